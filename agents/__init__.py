@@ -1,0 +1,1 @@
+"""Signal controllers behind one protocol."""

@@ -1,0 +1,1 @@
+"""The `sigma-net` command: one module for each subcommand."""

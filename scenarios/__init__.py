@@ -1,0 +1,1 @@
+"""Turn a name, a SUMO config or a map into a `Scenario`."""

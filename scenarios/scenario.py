@@ -1,0 +1,24 @@
+"""What one simulation needs: a network, its demand and a span of time."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A runnable SUMO scenario. Paths are absolute."""
+
+    name: str
+    net_file: Path
+    route_files: tuple[Path, ...] = ()
+    additional_files: tuple[Path, ...] = ()
+    begin_s: float = 0.0
+    end_s: float | None = None
+    """None runs until the demand is used up."""
+    step_s: float = 1.0
+    options: tuple[tuple[str, str], ...] = ()
+    """The config's other SUMO options, as (long name without dashes, value)."""
+    warmup_s: float = 0.0
+    """The paper's metrics ignore this much time after `begin_s`."""
+    announces_emergencies: bool = False
+    """Whether every emergency vehicle in the demand asks for priority as it departs."""

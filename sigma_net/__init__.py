@@ -1,0 +1,1 @@
+"""SIGMA-Net: traffic-signal control for any SUMO network."""
