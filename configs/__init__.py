@@ -1,0 +1,1 @@
+"""Ready training configs, which `sigma-net train --config NAME` finds by name."""

@@ -1,0 +1,101 @@
+"""The `sigma-net` command: finds the subcommand, and turns each failure into one line."""
+
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+from importlib.util import find_spec
+from typing import Annotated, NoReturn
+
+import typer
+
+from sigma_net.experiments.cli.output import print_error, warnings_on_stderr
+from sigma_net.scenarios.errors import SigmaError
+
+COMMANDS = (
+    "demo",
+    "inspect",
+    "evaluate",
+    "plan",
+    "run",
+    "greenwave",
+    "scenario",
+    "train",
+    "study",
+    "benchmark",
+    "report",
+)
+"""Each is a module of this package whose `command` is a function or a `typer.Typer`."""
+
+_INTERRUPTED = 128 + signal.SIGINT
+
+
+def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    """The application with the named subcommands."""
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_root)
+    for name in names:
+        if find_spec(f"{__package__}.{name}") is None:
+            continue
+        command = import_module(f"{__package__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Run one command line in this process and return its exit status."""
+    arguments = list(arguments) or ["--help"]
+    app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
+    try:
+        with warnings_on_stderr():
+            status = typer.main.get_command(app).main(arguments, "sigma-net", standalone_mode=False)
+    except SigmaError as error:
+        print_error(str(error))
+        return 1
+    except OSError as error:
+        print_error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return 1
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        hint = f" See '{context.command_path} --help'." if context else ""
+        print_error(error.format_message() + hint)
+        return error.exit_code
+    except (KeyboardInterrupt, typer.Abort):
+        status = _INTERRUPTED
+    if status == _INTERRUPTED:
+        print_error("interrupted")
+    return status if isinstance(status, int) else 0
+
+
+def run() -> NoReturn:
+    """The entry point of the `sigma-net` process."""
+    # Being told to stop cleans up just as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = main(sys.argv[1:])
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    os.dup2(2, 1)  # What libraries print while exiting must not follow a JSON document.
+    sys.exit(status)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sigma-net {metadata.version('sigma-net')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Traffic-signal control for any SUMO network. Start with `sigma-net demo`."""

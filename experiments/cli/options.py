@@ -1,0 +1,111 @@
+"""Arguments and options that several commands share, so that each reads the same everywhere."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sigma_net.experiments.cli.output import stdout_for_json
+from sigma_net.scenarios.errors import SigmaError
+
+MAX_SEED = 2**31 - 1
+"""SUMO's limit."""
+MAX_SEED_COUNT = 100_000
+
+
+def _reserve_stdout(context: typer.Context, wanted: bool) -> bool:
+    if wanted:
+        context.with_resource(stdout_for_json())
+    return wanted
+
+
+ScenarioArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A built-in name (single, arterial, grid, town, ...), a SUMO config or a network.",
+    ),
+]
+JsonOption = Annotated[
+    bool,
+    typer.Option("--json", callback=_reserve_stdout, help="Print one JSON document instead."),
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Folder for the results.  [default: new, in runs/]"),
+]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Replace the results that are already in --out.")
+]
+SeedsOption = Annotated[
+    str, typer.Option("--seeds", metavar="LIST", help="SUMO seeds, such as 0,1,2 or 0-9.")
+]
+SeedOption = Annotated[
+    int, typer.Option("--seed", metavar="N", min=0, max=MAX_SEED, help="SUMO's seed.")
+]
+ControllerOption = Annotated[
+    str,
+    typer.Option("--controller", metavar="NAME", help="A controller's name or a checkpoint file."),
+]
+TimingOption = Annotated[
+    str,
+    typer.Option(
+        "--timing",
+        metavar="NAME",
+        help="paper (decide every 5 s, 12 s minimum green) or resco (10 s, 7 s).",
+    ),
+]
+PhasesOption = Annotated[
+    str,
+    typer.Option(
+        "--phases",
+        metavar="SOURCE",
+        help="program (each light's own phases) or sigma (the paper's, from geometry).",
+    ),
+]
+LightsOption = Annotated[
+    str | None,
+    typer.Option(
+        "--lights", metavar="IDS", help="Control only these lights; SUMO keeps the others."
+    ),
+]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", min=1, help="Worker processes.  [default: one a core]"),
+]
+RayOption = Annotated[
+    str | None,
+    typer.Option("--ray", metavar="ADDRESS", help="Run the workers on this existing Ray cluster."),
+]
+WandbOption = Annotated[bool, typer.Option("--wandb", help="Also log to Weights & Biases.")]
+
+
+def parse_list(text: str, option: str) -> tuple[str, ...]:
+    """The distinct items of a comma-separated option, in order."""
+    items = tuple(dict.fromkeys(item.strip() for item in text.split(",") if item.strip()))
+    if not items:
+        raise SigmaError(f"{option} is empty; give one or more values, separated by commas")
+    return items
+
+
+def parse_lights(text: str | None) -> tuple[str, ...] | None:
+    """The ids given to --lights, or None for every light."""
+    return None if text is None else parse_list(text, "--lights")
+
+
+def parse_seeds(text: str) -> tuple[int, ...]:
+    """The distinct seeds in a list such as `0,1,5-9`."""
+    seeds: dict[int, None] = {}
+    for item in parse_list(text, "--seeds"):
+        match = re.fullmatch(r"(\d{1,18})(?:\s*-\s*(\d{1,18}))?", item)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not first <= last <= MAX_SEED:
+            raise SigmaError(
+                f"--seeds: {item!r} is not a whole number from 0 to {MAX_SEED}"
+                " or a rising range such as 0-9"
+            )
+        if len(seeds) + last - first >= MAX_SEED_COUNT:
+            raise SigmaError(f"--seeds: at most {MAX_SEED_COUNT} seeds are allowed")
+        seeds.update(dict.fromkeys(range(first, last + 1)))
+    return tuple(seeds)
