@@ -1,0 +1,127 @@
+"""One training job: choose the trainer and its config, then start or resume its run folder."""
+
+import dataclasses
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from sigma_net.experiments.documents import plain
+from sigma_net.experiments.progress import ProgressBar
+from sigma_net.experiments.runs import RUN_FILE, RunFolder, exclusive, output_folder
+from sigma_net.experiments.tracking import Tracker
+from sigma_net.experiments.training import DEFAULT_MODEL, MODELS
+from sigma_net.experiments.training.config import build_config, merged, read_values, suggestion
+from sigma_net.experiments.workers import Workers
+from sigma_net.scenarios.errors import SigmaError
+
+logger = logging.getLogger(__name__)
+
+_FLAGS = {"scenarios": "SCENARIO", "start_from": "--from", "minutes": "--minutes", "seed": "--seed"}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A model and a checked config for its trainer."""
+
+    model: str
+    config: Any
+    resumes: bool = False
+
+
+def new_job(source: str | None, overrides: Mapping[str, Any]) -> Job:
+    """The job that a config file or ready config describes, with `overrides` laid over it."""
+    values = read_values(source) if source else {}
+    if not source and overrides.get("start_from"):
+        trainer = _trainer(_model_name(overrides))
+        values = getattr(trainer, "FINE_TUNE", {})
+    return _job(merged(values, overrides), overrides, source or "--set")
+
+
+def resumed_job(folder: Path, source: str | None, overrides: Mapping[str, Any]) -> Job:
+    """The job stored in `folder`. Settings given again must agree with it, except the minutes."""
+    if not (folder / RUN_FILE).exists():
+        if not source and not overrides:
+            raise SigmaError(f"{folder} holds no training run to resume")
+        logger.warning("%s holds no training run yet, so a new one starts", folder)
+        return new_job(source, overrides)
+    record = RunFolder(folder).read()
+    if not isinstance(record.get("config"), dict) or "model" not in record:
+        raise SigmaError(f"{folder / RUN_FILE} does not describe a training run")
+    stored = {**record["config"], "model": record["model"]}
+    values = merged(stored, read_values(source) if source else {}, overrides)
+    job = _job(values, overrides, source or str(folder / RUN_FILE))
+    asked = {**plain(job.config), "model": job.model}
+    for key in ("model", *stored):
+        if key != "minutes" and asked.get(key) != stored[key]:
+            raise SigmaError(
+                f"cannot resume {folder} with another {key}: the run has {stored[key]!r}"
+            )
+    return dataclasses.replace(job, resumes=True)
+
+
+def run_job(
+    job: Job, out: Path | None, workers: Workers, *, overwrite: bool = False, wandb: bool = False
+) -> dict[str, Any]:
+    """Train, and return the trainer's summary with the paths of the run and its weights."""
+    _check_inputs(job.config)
+    if out and (out / RUN_FILE).exists() and not (job.resumes or overwrite):
+        raise SigmaError(
+            f"{out} already holds a training run; continue it with --resume, choose another"
+            " --out, or add --overwrite"
+        )
+    run = RunFolder(output_folder(out, f"train-{job.model}", overwrite or job.resumes))
+    settings = {**plain(job.config), "model": job.model}
+    with exclusive(run.path):
+        if job.resumes:
+            run.record(config=plain(job.config))
+        else:
+            run.begin(job.model, job.config)
+        with (
+            Tracker(run.path, "train", settings, wandb) as tracker,
+            ProgressBar(f"Training {job.model} in {run.path.name}", 1.0) as bar,
+        ):
+            run.on_progress = bar.update
+            summary = plain(_trainer(job.model).train(job.config, run, workers, tracker) or {})
+            run.record(summary=summary)
+            if summary:
+                tracker.log_table("summary", [summary])
+            if run.weights_path.exists():
+                tracker.log_artifact(f"{job.model}-weights", run.weights_path)
+    weights = {"weights": run.weights_path} if run.weights_path.exists() else {}
+    return {"model": job.model, "run": run.path, **summary, **weights}
+
+
+def _job(values: Mapping[str, Any], overrides: Mapping[str, Any], where: str) -> Job:
+    model = _model_name(values)
+    kind = _trainer(model).Config
+    fields = {field.name for field in dataclasses.fields(kind)}
+    for key, flag in _FLAGS.items():
+        if key in overrides and key not in fields:
+            raise SigmaError(f"training {model} takes no {flag}")
+    values = {key: value for key, value in values.items() if key != "model"}
+    if "model" in fields:
+        values["model"] = model
+    return Job(model, build_config(kind, values, where))
+
+
+def _model_name(values: Mapping[str, Any]) -> str:
+    model = str(values.get("model", DEFAULT_MODEL)).strip().lower()
+    if model not in MODELS:
+        raise SigmaError(f"unknown model {model!r}; {suggestion(model, MODELS)}")
+    return model
+
+
+def _trainer(model: str) -> ModuleType:
+    return import_module(f"{__package__}.{MODELS[model]}")
+
+
+def _check_inputs(config: Any) -> None:
+    """Refuse a bad scenario before a run folder is made or replaced."""
+    for name in getattr(config, "scenarios", ()):
+        from sigma_net.scenarios import load_scenario
+
+        load_scenario(name)
