@@ -1,1 +1,7 @@
 """Turn a name, a SUMO config or a map into a `Scenario`."""
+
+from sigma_net.scenarios.errors import SigmaError
+from sigma_net.scenarios.load import load_scenario
+from sigma_net.scenarios.scenario import Scenario
+
+__all__ = ["Scenario", "SigmaError", "load_scenario"]

@@ -22,3 +22,5 @@ class Scenario:
     """The paper's metrics ignore this much time after `begin_s`."""
     announces_emergencies: bool = False
     """Whether every emergency vehicle in the demand asks for priority as it departs."""
+    home: Path | None = None
+    """The config's folder, which relative output paths among `options` start from."""

@@ -1,0 +1,1 @@
+"""Generate networks and demand with SUMO's own tools."""

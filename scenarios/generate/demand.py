@@ -1,0 +1,71 @@
+"""Write demand as Poisson flows, so that SUMO's seed draws the traffic."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from sigma_net.scenarios.xmlfiles import add_element, write_xml
+
+Route = tuple[str, ...]
+"""Edge ids in the order driven."""
+
+Profile = Sequence[tuple[float, float, float]]
+"""Spans of (begin_s, end_s, arrivals an hour)."""
+
+FLEET = "traffic"
+SMOOTH_ENTRY: Mapping[str, object] = {"departLane": "best", "departSpeed": "max"}
+
+
+class Demand:
+    """A route file in the making. `fleet` maps each vehicle type's id to its vType attributes."""
+
+    def __init__(self, fleet: Mapping[str, Mapping[str, object]] | None = None) -> None:
+        self._definitions = Element("routes")
+        self._flows = Element("routes")
+        mix = add_element(self._definitions, "vTypeDistribution", id=FLEET)
+        for name, attributes in (fleet or {"car": {}}).items():
+            add_element(mix, "vType", id=name, **attributes)
+
+    def vehicle_type(self, name: str, **attributes: object) -> None:
+        """Define a type outside the ordinary fleet."""
+        add_element(self._definitions, "vType", id=name, **attributes)
+
+    def traffic(
+        self, name: str, routes: Mapping[Route, float], profile: Profile, **attributes: object
+    ) -> None:
+        """Add vehicles that each take one of `routes`, chosen by its weight."""
+        choice = add_element(self._definitions, "routeDistribution", id=name)
+        for index, (route, weight) in enumerate(routes.items()):
+            edges = " ".join(route)
+            add_element(choice, "route", id=f"{name}.r{index}", edges=edges, probability=weight)
+        self._add_flows("flow", name, profile, {"type": FLEET, "route": name, **attributes})
+
+    def walkers(self, name: str, start: str, end: str, profile: Profile, **more: object) -> None:
+        """Add people who walk from one edge to another. `more` are the walk's attributes."""
+        positions = {"departPos": more.pop("departPos", None)}
+        for flow in self._add_flows("personFlow", name, profile, positions):
+            add_element(flow, "walk", from_=start, to=end, **more)
+
+    def write(self, path: Path) -> Path:
+        """Write the route file, sorted by time as SUMO requires, and return `path`."""
+        root = Element("routes")
+        root.extend(self._definitions)
+        root.extend(sorted(self._flows, key=lambda flow: float(flow.attrib["begin"])))
+        return write_xml(path, root)
+
+    def _add_flows(
+        self, tag: str, name: str, profile: Profile, attributes: Mapping[str, object]
+    ) -> list[Element]:
+        return [
+            add_element(
+                self._flows,
+                tag,
+                id=f"{name}.{index}",
+                begin=begin_s,
+                end=end_s,
+                period=f"exp({per_hour / 3600:.7f})",
+                **attributes,
+            )
+            for index, (begin_s, end_s, per_hour) in enumerate(profile)
+            if per_hour >= 0.01
+        ]

@@ -1,0 +1,32 @@
+"""Hand SUMO paths that it will not misread."""
+
+import os
+from pathlib import Path
+
+from sigma_net.scenarios.cache import cached_folder, digest
+from sigma_net.scenarios.errors import SigmaError
+
+_SPECIAL = frozenset(",;:%$")
+
+
+def sumo_path(path: Path) -> str:
+    """`path`, or a way to it through a link in the cache if its name would confuse SUMO.
+
+    SUMO splits lists of files at commas, takes an output with a colon for a network address,
+    and expands `%20` and `${NAME}`.
+    """
+    path = path.absolute()
+    if _is_plain(path):
+        return str(path)
+    target, rest = (path, "") if _SPECIAL & set(path.name) else (path.parent, path.name)
+    name = "".join("_" if letter in _SPECIAL else letter for letter in target.name)
+    folder = cached_folder(
+        f"links/{digest(os.fsencode(target))}", lambda draft: (draft / name).symlink_to(target)
+    )
+    if not _is_plain(folder):
+        raise SigmaError(f"SUMO cannot use {path}: set SIGMA_NET_CACHE to a path free of , ; : % $")
+    return str(folder / name / rest)
+
+
+def _is_plain(path: Path) -> bool:
+    return not _SPECIAL & set(str(path).removeprefix(path.drive))
