@@ -1,0 +1,28 @@
+"""`sigma-net report`: rebuild a results folder's page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sigma_net.experiments.cli.options import JsonOption
+from sigma_net.experiments.cli.output import print_json, print_text
+
+
+def command(
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR", help="The output folder of demo, run, evaluate, greenwave or study."
+        ),
+    ],
+    as_json: JsonOption = False,
+) -> None:
+    """Rebuild report.html from a folder of results."""
+    from sigma_net.experiments.report import write_report
+
+    report = write_report(folder.expanduser().absolute())
+    if as_json:
+        print_json({"report": report})
+    else:
+        print_text(str(report))

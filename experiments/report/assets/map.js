@@ -1,0 +1,173 @@
+// Drawing tools, and the road map that the replay and the delay maps share.
+
+const rootStyle = getComputedStyle(document.documentElement);
+const COLOUR = Object.fromEntries(
+  ["ink", "muted", "line", "land", "road", "go", "amber", "stop", "queue", "blue", "sky", "loss"]
+    .map((name) => [name, rootStyle.getPropertyValue(`--${name}`).trim()]),
+);
+const font = (size, weight = 400) => `${weight} ${size}px ${getComputedStyle(document.body).fontFamily}`;
+
+// Text from a recording only ever enters the page through textContent or a canvas.
+function element(parent, tag, className = "", text = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
+}
+
+// Clears a canvas, sized to its place on the page, and returns a pen that works in CSS pixels.
+function penFor(canvas, width, height) {
+  const density = window.devicePixelRatio || 1;
+  canvas.width = Math.round(width * density);
+  canvas.height = Math.round(height * density);
+  const pen = canvas.getContext("2d");
+  pen.scale(density, density);
+  pen.lineJoin = "round";
+  return pen;
+}
+
+function stroke(pen, points, colour, width, cap = "butt") {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, lineCap: cap });
+  pen.beginPath();
+  points.forEach(([x, y]) => pen.lineTo(x, y));
+  pen.stroke();
+}
+
+function disc(pen, [x, y], radius, fill, rim, rimWidth = 1) {
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fillStyle = fill;
+  pen.fill();
+  if (!rim) return;
+  Object.assign(pen, { strokeStyle: rim, lineWidth: rimWidth });
+  pen.stroke();
+}
+
+function write(pen, text, x, y, colour, align = "center") {
+  Object.assign(pen, { textAlign: align, textBaseline: "middle", strokeStyle: "#fffd", lineWidth: 3, fillStyle: colour });
+  pen.strokeText(text, x, y);
+  pen.fillText(text, x, y);
+}
+
+function shorten(pen, text, width) {
+  if (pen.measureText(text).width <= width) return text;
+  const letters = [...text].slice(0, 80);
+  while (letters.length && pen.measureText(`${letters.join("")}…`).width > width) letters.pop();
+  return `${letters.join("")}…`;
+}
+
+// The smallest of 1, 2, 5, 10, 20, … that is at least `least`.
+function roundStep(least) {
+  const power = 10 ** Math.floor(Math.log10(least));
+  return [1, 2, 5, 10].map((digit) => digit * power).find((step) => step >= least);
+}
+
+function boundsOf(points) {
+  const box = { west: Infinity, east: -Infinity, south: Infinity, north: -Infinity };
+  for (const [x, y] of points) {
+    box.west = Math.min(box.west, x);
+    box.east = Math.max(box.east, x);
+    box.south = Math.min(box.south, y);
+    box.north = Math.max(box.north, y);
+  }
+  return box;
+}
+
+// The part of the world on show: a centre, and the metres that must fit across and up.
+function viewOf(points, marginM = 0) {
+  const { west, east, south, north } = boundsOf(points);
+  const extent = (metres) => Math.max(metres + 2 * marginM, 100);
+  return { x: (west + east) / 2, y: (south + north) / 2, across: extent(east - west), up: extent(north - south), zoom: 1 };
+}
+
+const wholeView = (map) => viewOf(map.roads.flatMap((road) => road.points));
+
+// The map as seen on one canvas. Roads are drawn wider than life, each direction on its own side.
+class Projection {
+  constructor(map, view, width, height) {
+    Object.assign(this, { map, view, width, height });
+    this.scale = view.zoom * Math.min((width - 28) / view.across, (height - 28) / view.up);
+    this.roadWidth = Math.min(Math.max(this.scale * 12, 1.2), 11);
+    this.roads = map.roads.map((road) => this.aside(road.points.map((point) => this.at(point))));
+  }
+
+  at([x, y]) {
+    return [this.width / 2 + (x - this.view.x) * this.scale, this.height / 2 - (y - this.view.y) * this.scale];
+  }
+
+  aside(points) {
+    const shift = (this.map.left_hand ? -1 : 1) * Math.max(this.roadWidth * 0.55 - this.scale * 2.5, 0);
+    return points.map(([x, y], i) => {
+      const [dx, dy] = heading(points[Math.max(i - 1, 0)], points[Math.min(i + 1, points.length - 1)]);
+      return [x - dy * shift, y + dx * shift];
+    });
+  }
+
+  drawRoads(pen) {
+    this.roads.forEach((points) => stroke(pen, points, COLOUR.road, this.roadWidth, "round"));
+    for (const light of this.map.lights) disc(pen, this.at(light.position), this.roadWidth * 1.1, COLOUR.road);
+  }
+
+  // Names that would overlap an earlier one are left out.
+  drawNames(pen) {
+    const taken = [];
+    const claim = (x, y, across, up) => {
+      const inside = x > across && x < this.width - across && y > up && y < this.height - up;
+      const free = taken.every((other) => Math.abs(other.x - x) > other.across + across || Math.abs(other.y - y) > other.up + up);
+      return inside && free && taken.push({ x, y, across, up });
+    };
+    pen.font = font(10.5, 600);
+    for (const place of this.map.places) {
+      const [x, y] = this.at(place.position);
+      const name = shorten(pen, place.name, 130);
+      const half = pen.measureText(name).width / 2 + 2;
+      const centre = Math.min(Math.max(x, half + 1), this.width - half - 1);
+      if (x < 0 || x > this.width || !claim(centre, y - 9, half, 7)) continue;
+      disc(pen, [x, y], 2.2, COLOUR.muted);
+      write(pen, name, centre, y - 9, COLOUR.muted);
+    }
+    this.drawStreetNames(pen, claim);
+  }
+
+  drawStreetNames(pen, claim) {
+    const named = new Set();
+    pen.font = font(9.5);
+    this.map.roads.forEach((road, index) => {
+      if (!road.name || named.has(road.name)) return;
+      const points = this.roads[index];
+      const [from, to] = [points[0], points.at(-1)];
+      const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
+      const half = pen.measureText(road.name).width / 2;
+      const [dx, dy] = heading(from, to);
+      if (length < 2 * half + 6 || pathLength(points) > 1.03 * length) return;
+      const aside = (this.map.left_hand ? -1 : 1) * (this.roadWidth / 2 + 7);
+      const [x, y] = [(from[0] + to[0]) / 2 - dy * aside, (from[1] + to[1]) / 2 + dx * aside];
+      if (!claim(x, y, Math.abs(dx) * half + 5, Math.abs(dy) * half + 5)) return;
+      named.add(road.name);
+      pen.save();
+      pen.translate(x, y);
+      pen.rotate(Math.atan(dy / dx));
+      write(pen, road.name, 0, 0, "#7b8696");
+      pen.restore();
+    });
+  }
+
+  drawScale(pen) {
+    const metres = roundStep(36 / this.scale);
+    const y = this.height - 10;
+    stroke(pen, [[10, y - 3], [10, y], [10 + metres * this.scale, y], [10 + metres * this.scale, y - 3]], COLOUR.muted, 1);
+    pen.font = font(10);
+    write(pen, `${metres} m`, 15 + metres * this.scale, y - 2, COLOUR.muted, "left");
+  }
+}
+
+function heading([x0, y0], [x1, y1]) {
+  const length = Math.hypot(x1 - x0, y1 - y0) || 1;
+  return [(x1 - x0) / length, (y1 - y0) / length];
+}
+
+function pathLength(points) {
+  return points.slice(1).reduce((sum, [x, y], i) => sum + Math.hypot(x - points[i][0], y - points[i][1]), 0);
+}
+
+function mapHeight(map, width) {
+  const view = wholeView(map);
+  return Math.round(Math.min(Math.max((width * view.up) / view.across, width * 0.6), width, 520));
+}

@@ -1,0 +1,57 @@
+// Reading a recording: what the signals, queues and vehicles were doing at a given time.
+
+async function loadReplay() {
+  const text = atob(document.getElementById("replay-data").textContent);
+  const bytes = Uint8Array.from(text, (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Response(stream).json();
+}
+
+// The index of the last of the sorted values that is not above `value`, or 0.
+function lastAtOrBefore(values, value) {
+  let low = 0;
+  let high = values.length - 1;
+  while (low < high) {
+    const middle = (low + high + 1) >> 1;
+    if (values[middle] <= value) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+function stateAt(signal, time) {
+  return signal.states[signal.shown[lastAtOrBefore(signal.times_s, time)]] ?? "";
+}
+
+// What a group of links shows. "turn" is a green for the lesser part of them.
+function aspect(state, links) {
+  const share = (letters) => links.filter((link) => letters.includes(state[link])).length / links.length;
+  if (share("GgOo") >= 0.5) return "go";
+  if (share("yY") > 0) return "amber";
+  return share("GgOo") > 0 ? "turn" : "stop";
+}
+
+function holdsPriority(signal, time) {
+  return signal.priority_s.some(([from, to]) => from <= time && time < to);
+}
+
+// Pairs of road and halted vehicles.
+function queuesAt(recording, time) {
+  const flat = recording.queues[lastAtOrBefore(recording.frames_s, time)] ?? [];
+  return Array.from({ length: flat.length / 2 }, (_, i) => [flat[2 * i], flat[2 * i + 1]]);
+}
+
+// Where a vehicle was, or null while it was off the road.
+function placeAt(track, time) {
+  const times = track.times_s;
+  if (time < times[0] || time > times.at(-1)) return null;
+  const before = lastAtOrBefore(times, time);
+  const after = Math.min(before + 1, times.length - 1);
+  const share = (time - times[before]) / (times[after] - times[before] || 1);
+  const mix = (values) => values[before] + share * (values[after] - values[before]);
+  return { x: mix(track.x), y: mix(track.y), distance: mix(track.distance_m) };
+}
+
+function trackOf(recording, id) {
+  return recording.tracks.find((track) => track.id === id);
+}

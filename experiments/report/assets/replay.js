@@ -1,0 +1,233 @@
+// The replay: two recordings side by side, on one clock.
+
+const VEHICLE_SPACE_M = 7.5;
+const MARGIN_S = 8;
+
+class Replay {
+  constructor({ map, recordings }) {
+    Object.assign(this, { map, recordings, playing: false });
+    for (const id of ["play", "scrub", "clock", "speed", "focus"]) this[id] = document.getElementById(id);
+    const shown = [...new Set([0, recordings.length - 1])];
+    this.panes = shown.map((index) => new ReplayPane(this, index));
+    this.vehicles = [...new Set(recordings.flatMap((recording) => recording.tracks.map((track) => track.id)))];
+    this.vehicles.forEach((id) => element(this.focus, "option", "", `Follow ${id}`));
+    element(this.focus, "option", "", "Whole episode");
+    this.focus.hidden = !this.vehicles.length;
+    const anyPriority = recordings.some((recording) => recording.signals.some((signal) => signal.priority_s.length));
+    document.querySelectorAll(".legend .emergency").forEach((key) => (key.hidden = !this.vehicles.length && !anyPriority));
+    this.play.onclick = () => this.setPlaying(!this.playing);
+    this.scrub.oninput = () => this.seek(Number(this.scrub.value));
+    this.focus.onchange = () => this.refocus();
+    this.refocus();
+  }
+
+  // Frames the chosen vehicle's trip, or the whole episode, in both time and space.
+  refocus() {
+    this.vehicle = this.vehicles[this.focus.selectedIndex];
+    const tracks = this.panes.map((pane) => trackOf(pane.recording, this.vehicle)).filter(Boolean);
+    this.span = tracks.length ? tripSpan(tracks) : episodeSpan(this.recordings);
+    this.view = wholeView(this.map);
+    if (tracks.length) {
+      const trip = viewOf(tracks[0].x.map((x, i) => [x, tracks[0].y[i]]), 150);
+      if (Math.max(trip.across / this.view.across, trip.up / this.view.up) < 0.7) this.view = trip;
+    }
+    document.getElementById("timespace").hidden = !tracks.length;
+    Object.assign(this.scrub, { min: this.span.from, max: this.span.to });
+    this.time = this.span.preview;
+    this.isPreview = true;
+    this.layOut();
+  }
+
+  layOut() {
+    this.panes.forEach((pane) => pane.layOut());
+    this.draw();
+  }
+
+  seek(time) {
+    this.time = Math.min(time, this.span.to);
+    this.isPreview = false;
+    this.draw();
+  }
+
+  draw() {
+    this.scrub.value = this.time;
+    this.clock.textContent = new Date(Math.max(this.time, 0) * 1000).toISOString().slice(11, 19);
+    this.panes.forEach((pane) => pane.draw());
+  }
+
+  setPlaying(playing) {
+    this.playing = playing;
+    this.play.textContent = playing ? "Pause" : "Play";
+    cancelAnimationFrame(this.frame);
+    if (!playing) return;
+    if (this.isPreview || this.time >= this.span.to) this.seek(this.span.from);
+    let last;
+    const tick = (now) => {
+      this.seek(this.time + (Math.min(now - (last ?? now), 250) / 1000) * Number(this.speed.value));
+      last = now;
+      if (this.time >= this.span.to) this.setPlaying(false);
+      else this.frame = requestAnimationFrame(tick);
+    };
+    this.frame = requestAnimationFrame(tick);
+  }
+}
+
+function tripSpan(tracks) {
+  const start = Math.min(...tracks.map((track) => track.times_s[0]));
+  const ends = tracks.map((track) => track.times_s.at(-1));
+  const reach = tracks.flatMap((track) => [track.distance_m.at(-1), ...track.stops.map((stop) => stop.distance_m)]);
+  const preview = start + 0.6 * (Math.min(...ends) - start);
+  return { start, from: start - MARGIN_S, to: Math.max(...ends) + MARGIN_S, length: Math.max(...reach, 10), preview };
+}
+
+function episodeSpan(recordings) {
+  const from = Math.min(...recordings.map((recording) => recording.begin_s));
+  const to = Math.max(...recordings.map((recording) => recording.end_s));
+  return { from, to, preview: (from + to) / 2 };
+}
+
+// One recording's map, and its time-space diagram further down the page.
+class ReplayPane {
+  constructor(replay, index) {
+    this.replay = replay;
+    this.recording = replay.recordings[index];
+    this.background = document.createElement("canvas");
+    const pane = element(document.getElementById("replay-panes"), "div", "pane");
+    const caption = element(pane, "div", "caption");
+    this.addChooser(caption, index);
+    this.status = element(caption, "span", "hint");
+    this.canvas = Object.assign(element(pane, "canvas", "map"), { role: "img", ariaLabel: "Replay on a map" });
+    this.addZoom(element(pane, "div", "zoom"));
+    const below = element(document.getElementById("timespace-panes"), "div", "pane");
+    const heading = element(below, "div", "caption");
+    this.title = element(heading, "b");
+    this.outcome = element(heading, "span", "hint");
+    this.diagram = Object.assign(element(below, "canvas"), { role: "img", ariaLabel: "Time-space diagram" });
+  }
+
+  addChooser(caption, index) {
+    const { recordings } = this.replay;
+    if (recordings.length <= 2) {
+      element(caption, "b", "", this.recording.label);
+      return;
+    }
+    const chooser = Object.assign(element(caption, "select"), { ariaLabel: "Recording" });
+    recordings.forEach((recording) => element(chooser, "option", "", recording.label));
+    chooser.selectedIndex = index;
+    chooser.onchange = () => {
+      this.recording = recordings[chooser.selectedIndex];
+      this.replay.refocus();
+    };
+  }
+
+  addZoom(parent) {
+    const { replay, canvas } = this;
+    for (const [sign, ariaLabel, factor] of [["−", "Zoom out", 1 / 1.6], ["+", "Zoom in", 1.6]]) {
+      Object.assign(element(parent, "button", "", sign), { ariaLabel }).onclick = () => {
+        replay.view.zoom = Math.min(Math.max(replay.view.zoom * factor, 0.1), 100);
+        replay.layOut();
+      };
+    }
+    canvas.onpointerdown = (event) => canvas.setPointerCapture(event.pointerId);
+    canvas.onpointermove = (event) => {
+      if (!canvas.hasPointerCapture(event.pointerId)) return;
+      replay.view.x -= event.movementX / this.projection.scale;
+      replay.view.y += event.movementY / this.projection.scale;
+      replay.layOut();
+    };
+  }
+
+  // Draws what does not move, once for each view.
+  layOut() {
+    const { map, view, vehicle } = this.replay;
+    const width = this.canvas.clientWidth;
+    const height = mapHeight(map, width);
+    const pen = penFor(this.background, width, height);
+    this.canvas.classList.toggle("zoomed", view.zoom > 1.01);
+    this.projection = new Projection(map, view, width, height);
+    this.projection.drawRoads(pen);
+    this.track = trackOf(this.recording, vehicle);
+    for (const road of this.track?.route ?? []) {
+      stroke(pen, this.projection.roads[road], COLOUR.sky, Math.max(this.projection.roadWidth, 2.5), "round");
+    }
+    this.projection.drawNames(pen);
+    this.projection.drawScale(pen);
+    this.title.textContent = this.recording.label;
+    this.outcome.textContent = tripOutcome(this.track);
+  }
+
+  draw() {
+    const { projection, recording } = this;
+    const { map, time, span } = this.replay;
+    if (!projection.width) return;
+    const pen = penFor(this.canvas, projection.width, projection.height);
+    pen.drawImage(this.background, 0, 0, projection.width, projection.height);
+    const queues = queuesAt(recording, time);
+    map.lights.forEach((light, i) => {
+      if (!holdsPriority(recording.signals[i], time)) return;
+      disc(pen, projection.at(light.position), 9 + projection.roadWidth * 3, `${COLOUR.sky}44`, COLOUR.blue, 2);
+    });
+    queues.forEach(([road, halted]) => drawQueue(pen, projection, road, halted));
+    map.lights.forEach((light, i) => drawSignals(pen, projection, light, stateAt(recording.signals[i], time)));
+    for (const track of recording.tracks) {
+      const place = placeAt(track, time);
+      if (place) drawVehicle(pen, projection.at([place.x, place.y]));
+    }
+    this.status.textContent = `${queues.reduce((sum, [, halted]) => sum + halted, 0)} vehicles queued`;
+    if (span.length) drawTimeSpace(this.diagram, map, recording, this.track, span, time);
+  }
+}
+
+function tripOutcome(track) {
+  if (!track) return "never entered the network";
+  const trip = `${Math.round(track.times_s.at(-1) - track.times_s[0])} s`;
+  const stops = track.halts === 1 ? "1 stop" : `${track.halts || "no"} stops`;
+  return track.arrived ? `${trip}, ${stops}` : `not there after ${trip}, ${stops}`;
+}
+
+// The last `length` pixels of a line, from its end backwards.
+function tail(points, length) {
+  const part = [points.at(-1)];
+  for (let i = points.length - 2; i >= 0 && length > 0; i--) {
+    const [x, y] = part.at(-1);
+    const [dx, dy] = heading([x, y], points[i]);
+    const step = Math.min(length, Math.hypot(points[i][0] - x, points[i][1] - y));
+    part.push([x + dx * step, y + dy * step]);
+    length -= step;
+  }
+  return part;
+}
+
+const signalSize = (projection) => Math.min(Math.max(projection.roadWidth * 0.95, 2), 7);
+
+function drawQueue(pen, projection, road, halted) {
+  const metres = (halted * VEHICLE_SPACE_M) / projection.map.roads[road].lanes;
+  const length = metres * projection.scale + 2.6 * signalSize(projection);
+  stroke(pen, tail(projection.roads[road], length), COLOUR.queue, Math.max(projection.roadWidth * 0.85, 1.5));
+}
+
+// Green is an arrow, yellow a dot and red a bar, so that colour is never the only sign.
+function drawSignals(pen, projection, light, state) {
+  const size = signalSize(projection);
+  for (const approach of light.approaches) {
+    const near = tail(projection.roads[approach.road], size * 1.3);
+    const [dx, dy] = heading(near.at(-1), near[0]);
+    const [x, y] = near.at(-1);
+    const at = (ahead, aside) => [x + (dx * ahead - dy * aside) * size, y + (dy * ahead + dx * aside) * size];
+    const shown = aspect(state, approach.links);
+    if (shown === "amber") disc(pen, [x, y], size * 0.85, COLOUR.amber, COLOUR.ink, 0.5);
+    if (shown === "stop" || shown === "turn") stroke(pen, [at(0, -0.95), at(0, 0.95)], COLOUR.stop, size * 0.8);
+    if (shown === "go" || shown === "turn") {
+      const arrow = shown === "go" ? [at(1.3, 0), at(-0.8, 1), at(-0.8, -1)] : [at(1.4, 0), at(0.5, 0.5), at(0.5, -0.5)];
+      stroke(pen, [...arrow, arrow[0]], "#fff", 1);
+      pen.fillStyle = COLOUR.go;
+      pen.fill();
+    }
+  }
+}
+
+function drawVehicle(pen, [x, y]) {
+  disc(pen, [x, y], 8, COLOUR.blue, "#fff", 2);
+  stroke(pen, [[x - 4.2, y], [x + 4.2, y]], "#fff", 2.6);
+  stroke(pen, [[x, y - 4.2], [x, y + 4.2]], "#fff", 2.6);
+}

@@ -1,0 +1,105 @@
+"""Result rows laid out as bar charts and tables."""
+
+from dataclasses import dataclass
+
+from sigma_net.experiments.report.palette import SERIES
+from sigma_net.experiments.report.store import Results, Table
+from sigma_net.experiments.report.summary import GREEN_WAVE, Group, group_rows
+from sigma_net.experiments.statistics import Interval
+
+LEADING_COLOUR = SERIES[0]
+OTHER_COLOUR = "#A3ACB9"
+
+CHARTED = {
+    "emergency_time_loss": ("Emergency time loss", "seconds a vehicle, against an empty road"),
+    "delay": ("Delay", "seconds a vehicle, unfinished trips included"),
+    "amwt": ("Longest wait", "seconds, averaged over approaches (AMWT)"),
+    "aewt": ("Emergency wait", "seconds at a junction (AEWT)"),
+}
+TABULATED = {
+    "emergency_time_loss": "Emergency time loss, s",
+    "emergency_unfinished": "Emergencies unfinished",
+    "delay": "Delay, s",
+    "vehicles": "Vehicles",
+    "arrived": "Arrived",
+    "teleports": "Teleports",
+    **{key: f"{key.upper()}, s" for key in ("awt", "amwt", "aewt")},
+    **{key: key.upper() for key in ("aql", "apc", "tc", "atp")},
+}
+GLOSSARY = (
+    "AWT: mean wait. AMWT: mean longest wait. AEWT: mean wait of emergency vehicles. AQL: mean "
+    "queue. APC: mean phase change. TC: transition consistency. ATP: mean throughput."
+)
+
+
+@dataclass(frozen=True)
+class Bar:
+    label: str
+    interval: Interval
+    seeds: list[float]
+    colour: str
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    unit: str
+    bars: list[Bar]
+
+    def percent(self, value: float) -> float:
+        """Where a value lies along the chart's axis, which starts at zero."""
+        longest = max(max(bar.seeds) for bar in self.bars)
+        return round(100 * max(value, 0) / longest, 2) if longest > 0 else 0.0
+
+
+def bar_charts(results: Results) -> list[Chart]:
+    """A chart for each main figure that was measured. A study brings its own figures."""
+    groups = group_rows(results.results)
+    if results.kind == "study":
+        return []
+    has_emergencies = any(group.values("emergency_time_loss") for group in groups)
+    keys = ("emergency_time_loss", "delay") if has_emergencies else ("delay", "amwt", "aewt")
+    charts = []
+    for key in keys:
+        title, unit = CHARTED[key]
+        if key == "delay" and has_emergencies:
+            title = "Delay of other traffic"
+        if bars := _bars(groups, key):
+            charts.append(Chart(title, unit, bars))
+    return charts
+
+
+def result_tables(results: Results) -> list[Table]:
+    """The means, then every episode if there was more than one seed."""
+    groups = group_rows(results.results)
+    keys = [key for key in TABULATED if any(group.values(key) for group in groups)]
+    if results.kind == "study" or not keys:
+        return []
+    titles = [TABULATED[key] for key in keys]
+    means = [[group.label, *(group.mean(key) for key in keys)] for group in groups]
+    episodes = [
+        [group.label, str(row.get("seed", "")), *(row.get(key) for key in keys)]
+        for group in groups
+        for row in group.rows
+    ]
+    tables = [Table(title="All figures", columns=["", *titles], rows=means, note=GLOSSARY)]
+    if len(episodes) > len(means):
+        tables.append(Table(title="Every episode", columns=["", "Seed", *titles], rows=episodes))
+    return tables
+
+
+def _bars(groups: list[Group], key: str) -> list[Bar]:
+    """The green wave stands out if there is one; otherwise the shortest bar does."""
+    measured = [(group, interval) for group in groups if (interval := group.interval(key))]
+    if not measured:
+        return []
+    leader, _ = min(measured, key=lambda pair: (pair[0].condition != GREEN_WAVE, pair[1].mean))
+    return [
+        Bar(
+            group.label,
+            interval,
+            group.values(key),
+            LEADING_COLOUR if group is leader else OTHER_COLOUR,
+        )
+        for group, interval in measured
+    ]

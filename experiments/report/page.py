@@ -1,0 +1,107 @@
+"""Build `report.html`: one file, with its styles, scripts, figures and replay inside."""
+
+import base64
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from sigma_net.experiments.report import store
+from sigma_net.experiments.report.charts import bar_charts, result_tables
+from sigma_net.experiments.report.summary import headline
+from sigma_net.scenarios.atomic import write_atomic
+from sigma_net.scenarios.errors import SigmaError
+
+REPORT_FILE = "report.html"
+ASSETS = Path(__file__).parent / "assets"
+SCRIPTS = ("recording.js", "map.js", "delay.js", "timespace.js", "replay.js", "main.js")
+PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+
+log = logging.getLogger(__name__)
+
+
+def save_results(
+    folder: Path, document: Mapping[str, Any], recordings: Sequence[store.Recording] = ()
+) -> Path:
+    """Store a command's results in `folder` and build their report. Returns the report's path."""
+    store.write_results(folder, document, recordings)
+    return write_report(folder)
+
+
+def write_report(folder: Path) -> Path:
+    """Build the report from the files in `folder` alone. Returns its path."""
+    results = store.read_results(folder)
+    notes = list(results.notes)
+    replay, figures = None, []
+    if results.has_replay:
+        try:
+            replay = store.read_replay(folder)
+        except SigmaError as error:
+            notes.append(_left_out("The replay", error))
+    for figure in results.figures:
+        try:
+            figures.append((figure.title, _read_figure(folder, figure.file)))
+        except SigmaError as error:
+            notes.append(_left_out("A figure", error))
+    page = _template().render(
+        results=results,
+        headline=headline(results),
+        notes=notes,
+        charts=bar_charts(results),
+        tables=result_tables(results),
+        figures=figures,
+        replay=replay,
+        style=(ASSETS / "style.css").read_text(encoding="utf-8"),
+        script="\n".join((ASSETS / name).read_text(encoding="utf-8") for name in SCRIPTS),
+    )
+    write_atomic(folder / REPORT_FILE, page.encode(errors="replace"))
+    return folder / REPORT_FILE
+
+
+def _left_out(part: str, error: SigmaError) -> str:
+    note = f"{part} is left out of the report: {error}"
+    log.warning(note)
+    return note
+
+
+def _read_figure(folder: Path, name: str) -> bytes:
+    path = (folder / name).resolve()
+    inside = path.is_relative_to(folder.resolve()) and path.is_file()
+    image = path.read_bytes() if inside else b""
+    if not image.startswith(PNG_SIGNATURE):
+        raise SigmaError(f"{name} is not a PNG file in the results folder")
+    return image
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["cell"] = _cell
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    return environment.get_template("page.html")
+
+
+def _cell(value: Any) -> str:
+    """Any stored value as short text."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(map(_cell, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_cell(item)}" for key, item in value.items())
+    if not isinstance(value, float):
+        return str(value)
+    if value.is_integer():
+        return f"{value:.0f}"
+    if abs(value) < 0.1:
+        return f"{value:.2g}"
+    return f"{value:.2f}" if abs(value) < 2 else f"{value:.1f}"
