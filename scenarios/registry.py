@@ -16,7 +16,9 @@ from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.scenario import Scenario
 
 BUILT_INS = {
-    "single": ("generate.grid", "build_single"),
+    "single": ("paper", "build_single"),
+    **{f"site-{number}": ("paper", f"build_site_{number}") for number in range(1, 5)},
+    "paper-grid": ("paper", "build_grid"),
     "grid": ("generate.grid", "build_grid"),
 }
 """Name to (module, function). For `NAME:A:B`, `function(folder, "A", "B")` writes its files

@@ -19,11 +19,6 @@ _ENTRY_PER_HOUR = 400.0
 _ROUTES_PER_ENTRY = 40
 
 
-def build_single(folder: Path) -> Scenario:
-    """One crossroads."""
-    return build_grid(folder, "1x1")
-
-
 def build_grid(folder: Path, *arguments: str) -> Scenario:
     """`grid[:ROWSxCOLUMNS][:DEMAND]`: two-lane streets, and a factor on the usual demand."""
     rows, columns, factor = _grid_arguments(arguments)
