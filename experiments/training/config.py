@@ -1,7 +1,6 @@
 """Read a training config from TOML and command-line settings into a trainer's `Config`."""
 
 import dataclasses
-import difflib
 import json
 import math
 import re
@@ -15,7 +14,7 @@ import pydantic
 
 from sigma_net import configs
 from sigma_net.experiments.documents import check_version, plain
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.scenarios.errors import SigmaError, suggestion
 from sigma_net.scenarios.text import read_text
 
 Config = TypeVar("Config")
@@ -105,20 +104,13 @@ def build_config(kind: type[Config], values: Mapping[str, Any], where: str) -> C
         raise SigmaError(f"{where}: {detail}") from error
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """The nearest known name as a question, or else all of them."""
-    known = list(known)
-    nearest = difflib.get_close_matches(name, known, n=1)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
-
-
 def _find(source: str) -> Path:
     path, ready = Path(source).expanduser(), ready_configs()
     if path.is_file():
         return path
     if source.lower().removesuffix(".toml") in ready:
         return ready[source.lower().removesuffix(".toml")]
-    raise SigmaError(f"{source} is neither a file nor a ready config; {suggestion(source, ready)}")
+    raise SigmaError(f"{source} is neither a file nor a ready config: {', '.join(ready)}")
 
 
 def _with_plain_keys(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -137,8 +129,9 @@ def _check_keys(kind: Any, values: Mapping[str, Any], where: str, prefix: str) -
         if key not in types:
             # A key that is right but stands in the wrong table is the commonest slip.
             moved = [name for name in _all_keys(kind) if name.endswith(f".{key}")]
-            hint = f"did you mean {moved[0]!r}?" if moved else suggestion(key, types)
-            raise SigmaError(f"{where}: unknown key {prefix + key!r}; {hint}")
+            hint = f" (did you mean {moved[0]!r}?)" if moved else suggestion(key, types)
+            hint = hint or suggestion(key, ["model"]) or f"; the keys are {', '.join(types)}"
+            raise SigmaError(f"{where}: unknown key {prefix + key!r}{hint}")
         if isinstance(value, float) and math.isnan(value):
             raise SigmaError(f"{where}: {prefix + key} is not a number")
         if dataclasses.is_dataclass(types[key]) and isinstance(value, Mapping):

@@ -14,9 +14,10 @@ from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.runs import RUN_FILE, RunFolder, exclusive, output_folder
 from sigma_net.experiments.tracking import Tracker
 from sigma_net.experiments.training import DEFAULT_MODEL, MODELS
-from sigma_net.experiments.training.config import build_config, merged, read_values, suggestion
+from sigma_net.experiments.training.config import build_config, merged, read_values
 from sigma_net.experiments.workers import Workers
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.scenarios import load_scenario
+from sigma_net.scenarios.errors import SigmaError, suggestion
 
 logger = logging.getLogger(__name__)
 
@@ -67,7 +68,8 @@ def run_job(
     job: Job, out: Path | None, workers: Workers, *, overwrite: bool = False, wandb: bool = False
 ) -> dict[str, Any]:
     """Train, and return the trainer's summary with the paths of the run and its weights."""
-    _check_inputs(job.config)
+    for name in getattr(job.config, "scenarios", ()):
+        load_scenario(name)  # A bad one is refused before a run folder is made or replaced.
     if out and (out / RUN_FILE).exists() and not (job.resumes or overwrite):
         raise SigmaError(
             f"{out} already holds a training run; continue it with --resume, choose another"
@@ -111,17 +113,11 @@ def _job(values: Mapping[str, Any], overrides: Mapping[str, Any], where: str) ->
 def _model_name(values: Mapping[str, Any]) -> str:
     model = str(values.get("model", DEFAULT_MODEL)).strip().lower()
     if model not in MODELS:
-        raise SigmaError(f"unknown model {model!r}; {suggestion(model, MODELS)}")
+        raise SigmaError(
+            f"unknown model {model!r}{suggestion(model, MODELS)}; choose from {', '.join(MODELS)}"
+        )
     return model
 
 
 def _trainer(model: str) -> ModuleType:
     return import_module(f"{__package__}.{MODELS[model]}")
-
-
-def _check_inputs(config: Any) -> None:
-    """Refuse a bad scenario before a run folder is made or replaced."""
-    for name in getattr(config, "scenarios", ()):
-        from sigma_net.scenarios import load_scenario
-
-        load_scenario(name)

@@ -1,5 +1,6 @@
 """Tasks for worker processes to import."""
 
+import contextlib
 import ctypes
 import logging
 import os
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 
@@ -79,3 +81,27 @@ def is_running(pid):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def copy_included(task):
+    """Copy the file that `source` includes into `folder`, and say where the work was done."""
+    source, folder = task["source"], task["folder"]
+    text = (source.parent / "parts/included.xml").read_text()
+    (folder / "deep").mkdir(parents=True, exist_ok=True)
+    (folder / "deep/copy.xml").write_text(text)
+    return {"copy": str(folder / "deep/copy.xml"), "seen_as": str(source).encode()}
+
+
+def node_id(seconds):
+    """The id of the Ray node that this process runs under."""
+    time.sleep(seconds)
+    words = (word for parent in psutil.Process().parents() for word in parent.cmdline())
+    return next(word for word in words if word.startswith("--node_id="))
+
+
+def die_once(name):
+    """Kill the Ray actor. The marker is named in bytes, so that it does not travel."""
+    with contextlib.suppress(FileExistsError), Path(name.decode()).open("x"):
+        os.kill(os.getppid(), signal.SIGKILL)
+        time.sleep(600)
+    return "survived"

@@ -1,0 +1,145 @@
+"""Workers on an existing Ray cluster.
+
+Each Ray actor only minds a local worker on its node, so that a dead or hung SUMO is found and
+replaced exactly as it is on one machine.
+"""
+
+import logging
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib import metadata
+from typing import Any
+from urllib.parse import urlsplit
+
+from sigma_net.experiments.workers import travel
+from sigma_net.experiments.workers.local import POLL_S, LocalWorker
+from sigma_net.experiments.workers.pool import Limits, WorkerLostError
+from sigma_net.experiments.workers.process import Reply
+from sigma_net.scenarios.errors import SigmaError
+
+try:
+    import ray
+except ImportError:
+    raise SigmaError("--ray needs Ray: install sigma-net with its [ray] extra") from None
+
+logger = logging.getLogger(__name__)
+
+_CONNECT_TIMEOUT_S = 10.0
+_START_TIMEOUT_S = 120.0
+
+
+@contextmanager
+def cluster_workers(address: str, count: int | None) -> Iterator[list["RayWorker"]]:
+    """Join the cluster, and give `count` workers: by default one for each free CPU."""
+    was_connected = ray.is_initialized()
+    if not was_connected:
+        _connect(address)
+    try:
+        free = int(ray.available_resources().get("CPU", 0))
+        if free == 0:
+            raise SigmaError(f"the Ray cluster at {address} has no free CPU")
+        if count and count > free:
+            logger.warning("the Ray cluster has %d free CPUs, so as many workers run", free)
+        yield [RayWorker() for _ in range(min(count or free, free))]
+    finally:
+        if not was_connected:
+            ray.shutdown()
+
+
+class RayWorker:
+    """Starts its actor at the first call, and again after losing it."""
+
+    def __init__(self) -> None:
+        self._actor: Any = None
+        self._mirror: travel.Mirror | None = None
+
+    def call(
+        self, function: Callable[[Any], Any], task: Any, limits: Limits, cancelled: threading.Event
+    ) -> Any:
+        try:
+            mirror = self._mirror or self._start(limits, cancelled)
+            parcel = mirror.pack(function, task)
+            reply = self._exchange(travel.run_parcel, parcel, limits, cancelled)
+        except WorkerLostError:
+            self.stop()
+            raise
+        reply = replace(
+            reply,
+            error=reply.error and reply.error.replace(mirror.root, ""),
+            warnings=tuple((name, text.replace(mirror.root, "")) for name, text in reply.warnings),
+        )
+        return travel.unpack(reply.open())
+
+    def stop(self) -> None:
+        if self._actor is not None:
+            ray.kill(self._actor)
+        self._actor = self._mirror = None
+
+    def _start(self, limits: Limits, cancelled: threading.Event) -> travel.Mirror:
+        self._actor = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(_Minder).remote()
+        ours = metadata.version("sigma-net")
+        theirs = _wait(self._actor.version.remote(), _START_TIMEOUT_S, cancelled)
+        if theirs != ours:
+            self.stop()
+            raise SigmaError(f"a Ray node has sigma-net {theirs}, but this machine has {ours}")
+        root = self._exchange(travel.mirror_root, None, limits, cancelled).open()
+        self._mirror = travel.Mirror(root)
+        return self._mirror
+
+    def _exchange(
+        self, function: Callable[[Any], Any], task: Any, limits: Limits, cancelled: threading.Event
+    ) -> Reply:
+        pending = self._actor.exchange.remote(function, task, limits)
+        return _wait(pending, limits.timeout_s + _START_TIMEOUT_S, cancelled)
+
+
+class _Minder:
+    def __init__(self) -> None:
+        self._worker = LocalWorker()
+
+    def version(self) -> str:
+        return metadata.version("sigma-net")
+
+    def exchange(self, function: Callable[[Any], Any], task: Any, limits: Limits) -> Reply:
+        return self._worker.exchange(function, task, limits, threading.Event())
+
+
+def _wait(pending: Any, timeout_s: float, cancelled: threading.Event) -> Any:
+    deadline = time.monotonic() + timeout_s
+    while not cancelled.is_set() and time.monotonic() < deadline:
+        try:
+            return ray.get(pending, timeout=POLL_S)
+        except ray.exceptions.GetTimeoutError:
+            continue
+        except ray.exceptions.RayTaskError as error:
+            raise WorkerLostError(str(error.cause)) from error
+        except ray.exceptions.RayError as error:
+            if "No module named" in str(error):
+                raise WorkerLostError("a Ray node does not have sigma-net installed") from error
+            raise WorkerLostError(f"a Ray worker was lost ({type(error).__name__})") from error
+    raise WorkerLostError(f"a Ray worker did not answer in {timeout_s:g} s")
+
+
+def _connect(address: str) -> None:
+    """Ray itself retries a wrong address for minutes, and starts a new cluster for some words."""
+    if address != "auto":
+        try:
+            parts = urlsplit(address if "://" in address else f"//{address}")
+            if not parts.hostname or not parts.port:
+                raise ValueError
+            socket.create_connection((parts.hostname, parts.port), _CONNECT_TIMEOUT_S).close()
+        except ValueError:
+            raise SigmaError(
+                f"--ray takes HOST:PORT, ray://HOST:PORT or auto, not {address!r}"
+            ) from None
+        except OSError as error:
+            cause = error.strerror or error
+            raise SigmaError(f"no Ray cluster answers at {address}: {cause}") from error
+    try:
+        ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
+    except Exception as error:
+        raise SigmaError(f"cannot join the Ray cluster at {address}: {error}") from error
