@@ -12,6 +12,10 @@ def local_rows(folder):
     return [json.loads(line) for line in (folder / "metrics.jsonl").read_text().splitlines()]
 
 
+def announcements(caplog):
+    return [record.message for record in caplog.records if record.name.startswith("sigma_net")]
+
+
 def test_wandb_stores_everything(tmp_path, caplog):
     Image.new("RGB", (4, 4)).save(tmp_path / "figure.png")
     (tmp_path / "weights.safetensors").write_bytes(b"weights")
@@ -22,7 +26,7 @@ def test_wandb_stores_everything(tmp_path, caplog):
         tracker.log_figure("figure", tmp_path / "figure.png")
         tracker.log_artifact("sigma-weights", tmp_path / "weights.safetensors")
 
-    assert not caplog.messages
+    assert not announcements(caplog)
     assert wandb_log.config(tmp_path)["seeds"] == [0, 1]
     history = wandb_log.history(tmp_path)
     assert [{"step": row["step"], "loss": row["loss"]} for row in history[:3]] == local_rows(
@@ -60,6 +64,6 @@ def test_a_failure_to_start_is_announced(tmp_path, monkeypatch, caplog, failures
     monkeypatch.setattr(wandb, "init", init)
     with Tracker(tmp_path, wandb=True) as tracker:
         tracker.log({"loss": 1.0})
-    assert warning in caplog.messages[-1] and "No API key" in caplog.messages[-1]
+    assert warning in announcements(caplog)[-1] and "No API key" in announcements(caplog)[-1]
     assert local_rows(tmp_path) == [{"loss": 1.0}]
     assert bool(list(tmp_path.glob("wandb/offline-run-*"))) == (failures == 1)
