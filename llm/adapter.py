@@ -1,0 +1,50 @@
+"""The adapter's file: low-rank changes to a hub model's weights, as safetensors."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save
+
+from sigma_net.scenarios.atomic import write_atomic
+from sigma_net.scenarios.errors import SigmaError
+
+FORMAT_VERSION = 1
+_KIND = "language-adapter"
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """Factors named `<layer>.lora_A` and `<layer>.lora_B`; a layer's change is B·A."""
+
+    base_model: str
+    factors: dict[str, torch.Tensor]
+
+    def save(self, path: Path) -> None:
+        """Write the factors at half precision."""
+        halves = {name: factor.detach().half() for name, factor in self.factors.items()}
+        about = {"format_version": str(FORMAT_VERSION), "kind": _KIND, "base": self.base_model}
+        write_atomic(path, save(halves, about))
+
+    @classmethod
+    def load(cls, path: Path) -> "Adapter":
+        """Read an adapter, refusing a damaged, foreign or newer file."""
+        try:
+            with safe_open(path, framework="pt") as file:
+                about = file.metadata() or {}
+                factors = {name: file.get_tensor(name).float() for name in file.keys()}  # noqa: SIM118
+        except (OSError, SafetensorError) as error:
+            raise SigmaError(f"cannot read the adapter {path}: {error}") from error
+        if about.get("kind") != _KIND or "base" not in about:
+            raise SigmaError(f"{path} is not a language adapter")
+        if about.get("format_version") != str(FORMAT_VERSION):
+            raise SigmaError(f"{path} was written by a newer sigma-net: upgrade to read it")
+        return cls(about["base"], factors)
+
+    @torch.no_grad()
+    def merge_into(self, model: torch.nn.Module) -> None:
+        """Add the changes to the model's weights, so that they cost no time afterwards."""
+        for layer in {name.rpartition(".")[0] for name in self.factors}:
+            weight = model.get_parameter(f"{layer}.weight")
+            weight.addmm_(self.factors[f"{layer}.lora_B"], self.factors[f"{layer}.lora_A"])
