@@ -19,7 +19,9 @@ BUILT_INS = {
     "single": ("paper", "build_single"),
     **{f"site-{number}": ("paper", f"build_site_{number}") for number in range(1, 5)},
     "paper-grid": ("paper", "build_grid"),
+    "random": ("generate.training.build", "build_random"),
     "grid": ("generate.grid", "build_grid"),
+    "random": ("generate.training.build", "build_random"),
 }
 """Name to (module, function). For `NAME:A:B`, `function(folder, "A", "B")` writes its files
 directly into `folder` and returns the `Scenario`. Only a function with `*arguments` gets any."""
@@ -49,7 +51,7 @@ def load_built_in(name: str) -> Scenario:
 def _generator_version() -> str:
     """Changes with SUMO or the generators' code, so that a stale scenario is never served."""
     package = Path(__file__).parent
-    sources = sorted([*package.glob("generate/*.py"), *package.glob("paper.py")])
+    sources = sorted([*package.glob("generate/**/*.py"), *package.glob("paper.py")])
     sumo = importlib.metadata.version("eclipse-sumo").encode()
     return digest(sumo + b"".join(source.read_bytes() for source in sources))
 

@@ -1,9 +1,11 @@
 """Write demand as Poisson flows, so that SUMO's seed draws the traffic."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.xmlfiles import add_element, write_xml
 
 Route = tuple[str, ...]
@@ -12,8 +14,19 @@ Route = tuple[str, ...]
 Profile = Sequence[tuple[float, float, float]]
 """Spans of (begin_s, end_s, arrivals an hour)."""
 
+MAX_DEMAND_FACTOR = 10.0
 FLEET = "traffic"
 SMOOTH_ENTRY: Mapping[str, object] = {"departLane": "best", "departSpeed": "max"}
+
+
+def demand_factor(arguments: Sequence[str]) -> float:
+    """The factor on a built-in's usual demand, from what follows the last colon of its name."""
+    text = ":".join(arguments) if arguments else "1"
+    if not re.fullmatch(r"[0-9]*\.?[0-9]+", text) or not 0 < float(text) <= MAX_DEMAND_FACTOR:
+        raise SigmaError(
+            f"the demand factor must be above 0 and at most {MAX_DEMAND_FACTOR:g}, not {text!r}"
+        )
+    return float(text)
 
 
 class Demand:

@@ -1,0 +1,1 @@
+"""Seeded random networks with their demand, varied enough to train one policy for any city."""
