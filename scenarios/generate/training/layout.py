@@ -82,7 +82,7 @@ def draw_layout(rng: random.Random) -> Layout:
     for street in layout.streets:
         if rng.random() < one_way_share:
             _try_one_way(layout, street, rng)
-    joined_share = rng.choice((0, 0, 0.15, 0.4))
+    joined_share = rng.choice((0, 0, 0.3, 0.8))
     for site in lights.values():
         if rng.random() < joined_share:
             _try_split(layout, site, rng)
@@ -205,7 +205,10 @@ def _try_split(layout: Layout, west: Site, rng: random.Random) -> None:
     east_arm, north_arm, west_arm, south_arm = (
         min(arms, key=lambda arm: abs(arm.heading(west) - step)) for step in _COMPASS
     )
-    too_close = any(abs(arm.other(west).position - west.position) < 80 for arm in arms)
+    too_close = any(
+        abs(arm.other(west).position - west.position) < (75 if arm.start.light else 55)
+        for arm in arms
+    )
     if too_close or len({east_arm, north_arm, west_arm, south_arm}) < 4:
         return
     gap = rng.uniform(18, 34)

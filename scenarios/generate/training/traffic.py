@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import statistics
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ from sigma_net.scenarios.generate.training.streets import MAIN_ROAD, SIDE_ROAD
 DURATION_S = 900.0
 
 # The busiest light's degree of saturation: light, busy, and near or over capacity.
-_LOADS = {(0.2, 0.5): 35, (0.5, 0.85): 45, (0.85, 1.15): 20}
+_LOADS = {(0.25, 0.55): 35, (0.55, 0.9): 45, (0.9, 1.2): 20}
 _SHAPES = (
     (1, 1, 1, 1, 1),
     (0.6, 1, 1.5, 1.1, 0.8),
@@ -24,6 +25,7 @@ _SHAPES = (
     (1.4, 1.3, 1, 0.7, 0.6),
 )
 _ROUTES_PER_ORIGIN = 40
+_SCALING_STEPS = 6
 _MAX_SIDE_ROAD_PER_HOUR = 70.0
 _MAX_STANDING_START_PER_HOUR = 600.0
 _MIN_INNER_ORIGIN_M = 40.0
@@ -89,15 +91,16 @@ def _draw_origins(net: sumolib.net.Net, rng: random.Random) -> list[_Origin]:
 
 def _scale(net: sumolib.net.Net, origins: list[_Origin], target: float) -> None:
     """Bring the busiest light to `target`, and the others part of the way up to it."""
-    loads = light_loads(net, _turn_flows(origins))
-    for origin in origins:
-        first = [loads[light] for route in origin.routes for light in _lights_on(net, route)[:1]]
-        origin.per_hour /= max(first or loads.values()) ** 0.7
-    for _ in range(3):
+    for step in range(_SCALING_STEPS):
         flows = _turn_flows(origins)
-        load = max(*light_loads(net, flows).values(), road_load(net, flows))
+        loads = light_loads(net, flows)
+        highest = max(*loads.values(), road_load(net, flows))
         for origin in origins:
-            origin.per_hour *= target / load
+            met = [
+                loads[x] for route in origin.routes.elements() for x in _lights_on(net, route)[:2]
+            ]
+            is_levelling = met and step < _SCALING_STEPS // 2
+            origin.per_hour *= target / (statistics.fmean(met) if is_levelling else highest)
             if not origin.is_entry or origin.edge.getPriority() == SIDE_ROAD:
                 origin.per_hour = min(origin.per_hour, _MAX_SIDE_ROAD_PER_HOUR)
 
