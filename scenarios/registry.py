@@ -17,11 +17,12 @@ from sigma_net.scenarios.scenario import Scenario
 
 BUILT_INS = {
     "single": ("paper", "build_single"),
+    "arterial": ("generate.arterial", "build_arterial"),
+    "grid": ("generate.grid", "build_grid"),
+    "town": ("generate.town", "build_town"),
+    "random": ("generate.training.build", "build_random"),
     **{f"site-{number}": ("paper", f"build_site_{number}") for number in range(1, 5)},
     "paper-grid": ("paper", "build_grid"),
-    "random": ("generate.training.build", "build_random"),
-    "grid": ("generate.grid", "build_grid"),
-    "random": ("generate.training.build", "build_random"),
 }
 """Name to (module, function). For `NAME:A:B`, `function(folder, "A", "B")` writes its files
 directly into `folder` and returns the `Scenario`. Only a function with `*arguments` gets any."""

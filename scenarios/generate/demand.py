@@ -29,6 +29,16 @@ def demand_factor(arguments: Sequence[str]) -> float:
     return float(text)
 
 
+def in_platoons(profile: Profile, cycle_s: int, green_share: float, offset_share: float) -> Profile:
+    """The same traffic, as a light beyond the fringe would release it. Spans are whole cycles."""
+    pulses = []
+    for begin_s, end_s, per_hour in profile:
+        for cycle_begin_s in range(round(begin_s), round(end_s), cycle_s):
+            start_s = round(cycle_begin_s + offset_share * cycle_s)
+            pulses.append((start_s, start_s + round(green_share * cycle_s), per_hour / green_share))
+    return pulses
+
+
 class Demand:
     """A route file in the making. `fleet` maps each vehicle type's id to its vType attributes."""
 

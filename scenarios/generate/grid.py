@@ -1,4 +1,4 @@
-"""Regular networks: a grid of any size, and an arterial with short blocks."""
+"""The scenario `grid`, of any size."""
 
 import itertools
 import random
@@ -7,13 +7,13 @@ from pathlib import Path
 
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.generate.blueprint import Blueprint
-from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand
+from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand, demand_factor
 from sigma_net.scenarios.generate.routes import Turns, read_net
 from sigma_net.scenarios.scenario import Scenario
 
 MAX_LIGHTS = 10_000
-MAX_DEMAND = 10.0
 DURATION_S = 3600.0
+_USUAL_SIZE = "3x3"
 _BLOCK_M = 200.0
 _ENTRY_PER_HOUR = 400.0
 _ROUTES_PER_ENTRY = 40
@@ -40,13 +40,18 @@ def build_grid(folder: Path, *arguments: str) -> Scenario:
 
 
 def _grid_arguments(arguments: tuple[str, ...]) -> tuple[int, int, float]:
-    text = "".join(f":{argument}" for argument in arguments)
-    found = re.fullmatch(r"(?::(\d{1,9})[x×](\d{1,9}))?(?::(\d+\.?\d*))?", text)
-    if found is None:
-        raise SigmaError(f"cannot read grid{text}: write grid:4x4, or grid:4x4:1.5 for more demand")
-    rows, columns, factor = int(found[1] or 3), int(found[2] or 3), float(found[3] or 1)
+    if not arguments or not re.search("[x×]", arguments[0]):
+        if len(arguments) == 1 and arguments[0].isdigit():
+            number = arguments[0]
+            raise SigmaError(
+                f"grid:{number} is ambiguous: write grid:{number}x{number} for that size, "
+                f"or grid:{_USUAL_SIZE}:{number} for that much demand"
+            )
+        arguments = (_USUAL_SIZE, *arguments)
+    size = re.fullmatch(r"([0-9]{1,9})[x×]([0-9]{1,9})", arguments[0])
+    if size is None:
+        raise SigmaError(f"a grid's size is ROWSxCOLUMNS, as in grid:4x4, not {arguments[0]!r}")
+    rows, columns = int(size[1]), int(size[2])
     if not 1 <= rows * columns <= MAX_LIGHTS:
         raise SigmaError(f"a grid has from 1 to {MAX_LIGHTS:,} lights, not {rows * columns:,}")
-    if not 0 < factor <= MAX_DEMAND:
-        raise SigmaError(f"a grid's demand factor must be above 0 and at most {MAX_DEMAND:g}")
-    return rows, columns, factor
+    return rows, columns, demand_factor(arguments[1:])

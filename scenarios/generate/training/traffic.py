@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import sumolib
 
-from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand, Profile, Route
+from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand, Profile, Route, in_platoons
 from sigma_net.scenarios.generate.routes import Turns
 from sigma_net.scenarios.generate.training.capacity import TurnFlows, light_loads, road_load
 from sigma_net.scenarios.generate.training.streets import MAIN_ROAD, SIDE_ROAD
@@ -134,16 +134,8 @@ def _profile(per_hour: float, levels: list[float]) -> Profile:
 
 
 def _in_platoons(profile: Profile, rng: random.Random) -> Profile:
-    """The same traffic, as a light beyond the fringe would release it."""
-    cycles, green_share = rng.choice((2, 3)), rng.uniform(0.45, 0.7)
-    offset_share = rng.uniform(0, 1 - green_share)
-    pulses = []
-    for begin_s, end_s, per_hour in profile:
-        cycle_s = (end_s - begin_s) / cycles
-        for cycle in range(cycles):
-            start_s = round(begin_s + (cycle + offset_share) * cycle_s)
-            pulses.append((start_s, start_s + round(green_share * cycle_s), per_hour / green_share))
-    return pulses
+    cycle_s, green_share = rng.choice((90, 60)), rng.uniform(0.45, 0.7)
+    return in_platoons(profile, cycle_s, green_share, rng.uniform(0, 1 - green_share))
 
 
 def _draw_entry(origin: _Origin, smooth_share: float, rng: random.Random) -> dict[str, object]:
