@@ -1,0 +1,1 @@
+"""The SIGMA paper as printed, and the baselines it compares with."""

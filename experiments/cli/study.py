@@ -1,0 +1,60 @@
+"""`sigma-net study`."""
+
+from typing import Annotated
+
+import typer
+
+from sigma_net.experiments.cli import options
+from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
+from sigma_net.experiments.studies import STUDIES
+from sigma_net.scenarios.errors import SigmaError, suggestion
+
+_CHOICES = "; ".join(f"{name} ({question})" for name, question in STUDIES.items())
+
+
+def command(
+    name: Annotated[str, typer.Argument(metavar="NAME", help=f"{_CHOICES}.")],
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Less training, and fewer and shorter episodes.")
+    ] = False,
+    seeds: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="SUMO seeds, such as 0-9.  [default: by size]"),
+    ] = None,
+    out: options.OutOption = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the study in --out, keeping finished work.")
+    ] = False,
+    overwrite: options.OverwriteOption = False,
+    workers: options.WorkersOption = None,
+    ray: options.RayOption = None,
+    wandb: options.WandbOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Rerun one of the SIGMA paper's experiments, with intervals and paired tests."""
+    name = name.strip().lower()
+    if name not in STUDIES:
+        raise SigmaError(
+            f"unknown study {name!r}{suggestion(name, STUDIES)}; choose from {', '.join(STUDIES)}"
+        )
+    chosen = None if seeds is None else options.parse_seeds(seeds)
+
+    from sigma_net.experiments.studies.frame import Study
+    from sigma_net.experiments.studies.job import run_study, study_folder
+    from sigma_net.experiments.workers import open_workers
+
+    with open_workers(workers, ray) as pool:
+        folder = study_folder(name, out, resume=resume, overwrite=overwrite)
+        document = run_study(name, Study(folder, quick, chosen, pool), resume=resume, wandb=wandb)
+    if as_json:
+        print_json(document)
+        return
+    print_text(document["headline"])
+    for table in document["tables"]:
+        print_text()
+        print_table(table["columns"], table["rows"], table["title"])
+        if table["note"]:
+            print_text(table["note"])
+    for note in document["notes"]:
+        print_text(f"\n{note}")
+    print_note(f"Report: {document['report']}")

@@ -1,0 +1,1 @@
+"""Episodes with emergencies in them: the work behind `run`, `greenwave` and `demo`."""

@@ -1,0 +1,1 @@
+"""From names and directions to roads and movements."""

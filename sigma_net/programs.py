@@ -1,0 +1,146 @@
+"""The signal programs in a scenario's files, and the green phases within them."""
+
+import gzip
+from collections.abc import Iterator, Sequence, Set
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from sumolib.miscutils import parseTime
+
+from sigma_net.junction import service_of
+from sigma_net.scenarios.errors import SigmaError
+from sigma_net.scenarios.scenario import Scenario
+
+_CLEARANCE_S = 6.0  # A step this short that only takes greens away is a clearance, not a phase.
+_CHANGING = str.maketrans("yYu", "rrr")
+
+
+@dataclass(frozen=True)
+class Program:
+    """One `tlLogic`."""
+
+    kind: str
+    states: tuple[str, ...]
+    durations_s: tuple[float, ...]
+    names: tuple[str, ...]
+    parameters: dict[str, str]
+
+
+def read_programs(scenario: Scenario) -> dict[str, Program]:
+    """Each light's active program: the last loaded, unless a timetable (WAUT) starts another."""
+    active: dict[str, Program] = {}
+    loaded: dict[tuple[str, str], Program] = {}
+    starts: dict[str, str] = {}
+    for path in (scenario.net_file, *scenario.additional_files):
+        for element in _elements(path):
+            name = element.get("id", "")
+            if element.tag == "junction" and path == scenario.net_file:
+                break
+            if element.tag == "WAUT":
+                starts[name] = element.get("startProg", "")
+            elif element.tag == "wautJunction":
+                light = element.get("junctionID", "")
+                start = loaded.get((light, starts.get(element.get("wautID", ""), "")))
+                active.update({light: start} if start else {})
+            elif element.tag == "tlLogic":
+                program_id = element.get("programID", "")
+                if element.find("phase") is not None or program_id == "off":
+                    active[name] = loaded[name, program_id] = _program(element, path)
+    return active
+
+
+def is_left_hand(net_file: Path) -> bool:
+    """Whether the network was built for driving on the left."""
+    return next(_elements(net_file, "start")).get("lefthand", "").lower() in ("true", "1")
+
+
+def green_phases(program: Program, links: Set[int], crossings: Set[int]) -> tuple[str, ...]:
+    """The program's distinct green states in cycle order, without its change intervals.
+
+    `links` are the signal positions in use, and `crossings` those of them for walkers.
+    """
+    if program.kind == "NEMA":
+        return _ring_pairs(program)
+    steps = list(zip(program.states, program.durations_s, strict=True))
+    steady = [(s, d) for s, d in steps if not any(s[link] in "yYu" for link in links)]
+    kept: dict[tuple[int, ...], str] = {}
+    for state, duration_s in steady:
+        brief = duration_s <= _CLEARANCE_S
+        trims = (_trims(state, other, links, links if brief else crossings) for other, _ in steady)
+        if _greens(state, links) and not any(trims):
+            kept.setdefault(tuple(service_of(state[link]) for link in sorted(links)), state)
+    phases = list(kept.values())
+    for state, _ in steps:  # An overlap may be green only while other links change.
+        if _greens(state, links).difference(*(_greens(phase, links) for phase in phases)):
+            phases.append(state.translate(_CHANGING))
+    return tuple(phases)
+
+
+def _greens(state: str, links: Set[int]) -> set[int]:
+    return {link for link in links if service_of(state[link])}
+
+
+def _trims(state: str, other: str, links: Set[int], removable: Set[int]) -> bool:
+    """Whether `state` is `other` with some removable links stopped, and nothing else of note."""
+    lost = _greens(other, links) - _greens(state, links)
+    gains = any(service_of(state[link]) > service_of(other[link]) for link in links)
+    return bool(lost) and lost <= removable and not gains
+
+
+def _ring_pairs(program: Program) -> tuple[str, ...]:
+    """A dual-ring program's states: each pair of phases that may run together."""
+    states = dict(zip(program.names, program.states, strict=True))
+    ends = {
+        name
+        for key in ("barrierPhases", "barrier2Phases", "coordinatePhases")
+        for name in _names(program, key)
+    }
+    sides = [_split(_names(program, ring), ends) for ring in ("ring1", "ring2")]
+    phases = [
+        _merge([states[name] for name in (a, b) if name in states])
+        for first, second in zip(*sides, strict=True)
+        for a in [name for name in first if name in states] or [""]
+        for b in [name for name in second if name in states] or [""]
+        if a or b
+    ]
+    return tuple(dict.fromkeys(phases)) or program.states
+
+
+def _names(program: Program, key: str) -> list[str]:
+    return [name.strip() for name in program.parameters.get(key, "").split(",")]
+
+
+def _split(ring: list[str], ends: Set[str]) -> tuple[list[str], list[str]]:
+    """The phases of a ring on each side of the barrier."""
+    cut = next((i + 1 for i, name in enumerate(ring) if name in ends and name != "0"), len(ring))
+    return ring[:cut], ring[cut:]
+
+
+def _merge(states: Sequence[str]) -> str:
+    columns = zip(*states, strict=False)
+    return "".join(max(column, key=lambda c: (service_of(c), c == "s")) for column in columns)
+
+
+def _program(element: ElementTree.Element, path: Path) -> Program:
+    phases = element.findall("phase")
+    try:
+        durations_s = tuple(float(parseTime(phase.get("duration", "0"))) for phase in phases)
+    except (ValueError, TypeError) as error:
+        raise SigmaError(f"{path}: light '{element.get('id')}' has a bad duration") from error
+    return Program(
+        kind=element.get("type", "static"),
+        states=tuple(phase.get("state", "") for phase in phases),
+        durations_s=durations_s,
+        names=tuple(phase.get("name", "") for phase in phases),
+        parameters={p.get("key", ""): p.get("value", "") for p in element.findall("param")},
+    )
+
+
+def _elements(path: Path, event: str = "end") -> Iterator[ElementTree.Element]:
+    try:
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as stream:
+            for _, element in ElementTree.iterparse(stream, [event]):  # type: ignore[list-item]
+                yield element
+    except (ElementTree.ParseError, OSError, EOFError) as error:
+        raise SigmaError(f"cannot read {path}: {error}") from error
