@@ -18,6 +18,7 @@ class RoadMap:
         self._left_hand = network.left_hand
         self._edges = [edge for edge in network.net.getEdges(False) if _carries_vehicles(edge)]
         self.road_index = {edge.getID(): index for index, edge in enumerate(self._edges)}
+        self.lengths_m = [max(edge.getLength(), 0.1) for edge in self._edges]
         self._links: dict[str, dict[Any, set[int]]] = defaultdict(lambda: defaultdict(set))
         for edge in self._edges:
             for link in (link for lane in edge.getLanes() for link in lane.getOutgoing()):

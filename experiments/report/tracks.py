@@ -3,8 +3,8 @@
 from typing import Any
 
 from sigma_net.experiments.report.roadmap import RoadMap
+from sigma_net.experiments.report.traffic import HALTED_M_S
 
-_HALTED_M_S = 0.1
 _UNDER_WAY_M_S = 2.0
 
 
@@ -32,9 +32,9 @@ class Track:
         self._samples.append((round(time_s, 1), round(x, 1), round(y, 1), round(driven_m, 1)))
         self._route = sumo.vehicle.getRoute(self.vehicle)
         speed_m_s = sumo.vehicle.getSpeed(self.vehicle)
-        if self._is_under_way and speed_m_s < _HALTED_M_S:
+        if self._is_under_way and speed_m_s < HALTED_M_S:
             self._halts += 1
-        if not _HALTED_M_S <= speed_m_s < _UNDER_WAY_M_S:
+        if not HALTED_M_S <= speed_m_s < _UNDER_WAY_M_S:
             self._is_under_way = speed_m_s >= _UNDER_WAY_M_S
         # The link that a vehicle uses is only settled once it has chosen its lane.
         self._stops = [stop for stop in self._stops if stop["distance_m"] < driven_m - 0.1] + [
