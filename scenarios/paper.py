@@ -16,8 +16,14 @@ from xml.etree.ElementTree import Element
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.generate.blueprint import Blueprint
 from sigma_net.scenarios.generate.crossroads import Crossroads, install_programs
-from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand, Profile, Route
-from sigma_net.scenarios.generate.grid import DURATION_S, MAX_DEMAND
+from sigma_net.scenarios.generate.demand import (
+    MAX_DEMAND_FACTOR,
+    SMOOTH_ENTRY,
+    Demand,
+    Profile,
+    Route,
+)
+from sigma_net.scenarios.generate.grid import DURATION_S
 from sigma_net.scenarios.generate.routes import Turns, read_net
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import add_element, write_xml
@@ -69,11 +75,11 @@ STAND_INS = (
 def build_single(folder: Path, *arguments: str) -> Scenario:
     """`single[:ARM][:DEMAND]`: one arm may carry the most traffic, and a factor scales it all."""
     text = "".join(f":{argument}" for argument in arguments)
-    found = re.fullmatch(rf"(?::({'|'.join(COMPASS)}))?(?::(\d+\.?\d*))?", text)
-    if found is None or not 0 < float(found[2] or 1) <= MAX_DEMAND:
+    found = re.fullmatch(rf"(?::({'|'.join(COMPASS)}))?(?::([0-9]*\.?[0-9]+))?", text)
+    if found is None or not 0 < float(found[2] or 1) <= MAX_DEMAND_FACTOR:
         raise SigmaError(
             f"cannot read single{text}: write single:north for a heavy arm, or single:1.3 for a"
-            f" demand factor above 0 and at most {MAX_DEMAND:g}"
+            f" demand factor above 0 and at most {MAX_DEMAND_FACTOR:g}"
         )
     heavy = COMPASS.index(found[1] or "east")
     factors = HEAVY_ARM_FACTORS if found[1] else (1.0,) * 4
