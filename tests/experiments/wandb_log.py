@@ -3,6 +3,7 @@
 import json
 import struct
 
+import wandb
 from wandb.proto.wandb_internal_pb2 import Record
 
 HEADER, BLOCK = 7, 32768
@@ -11,6 +12,7 @@ WHOLE, LAST = 1, 4
 
 def records(folder, kind):
     """The run's records of one kind, from its file in LevelDB's log format."""
+    wandb.teardown()  # A finished run's file is closed in the background; this waits for it.
     (path,) = folder.glob("wandb/offline-run-*/*.wandb")
     data, position, pending = path.read_bytes(), HEADER, b""
     while position + HEADER <= len(data):
