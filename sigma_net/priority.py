@@ -1,0 +1,178 @@
+"""Green waves: which movements have priority (θ), moment by moment."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sigma_net.arrays import Bools, Ints
+from sigma_net.junction import EdgePair
+from sigma_net.priority_course import Stop, Surveyor
+from sigma_net.priority_requests import Claim, Estimate, Hold, Tracked, Windows
+from sigma_net.scenarios.errors import SigmaError
+
+if TYPE_CHECKING:
+    from sigma_net.objectives import Weights
+    from sigma_net.sensing import Readings
+    from sigma_net.timing import Timing
+    from sigma_net.topology import Topology
+
+_EVEN_WEIGHT = 0.2
+_URGENCY_RANGE = (0.25, 2.0)
+
+
+class Priorities:
+    """An episode's requests for priority. Each call that makes one returns its number.
+
+    Where requests conflict at a junction, vehicles come before holds, the vehicle due first before
+    the others, and otherwise the earlier request. Those that one phase can serve go together.
+    """
+
+    def __init__(
+        self, sumo: Any, topology: Topology, timing: Timing, announces_emergencies: bool
+    ) -> None:
+        self.announces_emergencies = announces_emergencies
+        """Whether every vehicle of class `emergency` is tracked from the moment it appears."""
+        self.windows = Windows()
+        """Applies to requests made from now on."""
+        self._sumo, self._topology = sumo, topology
+        self._surveyor = Surveyor(topology.network)
+        self._change_s = timing.decision_s + timing.min_green_s + timing.yellow_s + timing.all_red_s
+        self._numbers = itertools.count(1)
+        self._requests: dict[int, Hold | Estimate | Tracked] = {}
+        self._open: set[tuple[int, Stop]] = set()
+        self._served: dict[int, int] = {}
+        self._seen: set[str] = set()
+
+    @property
+    def vehicles(self) -> tuple[str, ...]:
+        """Ids of the tracked vehicles that are on the road."""
+        return tuple(r.vehicle for r in self._tracked().values() if r.on_road)
+
+    @property
+    def active(self) -> tuple[int, ...]:
+        """Numbers of the requests that have not ended."""
+        return tuple(self._requests)
+
+    def hold(self, junction_id: str, movements: Iterable[EdgePair], duration_s: float) -> int:
+        """Give movements, as (approach, exit) edges, priority from now for a time."""
+        if not duration_s > 0:
+            raise SigmaError(f"a priority must last more than 0 s, not {duration_s}")
+        stop = Stop(*self._surveyor.movements(junction_id, movements), 0.0, 0.0)
+        return self._add(Hold(stop, self._now_s() + duration_s))
+
+    def expect(self, route: Sequence[str], depart_s: float | None = None) -> int:
+        """Run a wave from estimates alone, for a vehicle that sets off now or at `depart_s`."""
+        depart_s = self._now_s() if depart_s is None else depart_s
+        return self._add(Estimate(self._surveyor.course(route), depart_s, self.windows))
+
+    def track(
+        self, vehicle: str, route: Sequence[str] | None = None, depart_s: float | None = None
+    ) -> int:
+        """Run a wave ahead of a SUMO vehicle, which need not be on the road yet.
+
+        With `route`, the first junctions get ready for it to set off now or at `depart_s`.
+        Tracking a vehicle again replaces its earlier request.
+        """
+        request = Tracked(vehicle, self.windows)
+        if route is not None:
+            request.course = self._surveyor.course(route)
+            request.depart_s = self._now_s() if depart_s is None else depart_s
+        for number, other in self._tracked().items():
+            if other.vehicle == vehicle:
+                self.cancel(number)
+        self._seen.add(vehicle)
+        return self._add(request)
+
+    def cancel(self, number: int | None = None) -> None:
+        """End one request, or all of them. Ending one that is over does nothing."""
+        for ended in list(self._requests) if number is None else [number]:
+            self._requests.pop(ended, None)
+
+    def update(self, time_s: float, readings: Readings, weights: Weights) -> Bools:
+        """θ for every movement, with conflicts resolved."""
+        theta = np.zeros(len(self._topology.movements), bool)
+        if self.announces_emergencies:
+            self._announce(readings.vehicles.ids)
+        if not self._requests and not self._open:
+            return theta
+        for request in self._tracked().values():
+            on_road = request.vehicle in readings.vehicles.ids
+            request.locate(self._sumo, self._surveyor, time_s, on_road=on_road)
+        self._requests = {n: r for n, r in self._requests.items() if not r.is_over(time_s)}
+        claims = self._open_claims(time_s, readings, weights)
+        queues = {junction: self._in_order(junction, at) for junction, at in claims.items()}
+        self._served = {junction: queue[0][0] for junction, queue in queues.items()}
+        for queue in queues.values():
+            theta[self._granted([claim.stop for _, claim in queue])] = True
+        return theta
+
+    def _now_s(self) -> float:
+        return float(self._sumo.simulation.getTime())
+
+    def _add(self, request: Hold | Estimate | Tracked) -> int:
+        number = next(self._numbers)
+        self._requests[number] = request
+        return number
+
+    def _tracked(self) -> dict[int, Tracked]:
+        return {n: r for n, r in self._requests.items() if isinstance(r, Tracked)}
+
+    def _announce(self, on_road: Sequence[str]) -> None:
+        for vehicle in sorted(set(on_road) - self._seen):
+            self._seen.add(vehicle)
+            if self._sumo.vehicle.getVehicleClass(vehicle) == "emergency":
+                self.track(vehicle)
+
+    def _open_claims(
+        self, time_s: float, readings: Readings, weights: Weights
+    ) -> dict[int, list[tuple[int, Claim]]]:
+        """By junction, the claims whose window is open. A shrinking queue never closes one."""
+        urgency = float(np.clip(math.sqrt(weights.emergency / _EVEN_WEIGHT), *_URGENCY_RANGE))
+        found = defaultdict(list)
+        for number, request in self._requests.items():
+            for claim in request.claims(time_s):
+                if (
+                    isinstance(request, Hold)
+                    or (number, claim.stop) in self._open
+                    or self._is_near(claim, request.windows, readings, urgency)
+                ):
+                    found[claim.stop.junction].append((number, claim))
+        self._open = {(number, claim.stop) for at in found.values() for number, claim in at}
+        return found
+
+    def _is_near(self, claim: Claim, windows: Windows, readings: Readings, urgency: float) -> bool:
+        """Whether there is just time to end the current green, clear and drain the queue."""
+        if windows.reach_m is not None:
+            return claim.away_m <= windows.reach_m
+        drain_s = windows.headway_s * float(readings.queue[self._flat(claim.stop)].max())
+        return claim.due_s <= urgency * (self._change_s + drain_s + windows.margin_s)
+
+    def _in_order(self, junction: int, claims: list[tuple[int, Claim]]) -> list[tuple[int, Claim]]:
+        def rank(entry: tuple[int, Claim]) -> tuple[float, int]:
+            number, claim = entry
+            head_start_s = self.windows.overtake_s * (self._served.get(junction) == number)
+            return claim.due_s - head_start_s, number
+
+        return sorted(claims, key=rank)
+
+    def _granted(self, stops: list[Stop]) -> Ints:
+        """The first stop's movements, and those of each later one that costs it nothing."""
+        service = self._topology.network.junctions[stops[0].junction].service
+        phases, granted = np.ones(len(service), bool), []
+        for stop in stops:
+            fit = service[:, list(stop.movements)]
+            total, is_green = fit.sum(axis=1), fit.all(axis=1)
+            usable = phases & (is_green | (total == total.max()))
+            if usable.any():
+                phases = usable & (total == total[usable].max())
+                granted.append(self._flat(stop))
+        return np.concatenate(granted)
+
+    def _flat(self, stop: Stop) -> Ints:
+        return np.array(stop.movements, int) + int(self._topology.first[stop.junction])
