@@ -1,0 +1,94 @@
+"""SUMO's trip file: what became of every vehicle and walker that was due in an episode."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from sigma_net.scenarios.config import parse_time_s
+from sigma_net.scenarios.xmlfiles import scan_xml
+
+
+@dataclass(frozen=True, slots=True)
+class Trip:
+    """One vehicle, whether it arrived, was still driving, or never got in."""
+
+    id: str
+    type: str
+    time_loss_s: float
+    depart_delay_s: float
+    waiting_s: float
+    departed: bool
+    arrived: bool
+
+    @property
+    def delay_s(self) -> float:
+        """Time lost on the road, plus time spent waiting to enter it."""
+        return self.time_loss_s + self.depart_delay_s
+
+
+@dataclass(frozen=True)
+class Trips:
+    """The contents of one trip file."""
+
+    vehicles: tuple[Trip, ...]
+    walkers: int
+    """People whose journey has a stage on foot."""
+    walkers_arrived: int
+
+    @property
+    def arrived(self) -> int:
+        """Vehicles that reached the end of their route."""
+        return sum(trip.arrived for trip in self.vehicles)
+
+    def delay_s(self, without: Iterable[str] = ()) -> float | None:
+        """Mean delay of the vehicles but those named, or None if there are none."""
+        left_out = set(without)
+        return _mean([trip.delay_s for trip in self.vehicles if trip.id not in left_out])
+
+    def time_loss_s(self, ids: Iterable[str]) -> float | None:
+        """Mean time loss of the vehicles named, or None if the file has none of them."""
+        wanted = set(ids)
+        return _mean([trip.time_loss_s for trip in self.vehicles if trip.id in wanted])
+
+
+def read_trips(path: Path) -> Trips:
+    """Read a trip file, once SUMO has closed it."""
+    vehicles: list[Trip] = []
+    people: list[list[tuple[str, bool]]] = []
+
+    def visit(tag: str, attributes: dict[str, str]) -> None:
+        if tag == "tripinfo":
+            vehicles.append(_trip(attributes))
+        elif tag == "personinfo":
+            people.append([])
+        elif tag in ("walk", "ride") and people:
+            people[-1].append((tag, _happened(attributes, "arrival")))
+
+    scan_xml(path, visit)
+    walkers = [stages for stages in people if any(tag == "walk" for tag, _ in stages)]
+    return Trips(tuple(vehicles), len(walkers), sum(stages[-1][1] for stages in walkers))
+
+
+def _trip(attributes: dict[str, str]) -> Trip:
+    return Trip(
+        id=attributes["id"],
+        type=attributes.get("vType", ""),
+        time_loss_s=_seconds(attributes["timeLoss"]),
+        depart_delay_s=_seconds(attributes["departDelay"]),
+        waiting_s=_seconds(attributes["waitingTime"]),
+        departed=_happened(attributes, "depart"),
+        arrived=_happened(attributes, "arrival") and not attributes.get("vaporized"),
+    )
+
+
+def _happened(attributes: dict[str, str], event: str) -> bool:
+    """SUMO gives -1 as the time of what never happened."""
+    return not attributes.get(event, "-1").startswith("-")
+
+
+def _seconds(text: str) -> float:
+    return parse_time_s(text) if ":" in text else float(text)
+
+
+def _mean(values: list[float]) -> float | None:
+    return sum(values) / len(values) if values else None
