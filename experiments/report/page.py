@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 
 from sigma_net.experiments.report import store
+from sigma_net.experiments.report.cells import cell_text, table_texts
 from sigma_net.experiments.report.charts import bar_charts, result_tables
 from sigma_net.experiments.report.summary import headline
 from sigma_net.scenarios.atomic import write_atomic
@@ -83,25 +84,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cell"] = _cell
+    environment.filters["cell"] = cell_text
+    environment.filters["cells"] = table_texts
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     return environment.get_template("page.html")
-
-
-def _cell(value: Any) -> str:
-    """Any stored value as short text."""
-    if value is None:
-        return "–"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, list):
-        return ", ".join(map(_cell, value))
-    if isinstance(value, dict):
-        return ", ".join(f"{key} {_cell(item)}" for key, item in value.items())
-    if not isinstance(value, float):
-        return str(value)
-    if value.is_integer():
-        return f"{value:.0f}"
-    if abs(value) < 0.1:
-        return f"{value:.2g}"
-    return f"{value:.2f}" if abs(value) < 2 else f"{value:.1f}"

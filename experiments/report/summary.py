@@ -58,41 +58,60 @@ def headline(results: Results) -> str:
         return "No vehicle was measured."
     place = f"In {results.scenario}" if results.scenario else "Here"
     wave = next((group for group in groups if group.condition == GREEN_WAVE), None)
+    if len(groups) == 1:
+        return _about_one(place, groups[0])
     if wave is None or wave is groups[0]:
         return _about_controllers(place, groups)
     return _about_priority(place, groups[0], wave)
 
 
+def _about_one(place: str, group: Group) -> str:
+    delay, loss_s = f"{_delay_s(group):.1f} s", group.mean("emergency_time_loss")
+    if loss_s is None:
+        return f"{place}, the mean vehicle lost {delay} under {group.controller}."
+    return (
+        f"{place}, {_emergency(group)} lost {loss_s:.1f} s under {group.controller}, "
+        f"and other traffic {delay} a vehicle."
+    )
+
+
 def _about_controllers(place: str, groups: list[Group]) -> str:
     best, *others = sorted(groups, key=_delay_s)
     delay = f"{_delay_s(best):.1f} s"
-    if not others:
-        return f"{place}, the mean vehicle lost {delay} under {best.controller}."
     rival = next((group for group in others if group.controller == "native"), others[0])
-    name = "the network's own plan" if rival.controller == "native" else rival.label
+    winner, name = _name(best), _name(rival)
     saving = 1 - _delay_s(best) / _delay_s(rival) if _delay_s(rival) else 0.0
     if saving < 0.005:
-        return f"{place}, {best.label} and {name} shared the least delay: {delay} a vehicle."
+        return f"{place}, {winner} and {name} shared the least delay: {delay} a vehicle."
     return (
-        f"{place}, {best.label} had the least delay: {delay} a vehicle, "
+        f"{place}, {winner} had the least delay: {delay} a vehicle, "
         f"{saving:.0%} less than {name} ({_delay_s(rival):.1f} s)."
     )
 
 
 def _about_priority(place: str, before: Group, wave: Group) -> str:
     same = before.controller == wave.controller
-    baseline = "without priority" if same else "under the network's own plan"
+    baseline = "without priority" if same else f"under {_name(before)}"
     change = f"from {_delay_s(before):.1f} s to {_delay_s(wave):.1f} s"
     loss_before_s, loss_s = before.mean("emergency_time_loss"), wave.mean("emergency_time_loss")
     if loss_before_s is None or loss_s is None:
         return f"{place}, giving priority took the mean vehicle's delay {change}."
-    count = max(len(row.get("emergency_ids") or ()) for row in wave.rows)
-    who = "the emergency vehicle" if count == 1 else "the mean emergency vehicle"
+    who = _emergency(wave)
     how = "a green wave" if same else f"{wave.controller} and a green wave"
     return (
         f"{place}, {who} lost {loss_s:.1f} s with {how}, against {loss_before_s:.1f} s "
         f"{baseline}; other traffic's delay went {change}."
     )
+
+
+def _name(group: Group) -> str:
+    return "the network's own plan" if group.controller == "native" else group.controller
+
+
+def _emergency(group: Group) -> str:
+    ids = [row.get("emergency_ids") for row in group.rows]
+    is_alone = all(isinstance(vehicles, list) and len(vehicles) == 1 for vehicles in ids)
+    return "the emergency vehicle" if is_alone else "the mean emergency vehicle"
 
 
 def _delay_s(group: Group) -> float:

@@ -2,7 +2,7 @@
 
 const rootStyle = getComputedStyle(document.documentElement);
 const COLOUR = Object.fromEntries(
-  ["ink", "muted", "line", "land", "road", "go", "amber", "stop", "queue", "blue", "sky", "loss"]
+  ["ink", "muted", "line", "land", "road", "go", "amber", "stop", "queue", "car", "blue", "sky", "loss"]
     .map((name) => [name, rootStyle.getPropertyValue(`--${name}`).trim()]),
 );
 const font = (size, weight = 400) => `${weight} ${size}px ${getComputedStyle(document.body).fontFamily}`;
@@ -105,9 +105,10 @@ class Projection {
     for (const light of this.map.lights) disc(pen, this.at(light.position), this.roadWidth * 1.1, COLOUR.road);
   }
 
-  // Names that would overlap an earlier one are left out.
+  // Names that would overlap a light or an earlier name are left out.
   drawNames(pen) {
-    const taken = [];
+    const reach = this.roadWidth * 2;
+    const taken = this.map.lights.map((light) => this.at(light.position)).map(([x, y]) => ({ x, y, across: reach, up: reach }));
     const claim = (x, y, across, up) => {
       const inside = x > across && x < this.width - across && y > up && y < this.height - up;
       const free = taken.every((other) => Math.abs(other.x - x) > other.across + across || Math.abs(other.y - y) > other.up + up);
@@ -119,9 +120,11 @@ class Projection {
       const name = shorten(pen, place.name, 130);
       const half = pen.measureText(name).width / 2 + 2;
       const centre = Math.min(Math.max(x, half + 1), this.width - half - 1);
-      if (x < 0 || x > this.width || !claim(centre, y - 9, half, 7)) continue;
-      disc(pen, [x, y], 2.2, COLOUR.muted);
-      write(pen, name, centre, y - 9, COLOUR.muted);
+      if (x < 0 || x > this.width) continue;
+      const level = [y - 10, y + 11, y - 20, y + 21].find((tried) => claim(centre, tried, half, 7));
+      if (level === undefined) continue;
+      disc(pen, [x, y], 2.6, "#fff", COLOUR.ink, 1.3);
+      write(pen, name, centre, level, COLOUR.muted);
     }
     this.drawStreetNames(pen, claim);
   }

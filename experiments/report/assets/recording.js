@@ -41,7 +41,18 @@ function queuesAt(recording, time) {
   return Array.from({ length: flat.length / 2 }, (_, i) => [flat[2 * i], flat[2 * i + 1]]);
 }
 
-// Where a vehicle was, or null while it was off the road.
+// Ordinary vehicles, each between two samples: [road, percent along it] before and after, and the share between.
+function trafficAt(recording, time) {
+  const found = [];
+  for (const [begin, roads, percents] of recording.trips ?? []) {
+    const frame = (time - begin) / recording.trip_step_s;
+    const i = Math.floor(frame);
+    if (i >= 0 && i + 1 < roads.length) found.push([[roads[i], percents[i]], [roads[i + 1], percents[i + 1]], frame - i]);
+  }
+  return found;
+}
+
+// Where an emergency vehicle was, or null while it was off the road.
 function placeAt(track, time) {
   const times = track.times_s;
   if (time < times[0] || time > times.at(-1)) return null;

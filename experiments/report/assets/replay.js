@@ -15,6 +15,8 @@ class Replay {
     this.focus.hidden = !this.vehicles.length;
     const anyPriority = recordings.some((recording) => recording.signals.some((signal) => signal.priority_s.length));
     document.querySelectorAll(".legend .emergency").forEach((key) => (key.hidden = !this.vehicles.length && !anyPriority));
+    document.getElementById("traffic-key").hidden = !recordings.some((recording) => recording.trips);
+    document.getElementById("no-traffic").hidden = recordings.every((recording) => recording.trips);
     this.play.onclick = () => this.setPlaying(!this.playing);
     this.scrub.oninput = () => this.seek(Number(this.scrub.value));
     this.focus.onchange = () => this.refocus();
@@ -44,7 +46,7 @@ class Replay {
   }
 
   seek(time) {
-    this.time = Math.min(time, this.span.to);
+    this.time = Math.min(Math.max(time, this.span.from), this.span.to);
     this.isPreview = false;
     this.draw();
   }
@@ -103,6 +105,7 @@ class ReplayPane {
     this.title = element(heading, "b");
     this.outcome = element(heading, "span", "hint");
     this.diagram = Object.assign(element(below, "canvas"), { role: "img", ariaLabel: "Time-space diagram" });
+    this.diagram.onclick = (event) => replay.seek(diagramTime(this.diagram, replay.span, event.offsetX));
   }
 
   addChooser(caption, index) {
@@ -167,6 +170,7 @@ class ReplayPane {
       if (!holdsPriority(recording.signals[i], time)) return;
       disc(pen, projection.at(light.position), 9 + projection.roadWidth * 3, `${COLOUR.sky}44`, COLOUR.blue, 2);
     });
+    drawTraffic(pen, projection, trafficAt(recording, time));
     queues.forEach(([road, halted]) => drawQueue(pen, projection, road, halted));
     map.lights.forEach((light, i) => drawSignals(pen, projection, light, stateAt(recording.signals[i], time)));
     for (const track of recording.tracks) {
@@ -199,6 +203,17 @@ function tail(points, length) {
 }
 
 const signalSize = (projection) => Math.min(Math.max(projection.roadWidth * 0.95, 2), 7);
+
+function drawTraffic(pen, projection, traffic) {
+  const spot = ([road, percent]) => {
+    const points = projection.roads[road];
+    return tail(points, (1 - percent / 100) * pathLength(points)).at(-1);
+  };
+  for (const [before, after, share] of traffic) {
+    const [[x0, y0], [x1, y1]] = [spot(before), spot(after)];
+    disc(pen, [x0 + share * (x1 - x0), y0 + share * (y1 - y0)], Math.max(projection.roadWidth * 0.3, 1), COLOUR.car);
+  }
+}
 
 function drawQueue(pen, projection, road, halted) {
   const metres = (halted * VEHICLE_SPACE_M) / projection.map.roads[road].lanes;

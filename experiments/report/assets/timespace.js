@@ -21,6 +21,12 @@ function drawTimeSpace(canvas, map, recording, track, span, time) {
   if (place) disc(pen, [x(time), y(place.distance)], 5.5, COLOUR.blue, "#fff", 2);
 }
 
+// The time that lies `pixels` from the diagram's left edge.
+function diagramTime(canvas, span, pixels) {
+  const share = (pixels - DIAGRAM.left) / (canvas.clientWidth - DIAGRAM.left - DIAGRAM.right);
+  return span.from + share * (span.to - span.from);
+}
+
 function drawAxes(pen, span, x, y, bottom) {
   pen.font = font(11);
   const seconds = roundStep(((span.to - span.from) * 44) / (x(span.to) - x(span.from)));

@@ -1,0 +1,41 @@
+"""Stored values as the short text of a table's cells."""
+
+from collections.abc import Sequence
+from typing import Any
+
+_SMALL = 0.01
+"""Below this, a number keeps two significant digits, whatever its column does."""
+
+
+def table_texts(rows: Sequence[Sequence[Any]]) -> list[list[str]]:
+    """Every cell as text. The numbers of a column share their decimal places."""
+    columns: dict[int, list[Any]] = {}
+    for row in rows:
+        for index, value in enumerate(row):
+            columns.setdefault(index, []).append(value)
+    places = {index: _places(values) for index, values in columns.items()}
+    return [[cell_text(value, places[index]) for index, value in enumerate(row)] for row in rows]
+
+
+def cell_text(value: Any, places: int | None = None) -> str:
+    """Any stored value as short text."""
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, list):
+        return ", ".join(map(cell_text, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {cell_text(item)}" for key, item in value.items())
+    if not isinstance(value, float):
+        return str(value)
+    if 0 < abs(value) < _SMALL:
+        return f"{value:.2g}"
+    return f"{value:.{_places([value]) if places is None else places}f}"
+
+
+def _places(values: Sequence[Any]) -> int:
+    fractions = [abs(v) for v in values if isinstance(v, float) and not v.is_integer()]
+    if not fractions:
+        return 0
+    return 2 if min(fractions) < 1 else 1
