@@ -1,0 +1,193 @@
+"""One run of a scenario: SUMO under the safety layer, one decision at a time."""
+
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from sigma_net.arrays import Bools, Ints
+from sigma_net.follower import Follower
+from sigma_net.guard import Guard
+from sigma_net.network import Network, read_network
+from sigma_net.priority import Priorities
+from sigma_net.scenarios.errors import SigmaError
+from sigma_net.scenarios.launch import sumo_options
+from sigma_net.scenarios.paths import sumo_path
+from sigma_net.scenarios.scenario import Scenario
+from sigma_net.sensing import Sensors
+from sigma_net.settings import Settings
+from sigma_net.signals import Signals
+from sigma_net.simulation import Simulation, is_sumo_error
+from sigma_net.snapshot import Snapshot
+from sigma_net.topology import topology_of
+
+__all__ = ["Episode", "Snapshot"]
+
+_SEED_COUNT = 2**31
+_EPSILON_S = 1e-6
+_STANDSTILL_S = 900.0  # A scenario with no end is over once nothing has moved for this long.
+
+
+class Episode:
+    """A live simulation. `folder` gets SUMO's trip file; `drive=False` leaves SUMO the lights."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: Settings | None = None,
+        seed: int = 0,
+        folder: Path | None = None,
+        *,
+        drive: bool = True,
+    ) -> None:
+        if not 0 <= seed < _SEED_COUNT:
+            raise SigmaError(f"the seed must be from 0 to {_SEED_COUNT - 1}, not {seed}")
+        self.scenario, self.settings, self.seed = scenario, settings or Settings(), seed
+        self.network = read_network(scenario, self.settings.phases, self.settings.lights)
+        self.network.require_junctions(scenario.name)
+        self.topology = topology_of(self.network)
+        self.weights = self.settings.weights
+        self.links_up = _draw_links(self.network, self.settings.link_loss, seed)
+        self.tripinfo = folder.absolute() / "tripinfo.xml" if folder else None
+        self.on_second: list[Callable[[Episode], None]] = []
+        self.done = False
+        with ExitStack() as stack:
+            if folder is None:
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sigma-net-")))
+            folder.mkdir(parents=True, exist_ok=True)
+            options = self._options(folder)
+            self._simulation = Simulation(options, folder / "sumo.log", self.settings.gui)
+            stack.callback(self._simulation.close)
+            with self._simulation.explained():
+                self._begin(drive)
+            self._cleanup = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        failure = self._simulation.failure(error) if error and is_sumo_error(error) else None
+        self.close()
+        if failure:
+            raise failure from None
+
+    def close(self) -> None:
+        """End SUMO, which completes the trip file."""
+        self.done = True
+        self._cleanup.close()
+
+    def step(self, actions: Ints | None) -> Snapshot:
+        """Ask each junction for a phase, and run until the next decision. None holds them all."""
+        if self.done:
+            raise SigmaError("the episode is over: start another one")
+        until_s = self.time_s + self.settings.timing.decision_s
+        if self.scenario.end_s is not None:
+            until_s = min(until_s, self.scenario.end_s)
+        try:
+            if isinstance(self._signals, Signals):
+                self._request(self._signals, actions)
+            self._run(until_s)
+            self._observe()
+        except Exception as error:
+            if not is_sumo_error(error):
+                raise
+            failure = self._simulation.failure(error)
+            self.close()
+            raise failure from None
+        return self.snapshot
+
+    def refresh(self) -> Snapshot:
+        """Take in a priority request, new weights or failed links, between two steps."""
+        signals, timing = self._signals, self.settings.timing
+        theta = self.priorities.update(self.time_s, self._readings, self.weights)
+        phase, lock_s = signals.phase.copy(), signals.lock_s(self.time_s)
+        is_free = signals.is_settled & (lock_s < timing.decision_s - _EPSILON_S)
+        self.snapshot = Snapshot(
+            time_s=self.time_s,
+            phase=phase,
+            green_s=self.time_s - signals.green_from_s,
+            lock_s=lock_s,
+            mask=self._guard.mask(phase, lock_s, is_free, theta),
+            theta=theta,
+            links_up=self.links_up,
+            unserved_s=self._guard.unserved_s,
+            weights=self.weights,
+            readings=self._readings,
+        )
+        return self.snapshot
+
+    def _options(self, folder: Path) -> dict[str, str]:
+        options = {"no-warnings": "true", **sumo_options(self.scenario, folder)}
+        options |= {"seed": str(self.seed), "no-step-log": "true", "duration-log.disable": "true"}
+        options.setdefault("time-to-teleport", "-1")
+        if self.settings.teleport_s is not None:
+            options["time-to-teleport"] = f"{self.settings.teleport_s:g}"
+        if self.tripinfo:
+            options["tripinfo-output"] = sumo_path(self.tripinfo)
+            options["tripinfo-output.write-unfinished"] = "true"
+            options["tripinfo-output.write-undeparted"] = "true"
+        return options | dict(self.settings.sumo_options)
+
+    def _begin(self, drive: bool) -> None:
+        timing = self.settings.timing
+        self.sumo = self._simulation.sumo
+        self.time_s: float = self.sumo.simulation.getTime()
+        self._observed_s = self.time_s
+        kind = Signals if drive else Follower
+        self._signals: Signals | Follower = kind(self.sumo, self.network, timing, self.time_s)
+        self._sensors = Sensors(self.sumo, self.topology, timing.decision_s)
+        self._guard = Guard(self.topology, timing, self.settings.cyclic)
+        self.priorities = Priorities(
+            self.sumo, self.topology, timing, self.scenario.announces_emergencies
+        )
+        self._observe()
+
+    def _request(self, signals: Signals, actions: Ints | None) -> None:
+        phase, mask = self.snapshot.phase, self.snapshot.mask
+        asked = phase if actions is None else np.asarray(actions)
+        if asked.shape != phase.shape:
+            raise SigmaError(f"expected {len(phase)} actions, one a junction, not {asked.shape}")
+        for index, (now, wanted, allowed) in enumerate(
+            zip(phase.tolist(), asked.astype(int).tolist(), mask.tolist(), strict=True)
+        ):
+            if not (0 <= wanted < len(allowed) and allowed[wanted]):
+                wanted = now if allowed[now] else allowed.index(True)
+            if wanted != now:
+                signals.request(index, wanted, self.time_s)
+
+    def _run(self, until_s: float) -> None:
+        simulation, signals = self.sumo.simulation, self._signals
+        signals.advance(self.time_s)
+        while self.time_s < until_s - _EPSILON_S:
+            stop_s = min(until_s, signals.next_event_s)
+            simulation.step(min(stop_s, self.time_s + 1) if self.on_second else stop_s)
+            self.time_s = simulation.getTime()
+            signals.advance(self.time_s)
+            for callback in self.on_second:
+                callback(self)
+
+    def _observe(self) -> None:
+        self._readings = self._sensors.read()
+        self._guard.observe(self._signals.phase, self._readings, self.time_s - self._observed_s)
+        self._observed_s = self.time_s
+        self.refresh()
+        self.done = self._is_over()
+
+    def _is_over(self) -> bool:
+        if self.scenario.end_s is not None:
+            return self.time_s >= self.scenario.end_s - _EPSILON_S
+        waiting_s = self._readings.vehicles.waiting_s
+        is_locked = len(waiting_s) > 0 and waiting_s.min() > _STANDSTILL_S
+        return bool(is_locked or self.sumo.simulation.getMinExpectedNumber() == 0)
+
+
+def _draw_links(network: Network, loss: float, seed: int) -> Bools:
+    """Take down a share of the neighbouring pairs. A higher share includes a lower one's."""
+    ends = [tuple(sorted((road.source, road.target))) for road in network.roads]
+    pairs = sorted({(a, b) for a, b in ends if a != b})
+    order = np.random.default_rng(seed).permutation(len(pairs))
+    down = {pairs[index] for index in order[: round(loss * len(pairs))]}
+    return np.array([pair not in down for pair in ends], bool)

@@ -1,0 +1,227 @@
+"""What roadside detectors could know: positions and speeds, but no vehicle's route."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.detectors import detectors_of
+from sigma_net.topology import EXIT_REACH_M, REACH_M, VEHICLE_SPACE_M, Topology
+
+ZONES_M = (20.0, 50.0, EXIT_REACH_M, 140.0, REACH_M)
+"""The far end of each zone, from the stop line."""
+HALTED_M_S = 0.1
+
+_ZONE_ENDS = np.array(ZONES_M)
+_EXIT_ZONES = (_ZONE_ENDS <= EXIT_REACH_M).astype(float)
+_ALL_ZONES = np.ones(len(ZONES_M))
+_AT_LINE_M = 10.0
+_SURE_SHARE = 0.3  # A vehicle this likely to be bound for a lane stands in its queue.
+_TURN_PRIOR = {"straight": 1.0, "left": 0.4, "right": 0.4, "u-turn": 0.05, "crossing": 1.0}
+_USAGE_MEMORY_S = 600.0
+_USAGE_SCALE_M = 20.0
+
+
+@dataclass(frozen=True)
+class Vehicles:
+    """Every vehicle on the road."""
+
+    ids: tuple[str, ...]
+    lane: Ints
+    """Index into `Topology.lane_ids`, or -1."""
+    position_m: Floats
+    speed_m_s: Floats
+    waiting_s: Floats
+    """How long it has stood still."""
+
+
+class Readings:
+    """The detectors at one moment. Each figure is worked out when it is first asked for.
+
+    An [M] array describes the movement's lane, or the walkers at a crossing's kerbs.
+    """
+
+    def __init__(
+        self, sensors: "Sensors", vehicles: Vehicles, walkers: Sequence[tuple[int, float]]
+    ) -> None:
+        self.vehicles = vehicles
+        self._topology, self._detectors = sensors.topology, sensors.detectors
+        seen, detector, distance_m, share = self._detectors.sight(
+            vehicles.lane, vehicles.position_m
+        )
+        speed_m_s, waiting_s = vehicles.speed_m_s[seen], vehicles.waiting_s[seen]
+        if walkers:
+            kerb, waited_s = map(np.array, zip(*walkers, strict=True))
+            detector, waiting_s = np.append(detector, kerb), np.append(waiting_s, waited_s)
+            distance_m, speed_m_s = (np.append(a, 0.0 * kerb) for a in (distance_m, speed_m_s))
+            share = np.append(share, np.ones(len(kerb)))
+        self._detector, self._distance_m, self._share = detector, distance_m, share
+        self._speed_m_s, self._waiting_s = speed_m_s, waiting_s
+        self._cell = detector * (len(ZONES_M) + 1) + _ZONE_ENDS.searchsorted(distance_m)
+        self._is_halted = speed_m_s < HALTED_M_S
+        self._usage_before, self._kept = sensors.usage, sensors.usage_kept
+        self._sensors = sensors
+
+    @cached_property
+    def halted(self) -> Floats:
+        """[M, zone]: vehicles standing before the stop line."""
+        return self._halted[self._detectors.approach]
+
+    @cached_property
+    def moving(self) -> Floats:
+        """[M, zone]: vehicles on their way to it."""
+        return self._moving[self._detectors.approach]
+
+    @cached_property
+    def speeds(self) -> Floats:
+        """[M, zone]: the sum of their speeds, in m/s."""
+        return self._by_zone(self._share * self._speed_m_s)[self._detectors.approach]
+
+    @cached_property
+    def queue(self) -> Floats:
+        """[M]: all halted vehicles in sight."""
+        return self.halted @ _ALL_ZONES
+
+    @cached_property
+    def queue_m(self) -> Floats:
+        """[M]: from the stop line to the last halted vehicle."""
+        return self._most(self._queued, self._distance_m)[self._detectors.approach]
+
+    @cached_property
+    def longest_wait_s(self) -> Floats:
+        """[M]: the longest that any of them has stood."""
+        return self._most(self._queued, self._waiting_s)[self._detectors.approach]
+
+    @cached_property
+    def stalled_s(self) -> Floats:
+        """[M]: how long the first vehicle has stood at the stop line."""
+        at_line = self._distance_m < _AT_LINE_M
+        return self._most(at_line, self._waiting_s)[self._detectors.approach]
+
+    @cached_property
+    def has_demand(self) -> Bools:
+        """[M]: whether anyone is on the lane, or at the stop line of a very short one."""
+        present = np.zeros(self._detectors.count, bool)
+        present[self._detector[(self._share == 1) | (self._distance_m < _AT_LINE_M)]] = True
+        return present[self._detectors.approach]
+
+    @cached_property
+    def exit_halted(self) -> Floats:
+        """[M]: vehicles standing just past the junction."""
+        return (self._halted @ _EXIT_ZONES)[self._detectors.exit]
+
+    @cached_property
+    def exit_moving(self) -> Floats:
+        """[M]: vehicles driving away from it."""
+        return (self._moving @ _EXIT_ZONES)[self._detectors.exit]
+
+    @cached_property
+    def exit_room_m(self) -> Floats:
+        """[M]: free road from the junction to the first halted vehicle."""
+        taken_m = self._most(self._queued, EXIT_REACH_M + VEHICLE_SPACE_M - self._distance_m)
+        return np.maximum(EXIT_REACH_M - taken_m[self._detectors.exit], 0)
+
+    @cached_property
+    def inside_halted(self) -> Floats:
+        """[M]: vehicles standing on the movement's path through the junction."""
+        return self._halted[self._detectors.inside, 0]
+
+    @cached_property
+    def inside_moving(self) -> Floats:
+        """[M]: vehicles driving along that path."""
+        return self._moving[self._detectors.inside, 0]
+
+    @cached_property
+    def inside_wait_s(self) -> Floats:
+        """[M]: the longest that a vehicle has stood on that path."""
+        return self._most(self._queued, self._waiting_s)[self._detectors.inside]
+
+    @cached_property
+    def usage(self) -> Floats:
+        """[M]: a fading count of the vehicles seen driving through, in this episode."""
+        return self._usage_before * self._kept + self.inside_moving * self._sensors.usage_gain
+
+    @cached_property
+    def turn_share(self) -> Floats:
+        """[M]: the estimated part of its lane's traffic that takes the movement."""
+        evidence = self.usage + self._sensors.turn_prior
+        return evidence / self._topology.lane_sums(evidence)
+
+    @cached_property
+    def _halted(self) -> Floats:
+        return self._by_zone(self._share * self._is_halted)
+
+    @cached_property
+    def _moving(self) -> Floats:
+        return self._by_zone(self._share * ~self._is_halted)
+
+    @cached_property
+    def _queued(self) -> Bools:
+        return self._is_halted & (self._share > _SURE_SHARE) & (self._distance_m <= REACH_M)
+
+    def _by_zone(self, values: Floats) -> Floats:
+        width = len(ZONES_M) + 1
+        sums = np.bincount(self._cell, values, self._detectors.count * width)
+        return sums.reshape(-1, width)[:, :-1].astype(float, copy=False)
+
+    def _most(self, chosen: Bools, values: Floats) -> Floats:
+        most = np.zeros(self._detectors.count)
+        np.maximum.at(most, self._detector[chosen], values[chosen])
+        return most
+
+
+class Sensors:
+    """Takes readings from a live simulation."""
+
+    def __init__(self, sumo: Any, topology: Topology, interval_s: float) -> None:
+        movements = topology.movements
+        self.topology, self.detectors = topology, detectors_of(topology)
+        self.turn_prior: Floats = np.array([_TURN_PRIOR[m.turn] for m in movements])
+        self.usage: Floats = np.zeros(len(movements))
+        self.usage_kept = float(np.exp(-interval_s / _USAGE_MEMORY_S))
+        lengths_m = np.array([max(m.length_m, VEHICLE_SPACE_M) for m in movements])
+        self.usage_gain: Floats = _USAGE_SCALE_M / lengths_m
+        self._sumo = sumo
+        crossings = [
+            (m, int(lane))
+            for m, lane in zip(movements, topology.stop_lane, strict=True)
+            if m.is_crossing
+        ]
+        self._crossings = {m.to_lane.rpartition("_")[0]: lane for m, lane in crossings}
+        self._kerbs = sorted({kerb for m, _ in crossings for kerb in (m.approach, m.exit)})
+
+    def read(self) -> Readings:
+        """The readings now. Take them once for each decision."""
+        readings = Readings(self, self._vehicles(), self._walkers())
+        self.usage = readings.usage
+        return readings
+
+    def _vehicles(self) -> Vehicles:
+        vehicle = self._sumo.vehicle
+        ids = vehicle.getIDList()
+
+        def each(getter: Callable[[str], float]) -> Floats:
+            return np.fromiter(map(getter, ids), float, len(ids))
+
+        lanes = map(self.topology.lane_index.get, map(vehicle.getLaneID, ids), repeat(-1))
+        return Vehicles(
+            ids,
+            np.fromiter(lanes, int, len(ids)),
+            each(vehicle.getLanePosition),
+            each(vehicle.getSpeed),
+            each(vehicle.getWaitingTime),
+        )
+
+    def _walkers(self) -> list[tuple[int, float]]:
+        """(detector, time waited) of those at a kerb who want to cross, as a push button knows."""
+        person = self._sumo.person
+        return [
+            (self._crossings[crossing], person.getWaitingTime(walker))
+            for kerb in self._kerbs
+            for walker in self._sumo.edge.getLastStepPersonIDs(kerb)
+            if (crossing := person.getNextEdge(walker)) in self._crossings
+        ]

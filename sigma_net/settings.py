@@ -1,0 +1,35 @@
+"""The choices that shape an episode, apart from its scenario and seed."""
+
+import math
+from dataclasses import dataclass, field
+
+from sigma_net.objectives import Weights
+from sigma_net.scenarios.errors import SigmaError
+from sigma_net.timing import Timing
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How the lights are run."""
+
+    timing: Timing = field(default_factory=Timing)
+    phases: str = "program"
+    """`program` for each light's own phases, or `sigma` for the paper's."""
+    lights: tuple[str, ...] | None = None
+    """The lights to control. None means all."""
+    weights: Weights = field(default_factory=Weights)
+    link_loss: float = 0.0
+    """The share of links between neighbouring junctions that are down, drawn from the seed."""
+    cyclic: bool = False
+    """Whether a junction may only hold its phase or advance to the next."""
+    teleport_s: float | None = None
+    """SUMO moves a vehicle on once it has stood this long. None means never."""
+    gui: bool = False
+    sumo_options: tuple[tuple[str, str], ...] = ()
+    """Further options for SUMO, as (long name without dashes, value)."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.link_loss <= 1:
+            raise SigmaError(f"link loss is a share from 0 to 1, not {self.link_loss:g}")
+        if self.teleport_s is not None and not 0 < self.teleport_s < math.inf:
+            raise SigmaError(f"the time to teleport must be above 0 s, not {self.teleport_s:g}")

@@ -1,0 +1,135 @@
+"""Changes of phase, made safely: minimum green, yellow, all-red, and a clear junction."""
+
+import heapq
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.junction import RED, Junction, service_of
+from sigma_net.network import Network
+from sigma_net.timing import Timing
+
+SLOW_WALKER_M_S = 1.0
+_LEAVING_M_S = 2.0  # A vehicle this fast is gone before the next stream can reach it.
+_RECHECK_S = 1.0
+_EPSILON_S = 1e-6
+_YELLOW, _ALL_RED, _GREEN = range(3)
+
+
+@dataclass(frozen=True)
+class Change:
+    """The signal states between two phases."""
+
+    yellow: str | None
+    """None if no link loses anything."""
+    all_red: str
+    paths: tuple[tuple[str, frozenset[int]], ...]
+    """Each lane inside the junction that should be empty, with the links that wait for it."""
+    crossings: tuple[tuple[str, float, frozenset[int]], ...]
+    """The same for crossings, with the time that a slow walker needs."""
+
+
+@lru_cache(maxsize=2**16)
+def plan_change(junction: Junction, old: int, new: int) -> Change:
+    """A link that loses right of way shows yellow, then red. One that gains it waits for that."""
+    before, after = junction.phases[old], junction.phases[new]
+    losing = [service_of(b) < service_of(a) for a, b in zip(before, after, strict=False)]
+    kept = [a if a == b or service_of(a) else "r" for a, b in zip(before, after, strict=False)]
+    yellow, all_red = (
+        "".join(letter if loses else same for loses, same in zip(losing, kept, strict=True))
+        for letter in "yr"
+    )
+    links = np.array([m.link for m in junction.movements])
+    starting = np.array([service_of(all_red[link]) == RED for link in links])
+    starting &= junction.service[new] > RED
+    paths, crossings = [], []
+    for index in np.flatnonzero(junction.service[new] == RED):
+        movement = junction.movements[index]
+        waiting = frozenset(links[starting & junction.foes[index]].tolist())
+        if waiting and movement.is_crossing:
+            edge = movement.to_lane.rpartition("_")[0]
+            crossings.append((edge, movement.length_m / SLOW_WALKER_M_S, waiting))
+        elif waiting:
+            paths += [(lane, waiting) for lane in movement.inside]
+    return Change(yellow if any(losing) else None, all_red, tuple(paths), tuple(crossings))
+
+
+class Signals:
+    """Shows each junction's phase, and moves it to the next one that is asked for."""
+
+    def __init__(self, sumo: Any, network: Network, timing: Timing, time_s: float) -> None:
+        self._sumo, self._junctions, self._timing = sumo, network.junctions, timing
+        self.phase: Ints = np.zeros(len(self._junctions), int)
+        """The phase that is shown, or being changed to."""
+        self.green_from_s: Floats = np.full(len(self._junctions), time_s)
+        self.is_settled: Bools = np.ones(len(self._junctions), bool)
+        """Whether no change is under way."""
+        self._events: list[tuple[float, int, int, Change, float]] = []
+        for index, junction in enumerate(self._junctions):
+            self._show(index, junction.phases[0])
+
+    @property
+    def next_event_s(self) -> float:
+        """When `advance` next has something to do."""
+        return self._events[0][0] if self._events else np.inf
+
+    def lock_s(self, time_s: float) -> Floats:
+        """[J]: the time until the minimum green ends."""
+        return np.maximum(self.green_from_s + (self._timing.min_green_s - time_s), 0)
+
+    def request(self, index: int, phase: int, time_s: float) -> None:
+        """Change a settled junction's phase, as soon as its minimum green has ended."""
+        change = plan_change(self._junctions[index], int(self.phase[index]), phase)
+        start_s = max(time_s, float(self.green_from_s[index]) + self._timing.min_green_s)
+        self.phase[index], self.is_settled[index] = phase, False
+        self.green_from_s[index] = start_s + (self._timing.change_s if change.yellow else 0)
+        stage = _YELLOW if change.yellow else _GREEN
+        heapq.heappush(self._events, (start_s, index, stage, change, 0.0))
+
+    def advance(self, time_s: float) -> None:
+        """Carry out whatever is due."""
+        timing = self._timing
+        while self._events and self._events[0][0] <= time_s + _EPSILON_S:
+            _, index, stage, change, waited_s = heapq.heappop(self._events)
+            if stage == _YELLOW and change.yellow:
+                self._show(index, change.yellow)
+                stage, next_s = _ALL_RED if timing.all_red_s else _GREEN, timing.yellow_s
+            elif stage == _ALL_RED:
+                self._show(index, change.all_red)
+                stage, next_s = _GREEN, timing.all_red_s
+            elif change := self._open(index, change, waited_s, time_s):  # type: ignore[assignment]
+                next_s, waited_s = _RECHECK_S, waited_s + _RECHECK_S
+            else:
+                continue
+            heapq.heappush(self._events, (time_s + next_s, index, stage, change, waited_s))
+
+    def _open(self, index: int, change: Change, waited_s: float, time_s: float) -> Change | None:
+        """Give green to each link whose way is clear, and return what the others wait for."""
+        green = self._junctions[index].phases[self.phase[index]]
+        self.green_from_s[index] = time_s
+        paths = change.paths if waited_s < self._timing.max_clearance_s else ()
+        paths = tuple(path for path in paths if self._is_blocked(path[0]))
+        crossings = tuple(
+            crossing
+            for crossing in change.crossings
+            if waited_s < crossing[1] and self._sumo.edge.getLastStepPersonIDs(crossing[0])
+        )
+        if not paths and not crossings:
+            self._show(index, green)
+            self.is_settled[index] = True
+            return None
+        held = {link for *_, links in (*paths, *crossings) for link in links}
+        self._show(index, "".join("r" if i in held else letter for i, letter in enumerate(green)))
+        return Change(None, change.all_red, paths, crossings)
+
+    def _is_blocked(self, lane: str) -> bool:
+        sumo = self._sumo.lane
+        return bool(
+            sumo.getLastStepVehicleNumber(lane) and sumo.getLastStepMeanSpeed(lane) < _LEAVING_M_S
+        )
+
+    def _show(self, index: int, state: str) -> None:
+        self._sumo.trafficlight.setRedYellowGreenState(self._junctions[index].id, state)

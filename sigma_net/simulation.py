@@ -1,0 +1,149 @@
+"""One live SUMO: started, stepped and closed, with its failures put into one line."""
+
+import contextlib
+import gzip
+import io
+import os
+import re
+import subprocess
+import sys
+import time
+import weakref
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from sigma_net.scenarios.errors import SigmaError
+from sigma_net.scenarios.tools import first_error, missing_library, sumo_binary, sumo_home
+
+_START_TIMEOUT_S = 600.0
+_CLOSE_TIMEOUT_S = 20.0
+_NO_CAUSE = ("", "Process Error")
+
+_libsumo_user: list[weakref.finalize] = []
+
+
+class Simulation:
+    """Runs in this process on libsumo, unless that is taken or a window is wanted."""
+
+    def __init__(self, options: Mapping[str, str], log: Path, gui: bool = False) -> None:
+        self._log, self._options = log, options
+        arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
+        log.write_bytes(b"")
+        if gui or any(user.alive for user in _libsumo_user):
+            self.sumo, process = self._start_process(arguments, gui)
+            self._close = weakref.finalize(self, _stop_process, self.sumo, process)
+        else:
+            self.sumo = _import_libsumo()
+            with self.explained(), _stderr_to(log):
+                self.sumo.simulation.start(["sumo", *arguments])
+            self._close = weakref.finalize(self, self.sumo.simulation.close)
+            _libsumo_user[:] = [self._close]
+
+    def close(self) -> None:
+        """End SUMO, which completes its output files. Closing twice is harmless."""
+        self._close()
+
+    @contextlib.contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turn what SUMO raises into a `SigmaError` in SUMO's own words."""
+        try:
+            yield
+        except Exception as error:
+            if is_sumo_error(error):
+                raise self.failure(error) from None
+            raise
+
+    def failure(self, error: object) -> SigmaError:
+        """The error to show for something that SUMO raised."""
+        log = self._log.read_text("utf-8", errors="replace")
+        cause = " ".join(str(error).split())
+        if "Error: " in log or cause in _NO_CAUSE:
+            cause = first_error(log) or "it gave no reason"
+        routes = [Path(file) for file in self._options.get("route-files", "").split(",") if file]
+        return SigmaError(missing_library(log) or f"SUMO stopped{_blamed(cause, routes)}: {cause}")
+
+    def _start_process(self, arguments: list[str], gui: bool) -> tuple[Any, subprocess.Popen]:
+        import sumolib
+        import traci
+
+        if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            raise SigmaError("the GUI needs a display: set DISPLAY, or run without --gui")
+        port = sumolib.miscutils.getFreeSocketPort()
+        command = [str(sumo_binary("sumo-gui" if gui else "sumo")), *arguments]
+        command += ["--remote-port", str(port), *(["--start", "--quit-on-end"] if gui else [])]
+        with self._log.open("ab") as log:
+            environment = {**os.environ, "SUMO_HOME": str(sumo_home())}
+            process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+        deadline = time.monotonic() + _START_TIMEOUT_S
+        try:
+            with self.explained():
+                while process.poll() is None and time.monotonic() < deadline:
+                    with contextlib.suppress(OSError):
+                        connection = traci.connection.Connection(
+                            "127.0.0.1", port, process, None, False
+                        )
+                        connection.getVersion()
+                        return connection, process
+                    time.sleep(0.02)
+            raise self.failure("")
+        except BaseException:
+            process.kill()
+            process.wait()
+            raise
+
+
+def is_sumo_error(error: BaseException) -> bool:
+    """libsumo and traci each have their own classes, under the same two names."""
+    return type(error).__name__ in ("TraCIException", "FatalTraCIError")
+
+
+def _import_libsumo() -> Any:
+    if "libsumo" not in sys.modules:
+        os.environ["SUMO_HOME"] = str(sumo_home())
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # It prints a warning about pyarrow.
+            import libsumo
+    except ImportError as error:
+        raise SigmaError(missing_library(str(error)) or f"cannot load libsumo: {error}") from None
+    return libsumo
+
+
+def _stop_process(connection: Any, process: subprocess.Popen) -> None:
+    try:
+        with contextlib.suppress(Exception):
+            connection.close(wait=False)
+            process.wait(_CLOSE_TIMEOUT_S)
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextlib.contextmanager
+def _stderr_to(log: Path) -> Iterator[None]:
+    """libsumo gives the cause of a failed start only on the process's own stderr."""
+    saved = os.dup(2)
+    try:
+        with log.open("ab") as file:
+            os.dup2(file.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def _blamed(cause: str, route_files: list[Path]) -> str:
+    """Name the route file that holds what SUMO complains of, since SUMO itself does not."""
+
+    names = re.findall(r"'([^']+)'", cause)
+    if "In file" in cause or not re.search(r"(?i)route|vehicle|flow|trip|person|vtype", cause):
+        return ""
+    wanted = {form.encode() for name in names for form in (name, name.rpartition(".")[0]) if form}
+
+    def mentions(file: Path) -> int:
+        with contextlib.suppress(OSError, EOFError):
+            data = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
+            return sum(b'"%s"' % name in data for name in wanted)
+        return 0
+
+    return f" on {max(route_files, key=mentions)}" if route_files else ""

@@ -1,0 +1,50 @@
+"""How often controllers decide, and the intervals that the safety layer enforces."""
+
+import math
+from dataclasses import astuple, dataclass
+
+from sigma_net.scenarios.errors import SigmaError, suggestion
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Signal timing, in seconds. The defaults are the paper's."""
+
+    decision_s: float = 5.0
+    min_green_s: float = 12.0
+    yellow_s: float = 3.0
+    all_red_s: float = 2.0
+    max_wait_s: float = 120.0
+    """A lane or crossing with demand gets a green within this time."""
+    priority_grace_s: float = 60.0
+    """How much longer it may wait while its junction holds a priority."""
+    max_clearance_s: float = 4.0
+    """How long a green waits for a conflicting vehicle that is still inside the junction."""
+
+    def __post_init__(self) -> None:
+        if not all(math.isfinite(value) and value >= 0 for value in astuple(self)):
+            raise SigmaError("every time in a timing must be a number of seconds, zero or more")
+        if min(self.decision_s, self.min_green_s, self.yellow_s, self.max_wait_s) <= 0:
+            raise SigmaError("decision_s, min_green_s, yellow_s and max_wait_s must be above zero")
+
+    @property
+    def change_s(self) -> float:
+        """From the end of one green to the start of the next, when the junction is clear."""
+        return self.yellow_s + self.all_red_s
+
+
+TIMINGS = {
+    "paper": Timing(),
+    "resco": Timing(decision_s=10.0, min_green_s=7.0, all_red_s=0.0),
+}
+
+
+def as_timing(timing: str | Timing) -> Timing:
+    """The timing with this name, or `timing` itself."""
+    if isinstance(timing, Timing):
+        return timing
+    name = str(timing).strip().lower()
+    if name not in TIMINGS:
+        hint = suggestion(name, TIMINGS)
+        raise SigmaError(f"unknown timing {timing!r}{hint}; choose from {', '.join(TIMINGS)}")
+    return TIMINGS[name]
