@@ -18,6 +18,8 @@ class Controller:
 
     drives = True
     """False leaves the lights to SUMO's own programs."""
+    obeys_priority = False
+    """Whether it serves θ by itself."""
     phases: str | None = None
     """The source of phases that it needs, if it needs one."""
 
