@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import mse_loss
 
-from sigma_net.agents.paper.networks import QNetwork, View, descend
+from sigma_net.agents.paper.networks import View, descend
 from sigma_net.agents.paper.online import td_target
 from sigma_net.agents.paper.replay import Batch
 from sigma_net.scenarios.errors import SigmaError
@@ -43,7 +43,7 @@ class QLearner(nn.Module):
 
     updates: Tensor
 
-    def __init__(self, network: QNetwork, discount: float, settings: QLearning) -> None:
+    def __init__(self, network: nn.Module, discount: float, settings: QLearning) -> None:
         super().__init__()
         self.network, self.target = network, copy.deepcopy(network)
         self.discount, self.settings = discount, settings
@@ -54,7 +54,9 @@ class QLearner(nn.Module):
     def explore(self, view: View, progress: float) -> Tensor:
         """Draw a phase for each junction, with `progress` from 0 to 1 setting ε."""
         first, last = self.settings.first_epsilon, self.settings.last_epsilon
-        policy = epsilon_greedy(self.network(view), view.allowed, first * (last / first) ** progress)
+        policy = epsilon_greedy(
+            self.network(view), view.allowed, first * (last / first) ** progress
+        )
         return torch.multinomial(policy, 1).squeeze(1)
 
     def learn(self, batch: Batch) -> float:

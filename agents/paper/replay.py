@@ -1,11 +1,15 @@
 """One replay buffer for the transitions of every junction."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from sigma_net.agents.paper.networks import View
+
+Reward = Callable[[View, Tensor, View], Tensor]
+"""r(s, a, s') for each junction."""
 
 
 class Batch(NamedTuple):

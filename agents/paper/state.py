@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from sigma_net import symmetry
+from sigma_net.arrays import Ints
 from sigma_net.phases import sigma_plan
 from sigma_net.scenarios.errors import SigmaError
 
@@ -82,7 +83,7 @@ class Layout:
 
     def build(
         self,
-        phase: NDArray[np.int64],
+        phase: Ints,
         incoming: Array,
         outgoing: Array,
         waits_s: Array,

@@ -3,15 +3,40 @@
 Policies are distributions over phases, [..., m]; `phases` is A_TR, [m, k²]. Lower is better.
 """
 
+import math
+from dataclasses import astuple, dataclass
 from functools import lru_cache
 
 import torch
 from torch import Tensor
 
+from sigma_net.agents.paper.networks import View
+from sigma_net.agents.paper.replay import Reward
 from sigma_net.agents.paper.state import Layout, waiting_mask
+from sigma_net.scenarios.errors import SigmaError
 from sigma_net.symmetry import cycle_matrix
 
 CYCLE_SMOOTHING = 0.05
+
+
+@dataclass(frozen=True)
+class UtilityWeights:
+    """λ or α, by default the paper's α. Their sum matters, unlike that of `objectives.Weights`."""
+
+    emergency: float = 2.0
+    fairness: float = 1.3
+    queue: float = 0.7
+    cycle: float = 0.5
+    stability: float = 0.45
+
+    def __post_init__(self) -> None:
+        if min(astuple(self)) < 0 or not 0 < sum(astuple(self)) < math.inf:
+            raise SigmaError("utility weights must be finite, not negative and not all zero")
+
+    @property
+    def tensor(self) -> Tensor:
+        """(E, W, Q, M, S)."""
+        return torch.tensor(astuple(self), dtype=torch.float32)
 
 
 def markov_utility(previous: Tensor, policy: Tensor, cycle: Tensor) -> Tensor:
@@ -74,3 +99,13 @@ def rewards(layout: Layout, states: Tensor, weights: Tensor, turns: Tensor | int
         cycles(layout)[turns].unsqueeze(-3),
     )
     return -(costs * weights.unsqueeze(-2)).sum(-1)
+
+
+def utility_reward(layout: Layout, weights: UtilityWeights) -> Reward:
+    """The online reward. It scores an action against the state before it, never its outcome."""
+    alpha = weights.tensor
+
+    def reward(view: View, actions: Tensor, after: View) -> Tensor:
+        return rewards(layout, view.states, alpha).gather(1, actions[:, None]).squeeze(1)
+
+    return reward

@@ -1,8 +1,8 @@
 """Turn a study's episodes into statistics, tables and a figure."""
 
 import math
-from statistics import stdev
 from collections.abc import Mapping, Sequence
+from statistics import stdev
 
 from matplotlib.figure import Figure
 

@@ -40,7 +40,9 @@ def test_nearest_neighbours_share_the_action():
 
 def test_fitted_q_iteration_finds_the_optimal_values():
     critic, settings = Critic(2, 2), FittedQ(iterations=12, updates=25, batch_size=16)
-    changes = fitted_q_iteration(critic, (STATES, ACTIONS, REWARDS, CHAIN.after.states), 0.5, settings)
+    changes = fitted_q_iteration(
+        critic, (STATES, ACTIONS, REWARDS, CHAIN.after.states), 0.5, settings
+    )
     torch.testing.assert_close(critic.of_all(BOTH), OPTIMAL_Q, atol=0.1, rtol=0)
     assert changes[-1] < changes[0] / 10
 
@@ -108,7 +110,9 @@ def test_messages_are_a_mean_and_vanish_with_their_links():
     actor, states, others = Actor(3, 2), torch.randn(2, 3), torch.randn(2, 2, 3)
     alone = View.alone(states, 2)
     linked = alone._replace(neighbours=others, linked=torch.tensor([[True, True], [False, False]]))
-    assert torch.equal(actor(linked), actor(alone)), "transfer starts at the single junction's policy"
+    assert torch.equal(actor(linked), actor(alone)), (
+        "transfer starts at the single junction's policy"
+    )
     torch.nn.init.normal_(actor.messages.output)
     assert not torch.allclose(actor(linked)[0], actor(alone)[0])
     assert torch.equal(actor(linked)[1], actor(alone)[1])
