@@ -13,15 +13,16 @@ _RULES = {
     "random": ("baselines", "RandomPhases"),
     "fixed-time": ("baselines", "FixedTime"),
     "actuated": ("actuated", "Actuated"),
-    "paper-actuated": ("paper.controllers", "PaperActuated"),
+    "paper-actuated": ("paper.rules", "PaperActuated"),
     "max-pressure": ("pressure", "MaxPressure"),
     "advanced-pressure": ("pressure", "AdvancedPressure"),
 }
 """Name to (module, class). Imported on use, so that a baseline's run does not load PyTorch."""
 _MODELS = ("dqn", "presslight", "sigma-paper", "sigma")
+_SHIPPED = (*_MODELS, "sigma-qw", "sigma-paper-grid")
 _RUN_WEIGHTS = "weights.safetensors"
 
-CONTROLLERS = (*_RULES, *_MODELS)
+CONTROLLERS = (*_RULES, *_SHIPPED)
 
 
 def resolve_controller(source: str | Path) -> str | Path:
@@ -45,14 +46,19 @@ def resolve_controller(source: str | Path) -> str | Path:
     return path
 
 
+def weights_file(resolved: str | Path) -> Path | None:
+    """The checkpoint behind what `resolve_controller` gave, or None for a rule."""
+    if isinstance(resolved, Path):
+        return resolved
+    return shipped_weights(resolved) if resolved in _SHIPPED else None
+
+
 def make_controller(source: str | Path) -> Controller:
     """A new controller from one of `CONTROLLERS`, or from a checkpoint."""
     source = resolve_controller(source)
-    if isinstance(source, Path):
-        return _from_checkpoint(source)
-    if source in _MODELS:
-        return _from_checkpoint(shipped_weights(source))
-    module, name = _RULES[source]
+    if path := weights_file(source):
+        return _from_checkpoint(path)
+    module, name = _RULES[str(source)]
     return getattr(import_module(f"{__package__}.{module}"), name)()
 
 

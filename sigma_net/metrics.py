@@ -16,7 +16,7 @@ WINDOW_S = 300.0
 
 @dataclass(frozen=True)
 class Metrics:
-    """Measured at the controlled lights after the warm-up. None where there was nothing to count."""
+    """At the controlled lights, after the warm-up. None where there was nothing to count."""
 
     awt: float | None
     """Mean seconds from first halt on an approach to its stop line; zero for no halt."""

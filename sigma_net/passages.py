@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sigma_net.sensing import ZONES_M, Vehicles
-from sigma_net.topology import Topology
+from sigma_net.sensing import Vehicles
+from sigma_net.topology import REACH_M, Topology
 
 _TOP_SPEED_M_S = 40.0
 
@@ -153,6 +153,6 @@ class PassageLog:
             if (route[i], route[i + 1]) in self._inside_m:
                 return route[i]
             ahead_m += self._length_m[route[i + 1]]
-            if ahead_m > ZONES_M[-1]:
+            if ahead_m > REACH_M:
                 break
         return None

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share, so that each reads the same everywhere."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated
@@ -48,6 +49,30 @@ ControllerOption = Annotated[
     str,
     typer.Option("--controller", metavar="NAME", help="A controller's name or a checkpoint file."),
 ]
+ControllersOption = Annotated[
+    str,
+    typer.Option(
+        "--controller",
+        metavar="LIST",
+        help="Names or checkpoint files: native, random, fixed-time, actuated, max-pressure,"
+        " advanced-pressure, sigma, and the paper's (sigma-paper, paper-actuated, dqn, ...).",
+    ),
+]
+WeightsOption = Annotated[
+    str,
+    typer.Option(
+        "--weights",
+        metavar="PRESET",
+        help="What sigma favours: balanced, emergency, queue, fairness, stability, emergency-queue,"
+        " emergency-fairness, or five numbers (emergency, fairness, queue, cycle, stability).",
+    ),
+]
+DurationOption = Annotated[
+    float | None,
+    typer.Option(
+        "--duration", metavar="SECONDS", help="Simulate this long.  [default: the scenario's own]"
+    ),
+]
 TimingOption = Annotated[
     str,
     typer.Option(
@@ -92,6 +117,16 @@ def parse_list(text: str, option: str) -> tuple[str, ...]:
 def parse_lights(text: str | None) -> tuple[str, ...] | None:
     """The ids given to --lights, or None for every light."""
     return None if text is None else parse_list(text, "--lights")
+
+
+def parse_controllers(text: str) -> dict[str, str | Path]:
+    """Each controller's name or checkpoint, by its label in the results."""
+    from sigma_net.agents.registry import resolve_controller
+
+    is_one_file = "," in text and os.path.isfile(text)  # noqa: PTH113
+    typed = (text,) if is_one_file else parse_list(text, "--controller")
+    resolved = {item: resolve_controller(item) for item in typed}
+    return {one if isinstance(one, str) else item: one for item, one in resolved.items()}
 
 
 def parse_seeds(text: str) -> tuple[int, ...]:

@@ -1,0 +1,51 @@
+"""Baselines that look at no traffic: the network's own plan, random phases and a fixed cycle."""
+
+import numpy as np
+
+from sigma_net.agents.controller import Controller
+from sigma_net.arrays import Ints
+from sigma_net.episode import Episode, Snapshot
+
+
+class Native(Controller):
+    """Leaves the network's own programs untouched."""
+
+    drives = False
+
+
+class RandomPhases(Controller):
+    """Draws one of the allowed phases at each decision, from the episode's seed."""
+
+    def start(self, episode: Episode) -> None:
+        super().start(episode)
+        self._rng = np.random.default_rng([episode.seed, 1])
+
+    def act(self, snapshot: Snapshot) -> Ints:
+        draws = self._rng.random(snapshot.mask.shape)
+        return np.where(snapshot.mask, draws, -1).argmax(axis=1)
+
+
+class FixedTime(Controller):
+    """Shows the phases in order, sharing a cycle among them by the lanes that each serves.
+
+    Greens are rounded to the decision interval, and none is below the minimum.
+    """
+
+    def __init__(self, cycle_s: float = 60.0, power: float = 1.0) -> None:
+        self._cycle_s, self._power = cycle_s, power
+
+    def start(self, episode: Episode) -> None:
+        super().start(episode)
+        topology, timing = self.topology, self.settings.timing
+        lanes = (
+            topology.phase_sums(topology.lane_part * ~topology.is_crossing) ** self._power
+            * topology.has_phase
+        )
+        shares = lanes / np.maximum(lanes.sum(axis=1, keepdims=True), 1)
+        self._green_s = shares * self._cycle_s - timing.change_s
+
+    def act(self, snapshot: Snapshot) -> Ints:
+        planned_s = self._green_s[np.arange(len(snapshot.phase)), snapshot.phase]
+        shown_s = snapshot.green_s + snapshot.lock_s
+        is_due = shown_s + self.settings.timing.decision_s / 2 > planned_s
+        return (snapshot.phase + is_due) % self.topology.phase_count
