@@ -4,11 +4,12 @@ import math
 import os
 import re
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 from xml.etree import ElementTree
 
 from sigma_net.scenarios.errors import SigmaError, suggestion
 from sigma_net.scenarios.options import Option, announce, known_options, usable_options
+from sigma_net.scenarios.paths import exists, expanded, names_in
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.text import read_text
 from sigma_net.scenarios.xmlfiles import add_element, write_xml
@@ -52,12 +53,18 @@ def write_config(scenario: Scenario, path: Path) -> Path:
     }
     for name, files in inputs.items():
         if files:
-            add_element(root, name, value=",".join(os.path.relpath(f, path.parent) for f in files))
+            add_element(root, name, value=",".join(_listed(file, path.parent) for file in files))
     span = {"begin": scenario.begin_s, "end": scenario.end_s, "step-length": scenario.step_s}
     for name, value in (*span.items(), *scenario.options):
         if value is not None:
             add_element(root, name, value=value)
     return write_xml(path, root)
+
+
+def _listed(file: Path, folder: Path) -> str:
+    """A path as an entry in a list of files, which SUMO splits at commas and then unescapes."""
+    relative = os.path.relpath(os.path.realpath(file), os.path.realpath(folder))
+    return re.sub("[%,;]", lambda found: quote(found[0]), relative)
 
 
 def scenario_name(path: Path) -> str:
@@ -149,17 +156,17 @@ def _input_files(config: Path, option: str, value: str) -> tuple[Path, ...]:
 def _locate(config: Path, name: str) -> Path | None:
     """Find a file, also where the name is URL-escaped or would work only on Windows."""
     for spelling in (name, unquote(name)):
-        file = config.parent / os.path.expanduser(spelling)
-        if os.path.exists(file):
+        file = config.parent / expanded(spelling)
+        if exists(file):
             return file
     file = config.parent / unquote(name).replace("\\", "/")
     found = Path(file.anchor)
     for part in file.parts[1:]:
-        if not os.path.exists(found / part) and os.access(found, os.R_OK) and found.is_dir():
-            matches = [entry for entry in os.listdir(found) if entry.casefold() == part.casefold()]
+        if not exists(found / part):
+            matches = [entry for entry in names_in(found) if entry.casefold() == part.casefold()]
             part = matches[0] if len(matches) == 1 else part
         found /= part
-    if not os.path.exists(found):
+    if not exists(found):
         return None
     announce(f"{config.name}: reading {name} as {found}")
     return found

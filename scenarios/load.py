@@ -7,6 +7,7 @@ from pathlib import Path
 from sigma_net.scenarios.config import parse_time_s, read_config, scenario_name
 from sigma_net.scenarios.errors import SigmaError, suggestion
 from sigma_net.scenarios.options import announce
+from sigma_net.scenarios.paths import exists, expanded, names_in
 from sigma_net.scenarios.registry import BUILT_INS, is_built_in, load_built_in
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import root_tag, scan_xml
@@ -14,6 +15,7 @@ from sigma_net.scenarios.xmlfiles import root_tag, scan_xml
 _CONFIG_SUFFIXES = (".sumocfg", ".cfg")
 _NET_SUFFIXES = (".net.xml", ".net.xml.gz")
 _ROUTE_SUFFIXES = (".rou.xml", ".rou.xml.gz")
+_TRAVELLERS = ("vehicle", "trip", "person", "flow", "personFlow")
 
 
 def load_scenario(source: str | Path | Scenario) -> Scenario:
@@ -30,18 +32,26 @@ def load_scenario(source: str | Path | Scenario) -> Scenario:
     return scenario
 
 
+def has_demand(scenario: Scenario) -> bool:
+    """Whether there is a route file, or any vehicle or walker in an additional file."""
+    tags: set[str] = set()
+    if not scenario.route_files:
+        for file in scenario.additional_files:
+            scan_xml(file, lambda tag, _: tags.add(tag))
+    return bool(scenario.route_files or tags & {*_TRAVELLERS, "include"})
+
+
 def _existing_paths(source: str) -> list[Path]:
     if not source.strip(", "):
         raise SigmaError("no scenario given")
-    whole = os.path.exists(os.path.expanduser(source))
+    whole = exists(expanded(source))
     names = [source] if whole else [name.strip() for name in source.split(",") if name.strip()]
-    paths = [Path(os.path.expanduser(name)).absolute() for name in names]
+    paths = [expanded(name).absolute() for name in names]
     for name, path in zip(names, paths, strict=True):
-        if os.path.exists(path):
+        if exists(path):
             continue
         if path.suffix or os.sep in name:
-            beside = os.listdir(path.parent) if os.access(f"{path.parent}/", os.R_OK) else []
-            raise SigmaError(f"no such file: {name}{suggestion(path.name, beside)}")
+            raise SigmaError(f"no such file: {name}{suggestion(path.name, names_in(path.parent))}")
         raise SigmaError(
             f"{name!r} is neither a file nor a built-in scenario{suggestion(name, BUILT_INS)}; "
             f"the built-ins are {', '.join(BUILT_INS)}"
@@ -53,7 +63,10 @@ def _from_files(paths: Sequence[Path]) -> Scenario:
     if len(paths) > 1:
         return _without_config(paths)
     path = _main_file(paths[0]) if paths[0].is_dir() else paths[0]
-    tag = "configuration" if path.suffix.lower() in _CONFIG_SUFFIXES else root_tag(path)
+    if path.suffix.lower() == ".pbf":
+        tag = "osm"
+    else:
+        tag = "configuration" if path.suffix.lower() in _CONFIG_SUFFIXES else root_tag(path)
     if tag.lower().endswith("configuration"):
         return read_config(path)
     if tag == "osm":
@@ -85,7 +98,9 @@ def _routes_beside(net_file: Path) -> list[Path]:
     if routes:
         announce(f"{net_file.name}: taking demand from {', '.join(f.name for f in routes)}")
     else:
-        announce(f"{net_file.name} has no demand: add route files as NET,ROUTES")
+        announce(
+            f"{net_file.name} has no demand: give NET,ROUTES, or let `sigma-net scenario` add it"
+        )
     return routes
 
 
@@ -105,7 +120,7 @@ def _first_departure_s(files: Sequence[Path]) -> float:
     first_s: list[float] = []
 
     def visit(tag: str, attributes: dict[str, str]) -> None:
-        if tag in ("vehicle", "trip", "person", "flow", "personFlow"):
+        if tag in _TRAVELLERS:
             try:
                 time_s = parse_time_s(attributes.get("depart") or attributes.get("begin", "0"))
             except ValueError:  # such as depart="triggered"

@@ -68,7 +68,8 @@ def known_options() -> Mapping[str, Option]:
         run_tool("sumo", {"save-template": "options.xml"}, folder)
 
     folder = cached_folder(f"sumo-{importlib.metadata.version('eclipse-sumo')}", save_template)
-    return {
+    # A config saved by a 3D build of the GUI has this option, which the wheel's build lacks.
+    return {"osg-view": Option("osg-view", "gui_only", "BOOL")} | {
         name: Option(element.tag, section.tag, element.get("type", "STR"))
         for section in read_xml(folder / "options.xml")
         for element in section

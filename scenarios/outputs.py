@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.options import announce, known_options
-from sigma_net.scenarios.paths import sumo_path
+from sigma_net.scenarios.paths import expanded, sumo_path
 from sigma_net.scenarios.xmlfiles import read_xml, scan_xml, write_xml
 
 SUBFOLDER = "outputs"
@@ -96,7 +96,7 @@ class Outputs:
     def _place(self, name: str, home: Path, always_move: bool = False) -> str:
         if name in _DISCARDED:
             return name
-        named = Path(os.path.expanduser(name))
+        named = expanded(name)
         wanted = Path(os.path.normpath(home / named))
         may_stay = (self.in_place or named.is_absolute()) and not _STREAM.fullmatch(name)
         if may_stay and not always_move and _claim(wanted):

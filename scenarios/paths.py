@@ -1,4 +1,4 @@
-"""Hand SUMO paths that it will not misread."""
+"""Take paths as users type them, and hand SUMO paths that it will not misread."""
 
 import os
 from pathlib import Path
@@ -7,6 +7,24 @@ from sigma_net.scenarios.cache import cached_folder, digest
 from sigma_net.scenarios.errors import SigmaError
 
 _SPECIAL = frozenset(",;:%$")
+
+
+def expanded(name: str) -> Path:
+    """`name` with `~` filled in. Unlike `Path.expanduser`, it takes `~draft.xml` for a file."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111
+
+
+def exists(path: Path) -> bool:
+    """Unlike `Path.exists`, it answers no for a name too long or a folder that is closed to us."""
+    return os.access(path, os.F_OK)
+
+
+def names_in(folder: Path) -> list[str]:
+    """What a folder holds, or nothing if it cannot be listed."""
+    try:
+        return [entry.name for entry in folder.iterdir()]
+    except OSError:
+        return []
 
 
 def sumo_path(path: Path) -> str:

@@ -48,11 +48,16 @@ def scan_xml(path: Path, visit: Callable[[str, dict[str, str]], None] | None = N
         parser.Parse(b"", True)
 
 
-def root_tag(path: Path) -> str:
-    """The tag of the outermost element, which tells what kind of file this is."""
+def root_element(path: Path) -> ElementTree.Element:
+    """The outermost element, for its tag and attributes, without reading the whole file."""
     with open_xml(path) as file:
         _, root = next(ElementTree.iterparse(file, events=("start",)))
-    return str(root.tag)
+    return root
+
+
+def root_tag(path: Path) -> str:
+    """The tag of the outermost element, which tells what kind of file this is."""
+    return str(root_element(path).tag)
 
 
 def read_xml(path: Path) -> ElementTree.Element:

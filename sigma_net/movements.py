@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sigma_net.arrays import Bools
-from sigma_net.geometry import find_arms, turn_between
+from sigma_net.geometry import find_arms
 from sigma_net.junction import Arm, Movement
+from sigma_net.scenarios.bearings import turn_between
 
 
 def read_movements(

@@ -1,6 +1,5 @@
 """The signal programs in a scenario's files, and the green phases within them."""
 
-import gzip
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from sumolib.miscutils import parseTime
 from sigma_net.junction import service_of
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.scenario import Scenario
+from sigma_net.scenarios.xmlfiles import open_xml, root_element
 
 _CLEARANCE_S = 6.0  # A step this short that only takes greens away is a clearance, not a phase.
 _CHANGING = str.maketrans("yYu", "rrr")
@@ -35,7 +35,7 @@ def read_programs(scenario: Scenario) -> dict[str, Program]:
     for path in (scenario.net_file, *scenario.additional_files):
         for element in _elements(path):
             name = element.get("id", "")
-            if element.tag == "junction" and path == scenario.net_file:
+            if element.tag == "connection" and path == scenario.net_file:
                 break
             if element.tag == "WAUT":
                 starts[name] = element.get("startProg", "")
@@ -52,7 +52,7 @@ def read_programs(scenario: Scenario) -> dict[str, Program]:
 
 def is_left_hand(net_file: Path) -> bool:
     """Whether the network was built for driving on the left."""
-    return next(_elements(net_file, "start")).get("lefthand", "").lower() in ("true", "1")
+    return root_element(net_file).get("lefthand", "").lower() in ("true", "1")
 
 
 def green_phases(program: Program, links: Set[int], crossings: Set[int]) -> tuple[str, ...]:
@@ -137,10 +137,16 @@ def _program(element: ElementTree.Element, path: Path) -> Program:
     )
 
 
-def _elements(path: Path, event: str = "end") -> Iterator[ElementTree.Element]:
-    try:
-        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as stream:
-            for _, element in ElementTree.iterparse(stream, [event]):  # type: ignore[list-item]
-                yield element
-    except (ElementTree.ParseError, OSError, EOFError) as error:
-        raise SigmaError(f"cannot read {path}: {error}") from error
+def _elements(path: Path, within: tuple[Path, ...] = ()) -> Iterator[ElementTree.Element]:
+    """Each element once it is complete, with those of included files in their place."""
+    if path.resolve() in within:
+        raise SigmaError(f"{path} includes itself")
+    with open_xml(path) as file:
+        for _, element in ElementTree.iterparse(file):
+            if element.tag == "include":
+                yield from _elements(
+                    path.parent / element.get("href", ""), (*within, path.resolve())
+                )
+            yield element
+            if element.tag not in ("phase", "param"):
+                element.clear()

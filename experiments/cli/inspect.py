@@ -1,0 +1,116 @@
+"""`sigma-net inspect`: what a scenario holds, and which of its lights can be controlled."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sigma_net.experiments.cli.options import (
+    JsonOption,
+    LightsOption,
+    PhasesOption,
+    ScenarioArgument,
+    parse_lights,
+)
+from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
+from sigma_net.scenarios.errors import SigmaError
+
+
+def command(
+    source: ScenarioArgument,
+    lights: LightsOption = None,
+    phases: PhasesOption = "program",
+    detail: Annotated[
+        bool, typer.Option("--detail", help="Also list each light's movements and phases.")
+    ] = False,
+    draw: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the network in a .png, .svg or .pdf file."),
+    ] = None,
+    turns: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Write a sheet of every turn, to fill in with counts."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the file of --draw or --turns.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Show a scenario's lights, phases and neighbours, without simulating."""
+    from sigma_net.experiments.inspection.description import describe, headline, turn_rows
+    from sigma_net.experiments.tables import write_csv
+    from sigma_net.network import read_network
+    from sigma_net.scenarios import load_scenario
+
+    draw, turns = _free(draw, overwrite), _free(turns, overwrite)
+    scenario = load_scenario(source)
+    network = read_network(scenario, phases, parse_lights(lights))
+    found = describe(scenario, network)
+    if draw:
+        from sigma_net.experiments.inspection.drawing import draw_network
+
+        draw_network(network, scenario.name, draw)
+        print_note(f"Drawn in {draw}")
+    if turns:
+        network.require_junctions(scenario.name)
+        print_note(f"Turns listed in {write_csv(turns, turn_rows(network))}")
+    if as_json:
+        print_json(found)
+        return
+    print_text(headline(found))
+    _print_lights(found["junctions"])
+    for junction in found["junctions"] if detail else ():
+        _print_movements(junction)
+    _print_skipped(found["skipped"])
+
+
+def _free(path: Path | None, overwrite: bool) -> Path | None:
+    if path and path.expanduser().exists() and not overwrite:
+        raise SigmaError(f"{path} already exists; choose another name, or add --overwrite")
+    return path.expanduser() if path else None
+
+
+def _print_lights(junctions: list[dict[str, Any]]) -> None:
+    if not junctions:
+        return
+    rows = [
+        (
+            *(j["id"], j["program"], len(j["arms"]), len(j["movements"]), j["crossings"]),
+            *(len(j["phases"]), len(j["neighbours"]), ", ".join(j["streets"][:3]) or None),
+        )
+        for j in junctions
+    ]
+    print_text()
+    columns = "light program arms movements crossings phases neighbours streets"
+    print_table(columns.split(), rows)
+    notes = [f"Light {j['id']}: {note}" for j in junctions for note in j["notes"]]
+    if notes:
+        print_text("\n".join(["", *notes]))
+
+
+def _print_movements(junction: dict[str, Any]) -> None:
+    phases = junction["phases"]
+    sides = {edge: arm["side"] for arm in junction["arms"] for edge in arm["approaches"]}
+    rows = [
+        (
+            m["link"],
+            sides.get(m["from"]),
+            m["turn"],
+            m["lane"],
+            m["to"],
+            *(s[m["link"]] for s in phases),
+        )
+        for m in junction["movements"]
+    ]
+    columns = ["link", "side", "turn", "lane", "to", *(f"phase {n}" for n in range(len(phases)))]
+    print_text()
+    print_table(columns, rows, title=f"Light {junction['id']}")
+
+
+def _print_skipped(skipped: list[dict[str, str]]) -> None:
+    by_reason = defaultdict(list)
+    for light in skipped:
+        by_reason[light["reason"]].append(light["id"])
+    for reason, ids in by_reason.items():
+        print_text(f"\nLeft to SUMO ({reason}): {', '.join(ids)}")

@@ -1,0 +1,72 @@
+"""`sigma-net scenario`: make a scenario from a map, turning counts or a built-in."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sigma_net.experiments.cli.options import JsonOption, OutOption, OverwriteOption
+from sigma_net.experiments.cli.output import print_json, print_text
+from sigma_net.scenarios.errors import SigmaError
+
+
+def command(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="An OpenStreetMap extract (.osm), a built-in name, a SUMO config or a network.",
+        ),
+    ],
+    out: OutOption = None,
+    drive: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIDE", help="left or right, for a map.  [default: as usual where it lies]"
+        ),
+    ] = None,
+    guess_lights: Annotated[
+        bool, typer.Option("--guess-lights", help="Also put lights at a map's big junctions.")
+    ] = False,
+    counts: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Build the demand from turning counts (from, to, count)."),
+    ] = None,
+    vehicles_per_hour: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N", help="Generate this much demand.  [default: moderate, if there is none]"
+        ),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Simulated time.  [default: the source's, or 3600]"),
+    ] = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Make a runnable scenario from a map, turning counts or a built-in."""
+    from sigma_net.experiments.inspection.description import describe, headline
+    from sigma_net.experiments.runs import output_folder
+    from sigma_net.network import read_network
+    from sigma_net.scenarios import load_scenario
+    from sigma_net.scenarios.importing.folder import Recipe, make_scenario
+
+    if drive is not None and drive.lower() not in ("left", "right"):
+        raise SigmaError(f"--drive must be left or right, not {drive!r}")
+    left_hand = None if drive is None else drive.lower() == "left"
+    sheet = counts.expanduser() if counts else None
+    recipe = Recipe(source, left_hand, guess_lights, sheet, vehicles_per_hour, duration)
+    made = make_scenario(recipe, lambda name: output_folder(out, name, overwrite=True), overwrite)
+    scenario = load_scenario(made.config)
+    found = describe(scenario, read_network(scenario))
+    if as_json:
+        lights = [junction["id"] for junction in found["junctions"]]
+        kept = {key: found[key] for key in ("driving_side", "begin_s", "end_s", "streets")}
+        print_json({"config": made.config, "vehicles": made.vehicles, "lights": lights, **kept})
+        return
+    print_text(headline(found))
+    if made.vehicles is not None:
+        print_text(f"Demand: {'' if counts else 'about '}{made.vehicles:,} vehicles")
+    print_text(f"Run it: sigma-net evaluate {shlex.quote(str(made.config))}")

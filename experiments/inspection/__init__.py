@@ -1,0 +1,1 @@
+"""What `sigma-net inspect` says and draws about a network."""

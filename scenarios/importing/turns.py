@@ -1,0 +1,152 @@
+"""Find the turn that a row of a count sheet means."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from sigma_net.scenarios.bearings import (
+    COMPASS,
+    angle_between,
+    bearing_in,
+    bearing_out,
+    turn_between,
+)
+from sigma_net.scenarios.errors import suggestion
+from sigma_net.scenarios.generate.demand import Route
+from sigma_net.scenarios.text import Row
+
+_TURN_WORDS = {
+    **dict.fromkeys(("left", "l", "leftturn"), "left"),
+    **dict.fromkeys(("right", "r", "rightturn"), "right"),
+    **dict.fromkeys(("straight", "through", "thru", "ahead", "t"), "straight"),
+    **dict.fromkeys(("uturn", "u"), "u-turn"),
+}
+_SIDES_DEG = {
+    spelling: 45.0 * index
+    for index, point in enumerate(COMPASS)
+    for spelling in (point.replace("-", ""), "".join(word[0] for word in point.split("-")))
+}
+_SIDE_WITHIN_DEG = 50.0
+_CLEARLY_NEARER_DEG = 15.0
+
+Way = tuple[Any, ...]
+"""The `sumolib` edges of a turn: its approach, any within a joined light, and its exit."""
+
+
+class TurnFinder:
+    """Reads `junction`, `from` and `to` as ids, street names, compass sides or turn words."""
+
+    def __init__(self, net: Any) -> None:
+        edges = [edge for edge in net.getEdges(withInternal=False) if edge.allows("passenger")]
+        self._edges = {edge.getID(): edge for edge in edges}
+        self._lights: dict[str, set[Any]] = defaultdict(set)
+        for edge in edges:
+            if edge.getTLS():
+                self._lights[edge.getTLS().getID()].add(edge.getToNode())
+        self._junctions = {node.getID(): {node} for node in net.getNodes()} | self._lights
+
+    def find(self, row: Row) -> Route:
+        """The edges of the one turn that the row names."""
+        nodes = self._nodes(row)
+        entering = sorted((e for node in nodes for e in node.getIncoming()), key=_id)
+        approaches = [edge for edge in entering if edge.getID() in self._edges]
+        outer = [edge for edge in approaches if edge.getFromNode() not in nodes]
+        named = _by_id(row["from"], approaches) or _described(row["from"], outer, is_approach=True)
+        if not named:
+            raise row.error(f"no road arrives from {row['from']!r}; {_choices(outer)}")
+        ways = [way for approach in named for way in _ways(approach, nodes)]
+        matches = _leaving(row["to"], ways, nodes)
+        if not matches:
+            exits = _choices([way[-1] for way in ways])
+            raise row.error(f"cars cannot go from {row['from']!r} to {row['to']!r}; {exits}")
+        if len(matches) > 1:
+            options = ", ".join(f"{way[0].getID()} to {way[-1].getID()}" for way in matches[:4])
+            raise row.error(
+                f"from {row['from']!r} to {row['to']!r} is ambiguous: give the edges ({options})"
+            )
+        return tuple(edge.getID() for edge in matches[0])
+
+    def _nodes(self, row: Row) -> set[Any]:
+        if row["junction"]:
+            if name := _spelled(row["junction"], self._junctions):
+                return self._junctions[name]
+            hint = suggestion(row["junction"], self._junctions)
+            raise row.error(f"the network has no junction {row['junction']!r}{hint}")
+        if name := _spelled(row["from"], self._edges):
+            edge = self._edges[name]
+            return self._lights[edge.getTLS().getID()] if edge.getTLS() else {edge.getToNode()}
+        if len(self._lights) == 1:
+            return next(iter(self._lights.values()))
+        hint = suggestion(row["from"], self._edges)
+        raise row.error(f"{row['from']!r} is no edge for cars{hint}, so the row needs a junction")
+
+
+def _id(edge: Any) -> str:
+    return str(edge.getID())
+
+
+def _spelled(text: str, ids: dict[str, Any]) -> str | None:
+    """The id meant, also behind a spreadsheet's apostrophe or, if that is clear, in other case."""
+    for spelling in (text, text.removeprefix("'")):
+        if spelling in ids:
+            return spelling
+    alike = [name for name in ids if name.casefold() == text.removeprefix("'").casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _by_id(text: str, edges: list[Any]) -> list[Any]:
+    ids = {edge.getID(): edge for edge in edges}
+    name = _spelled(text, ids)
+    return [ids[name]] if name else []
+
+
+def _key(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def _described(text: str, edges: list[Any], *, is_approach: bool) -> list[Any]:
+    """The edges of a street, on a side (`north`) or with a heading (`northbound`, `NB`)."""
+    key = _key(text)
+    if streets := [edge for edge in edges if key and _key(edge.getName() or "") == key]:
+        return streets
+    side = re.sub("(bound|b)$", "", key)
+    if side not in _SIDES_DEG:
+        return []
+    # Northbound traffic arrives from the south.
+    wanted_deg = _SIDES_DEG[side] + (180 if is_approach and side != key else 0)
+    return _nearest(edges, bearing_in if is_approach else bearing_out, wanted_deg)
+
+
+def _nearest(edges: list[Any], bearing: Callable[[Any], float], wanted_deg: float) -> list[Any]:
+    gaps = {edge: abs(angle_between(wanted_deg, bearing(edge))) for edge in edges}
+    limit_deg = min(_SIDE_WITHIN_DEG, min(gaps.values(), default=0) + _CLEARLY_NEARER_DEG)
+    return [edge for edge, gap in gaps.items() if gap <= limit_deg]
+
+
+def _ways(approach: Any, nodes: set[Any]) -> Iterator[Way]:
+    """The shortest way from an approach to each edge that leaves one of the junction's nodes."""
+    queue, seen = [(approach,)], {approach}
+    for way in queue:
+        for edge in way[-1].getAllowedOutgoing("passenger"):
+            if edge not in seen and not edge.getFunction():
+                seen.add(edge)
+                yield (*way, edge)
+                if edge.getToNode() in nodes:
+                    queue.append((*way, edge))
+
+
+def _leaving(text: str, ways: list[Way], nodes: set[Any]) -> list[Way]:
+    if exits := _by_id(text, [way[-1] for way in ways]):
+        return [way for way in ways if way[-1] in exits]
+    ways = [way for way in ways if way[-1].getToNode() not in nodes]
+    if turn := _TURN_WORDS.get(_key(text)):
+        return [way for way in ways if turn_between(way[0], way[-1]) == turn]
+    exits = _described(text, [way[-1] for way in ways], is_approach=False)
+    matches = [way for way in ways if way[-1] in exits]
+    return [way for way in matches if turn_between(way[0], way[-1]) != "u-turn"] or matches
+
+
+def _choices(edges: list[Any]) -> str:
+    names = (f"{e.getID()} ({e.getName()})" if e.getName() else e.getID() for e in edges)
+    return f"the choices are {', '.join(dict.fromkeys(names)) or 'none'}"
