@@ -1,1 +1,49 @@
-"""SIGMA-Net: traffic-signal control for any SUMO network."""
+"""SIGMA-Net: traffic-signal control for any SUMO network.
+
+Each name is imported when it is first used, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sigma_net.env import parallel_env
+    from sigma_net.gym_env import junction_env
+    from sigma_net.objectives import Weights
+    from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+    from sigma_net.timing import Timing
+    from sigma_net.trips import read_trips
+
+__all__ = [
+    "Scenario",
+    "SigmaError",
+    "Timing",
+    "Weights",
+    "junction_env",
+    "load_scenario",
+    "parallel_env",
+    "read_trips",
+]
+
+_HOMES = {
+    "Scenario": "scenarios",
+    "SigmaError": "scenarios",
+    "Timing": "timing",
+    "Weights": "objectives",
+    "junction_env": "gym_env",
+    "load_scenario": "scenarios",
+    "parallel_env": "env",
+    "read_trips": "trips",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("sigma-net")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
