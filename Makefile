@@ -27,8 +27,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 ## Install the last commit as a wheel and from git, outside the checkout, and run the demo.
-package: $(VENV)/.installed-dev
-	$(BIN)/python .ci/check_package.py
+package:
+	@.ci/system-packages sumo
+	$(PYTHON) .ci/check_package.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

@@ -10,10 +10,13 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = ("agents", "configs", "experiments", "llm", "scenarios")
+INSTALL = ("install", "--no-compile", "--constraint", ROOT / "constraints.txt")
+UNSET = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+TOP_LEVEL = f"import importlib.util as u; print(*filter(u.find_spec, {FOLDERS}), end='')"
 
 
 def run(*command: object, cwd: Path, **variables: str) -> str:
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    environment = {key: value for key, value in os.environ.items() if key not in UNSET}
     finished = subprocess.run(
         [str(word) for word in command],
         cwd=cwd,
@@ -31,10 +34,18 @@ def require(condition: object, complaint: str) -> None:
         sys.exit(f"package check: {complaint}")
 
 
+def pip(scratch: Path, name: str = "venv") -> tuple[object, ...]:
+    """The builder's pip, working on the environment `name`."""
+    python = scratch / name / "bin/python"
+    return scratch / "builder/bin/python", "-m", "pip", "--python", python
+
+
 def build_wheel(scratch: Path) -> Path:
     """Build from a clean clone, by way of the source distribution."""
     run("git", "clone", "--quiet", ROOT, "clone", cwd=scratch)
-    run(sys.executable, "-m", "build", "--outdir", "dist", "clone", cwd=scratch)
+    venv.create(scratch / "builder", with_pip=True, symlinks=True)
+    run(*pip(scratch, "builder"), *INSTALL, "build", cwd=scratch)
+    run(scratch / "builder/bin/python", "-m", "build", "--outdir", "dist", "clone", cwd=scratch)
     return next((scratch / "dist").glob("*.whl"))
 
 
@@ -54,6 +65,8 @@ def check_contents(wheel: Path, clone: Path) -> None:
 
 
 def check_demo(scratch: Path, name: str, **variables: str) -> str:
+    claimed = run(scratch / "venv/bin/python", "-I", "-c", TOP_LEVEL, cwd=scratch)
+    require(not claimed, f"the {name} install claims the import names {claimed}")
     variables["SIGMA_NET_CACHE"] = str(scratch / f"{name}-cache")
     output = run(scratch / "venv/bin/sigma-net", "demo", "--out", name, cwd=scratch, **variables)
     require((scratch / name / "report.html").is_file(), f"the {name} demo wrote no report")
@@ -64,15 +77,13 @@ def check_demo(scratch: Path, name: str, **variables: str) -> str:
 def main(scratch: Path) -> None:
     wheel = build_wheel(scratch)
     check_contents(wheel, scratch / "clone")
-    venv.create(scratch / "venv", with_pip=True)
-    pip = (scratch / "venv/bin/python", "-m", "pip")
-    install = (*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt")
+    venv.create(scratch / "venv", symlinks=True)
 
-    run(*install, wheel, cwd=scratch)
+    run(*pip(scratch), *INSTALL, wheel, cwd=scratch)
     check_demo(scratch, "wheel")
 
-    run(*pip, "uninstall", "--yes", "sigma-net", cwd=scratch)
-    run(*install, f"git+{(scratch / 'clone').as_uri()}", cwd=scratch)
+    run(*pip(scratch), "uninstall", "--yes", "sigma-net", cwd=scratch)
+    run(*pip(scratch), *INSTALL, f"git+{(scratch / 'clone').as_uri()}", cwd=scratch)
     no_hub = {"HF_HUB_OFFLINE": "1", "HF_HOME": str(scratch), "HF_HUB_CACHE": str(scratch / "hub")}
     output = check_demo(scratch, "git", **no_hub)
     require("keyword" in output, f"with no hub, the demo did not name its fallback:\n{output}")
