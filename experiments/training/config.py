@@ -132,8 +132,8 @@ def _check_keys(kind: Any, values: Mapping[str, Any], where: str, prefix: str) -
             hint = f" (did you mean {moved[0]!r}?)" if moved else suggestion(key, types)
             hint = hint or suggestion(key, ["model"]) or f"; the keys are {', '.join(types)}"
             raise SigmaError(f"{where}: unknown key {prefix + key!r}{hint}")
-        if isinstance(value, float) and math.isnan(value):
-            raise SigmaError(f"{where}: {prefix + key} is not a number")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise SigmaError(f"{where}: {prefix + key} is not a finite number")
         if dataclasses.is_dataclass(types[key]) and isinstance(value, Mapping):
             _check_keys(types[key], value, where, f"{prefix}{key}.")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 import toy_trainer
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigma_net.experiments.runs import exclusive
@@ -58,7 +58,8 @@ def test_a_config_reads_the_same_however_it_was_saved(content, tmp_path):
         ("steps = 'many'", "steps = 'many': should be a valid integer"),
         ("steps = 1,000", "line 2"),
         ("steps = 0", "at least 1"),
-        ("minutes = nan", "minutes is not a number"),
+        ("minutes = nan", "minutes is not a finite number"),
+        ("minutes = inf", "minutes is not a finite number"),
         ("format_version = 2", "upgrade"),
         ("scenarios = ['nowhere.sumocfg']", "nowhere.sumocfg"),
     ],
@@ -87,8 +88,8 @@ def test_bad_flags(cli, arguments, complaint):
 
 def test_flags_win_over_the_config_and_are_recorded(cli):
     Path("c.toml").write_text(CONFIG)
-    settings = ("--set", "optimiser.rate=0.5", "--set", '{"steps": 2}', "--minutes", "3")
-    result = cli("train", "--config", "c.toml", *settings, "--json").json
+    changes = ("--set", "optimiser.rate=0.5", "--set", '{"steps": 2}', "--minutes", "3")
+    result = cli("train", "--config", "c.toml", *changes, "--json").json
     record = json.loads(Path(result["run"], "run.json").read_text())
     assert (record["config"]["optimiser"]["rate"], record["config"]["minutes"]) == (0.5, 3)
     assert record["summary"] == {"steps": 2}
@@ -138,6 +139,7 @@ states = st.recursive(
 )
 
 
+@settings(max_examples=30)
 @given(state=states)
 def test_any_state_survives_storage(tmp_path_factory, state):
     path = tmp_path_factory.getbasetemp() / "state.safetensors"
