@@ -46,5 +46,8 @@ class Adapter:
     def merge_into(self, model: torch.nn.Module) -> None:
         """Add the changes to the model's weights, so that they cost no time afterwards."""
         for layer in {name.rpartition(".")[0] for name in self.factors}:
-            weight = model.get_parameter(f"{layer}.weight")
-            weight.addmm_(self.factors[f"{layer}.lora_B"], self.factors[f"{layer}.lora_A"])
+            try:
+                weight = model.get_parameter(f"{layer}.weight")
+                weight.addmm_(self.factors[f"{layer}.lora_B"], self.factors[f"{layer}.lora_A"])
+            except (AttributeError, KeyError, RuntimeError) as error:
+                raise SigmaError(f"the adapter does not fit {self.base_model}") from error

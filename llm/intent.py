@@ -58,6 +58,8 @@ class Intent:
                 values[slot.lower()] += (phrase,)
             elif slot in ("Head", "Turn"):
                 values["heading" if slot == "Head" else "turn"] = " ".join(phrase)
+            elif slot == "From" and phrase[0].endswith("bound") and point_of(phrase):
+                values["heading"] = point_of(phrase)
             else:
                 values[_FIELDS[slot]] = phrase
         intent = cls(**values)
@@ -72,7 +74,7 @@ class Intent:
 
     def check(self, instruction: Instruction) -> None:
         """Refuse anything outside the format, and any name or direction that was not said."""
-        if self.verdict not in ("request", *VERDICTS):
+        if self.verdict not in ("request", "unsure", *VERDICTS):
             raise ReaderError("its reply has an unknown kind")
         if self.turn not in (None, *TURNS) or self.heading not in (None, *COMPASS_DEG):
             raise ReaderError("its reply has an unknown turn or heading")

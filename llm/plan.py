@@ -40,7 +40,7 @@ class Plan:
     duration_s: float | None = None
     """How long to hold θ, for the kinds `junction` and `street`."""
     start_s: float = 0.0
-    """The wait that the text states, as in "in 2 minutes". Each `eta` includes it."""
+    """Seconds until the vehicle sets off or the hold begins. Each `eta` includes them."""
     names: tuple[str, ...] = ()
     """The places, streets and compass points that the text mentions."""
     suggestions: tuple[str, ...] = ()

@@ -1,14 +1,41 @@
 """Turn an operator's text into a plan, whichever back end reads it."""
 
+import logging
+import math
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
+from sigma_net.llm.geography.atlas import Atlas
+from sigma_net.llm.geography.places import named_places
+from sigma_net.llm.intent import Instruction, Intent, ReaderError, Unresolved
 from sigma_net.llm.plan import Plan
-from sigma_net.network import Network
-from sigma_net.scenarios.scenario import Scenario
+from sigma_net.llm.readers import make_reader
+from sigma_net.llm.readers.keywords import KeywordReader
+from sigma_net.llm.request import Request
+from sigma_net.network import Network, read_network
+from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+
+logger = logging.getLogger(__name__)
+
+MAX_CHARACTERS = 2000
+_FALLBACKS = {"keywords": "the keyword reader answers instead", "none": "no priority is given"}
+_QUESTIONS = {
+    "ask": "Where does the vehicle come from, and where does it go?",
+    "several": "That is more than one trip; which comes first?",
+    "unsure": "I am not sure of that; where does the vehicle come from, and where does it go?",
+}
 
 
 class Planner:
-    """Plans for one scenario. `plan` needs no simulation and may be called from any thread."""
+    """Plans for one scenario. `plan` needs no simulation and may be called from any thread.
+
+    `backend` is `tuned`, `keywords`, `off`, an adapter file, a transformers model's name or folder,
+    or an endpoint's `URL#MODEL`. If it fails, `fallback` answers: `keywords`, or `none` for θ = 0.
+    `places` is a CSV file of further names.
+    """
 
     def __init__(
         self,
@@ -20,12 +47,79 @@ class Planner:
         fallback: str = "keywords",
         timeout_s: float = 10.0,
     ) -> None:
-        raise NotImplementedError
+        if fallback not in _FALLBACKS:
+            raise SigmaError(f"unknown fallback {fallback!r}: choose keywords or none")
+        if not (math.isfinite(timeout_s) and 0 < timeout_s <= 3600):
+            raise SigmaError(f"the time-out must be above 0 and at most 3600 s, not {timeout_s:g}")
+        scenario = load_scenario(scenario)
+        network = network or read_network(scenario)
+        table = None if places is None else Path(places).expanduser()
+        self._atlas = Atlas(network, named_places(scenario, network, table))
+        self._reader = make_reader(str(backend), network, self._atlas.gazetteer)
+        self._fallback, self._timeout_s = fallback, timeout_s
+        self._thinker = ThreadPoolExecutor(1, "sigma-net-planner")
+        self._loading = threading.Lock()
+        self._is_loaded, self._load_failure = False, ""
+
+    def load(self) -> None:
+        """Load the model now rather than at the first instruction. The time-out excludes this."""
+        with self._loading:
+            if not self._is_loaded:
+                try:
+                    self._reader.load()
+                except ReaderError as error:
+                    self._load_failure = str(error)
+                self._is_loaded = True
 
     def plan(self, text: str) -> Plan:
-        """Read one instruction."""
-        raise NotImplementedError
+        """Read one instruction. Only text over the length limit raises an error."""
+        check_length(text)
+        instruction = self._atlas.gazetteer.mark(text)
+        plan = Plan(text, "none", self._reader.name, "No priority is asked for.")
+        if not any(word[0].isalnum() for word in instruction.words):
+            return plan
+        try:
+            intent = self._read(instruction)
+        except ReaderError as error:
+            reason = f"the back end {self._reader.name} failed: {error}"
+            logger.warning("%s; %s", reason, _FALLBACKS[self._fallback])
+            plan = replace(plan, backend=self._fallback, fallback=reason)
+            if self._fallback == "none":
+                return replace(plan, readback="No priority is given, as the planner is down.")
+            intent = KeywordReader(self._atlas.gazetteer).read(instruction, math.inf)
+        return self._carry_out(intent, instruction, plan)
 
-    def plan_route(self, route: tuple[str, ...]) -> Plan:
-        """The plan for a known route of edge ids, with no text to read."""
-        raise NotImplementedError
+    def _read(self, instruction: Instruction) -> Intent:
+        self.load()
+        if self._load_failure:
+            raise ReaderError(self._load_failure)
+        deadline = time.monotonic() + self._timeout_s
+        thought = self._thinker.submit(self._reader.read, instruction, deadline)
+        try:
+            intent = thought.result(self._timeout_s)
+        except TimeoutError:
+            thought.cancel()
+            raise ReaderError(f"no answer within {self._timeout_s:g} s") from None
+        intent.check(instruction)
+        return intent
+
+    def _carry_out(self, intent: Intent, instruction: Instruction, plan: Plan) -> Plan:
+        if intent.verdict == "none":
+            return plan
+        plan = replace(plan, names=self._atlas.gazetteer.mentioned(instruction))
+        if intent.verdict == "cancel":
+            scope = f" concerning {', '.join(plan.names)}" if plan.names else ""
+            return replace(plan, kind="cancel", readback=f"Standing down the priority{scope}.")
+        try:
+            if intent.verdict in _QUESTIONS:
+                raise Unresolved(_QUESTIONS[intent.verdict])
+            return Request(self._atlas, instruction, intent).fill(replace(plan, status="ok"))
+        except Unresolved as question:
+            names = question.suggestions
+            return replace(plan, status="unresolved", readback=str(question), suggestions=names)
+
+
+def check_length(text: str, source: str = "the instruction") -> None:
+    """Refuse text that is too long to be one instruction."""
+    if len(text) > MAX_CHARACTERS:
+        raise SigmaError(f"{source} has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}")

@@ -27,6 +27,10 @@ _IDIOMS = (
 _PART = re.compile(rf"(\d+(?:\.\d+)?) ?(?:- |more )?({_UNIT})")
 _SPAN = re.compile(rf"{_PART.pattern}(?: (?:and )?{_PART.pattern})?")
 _ARRIVAL_BEFORE = re.compile(r"\b(in|eta|within|after)( :| is| about| around| approx| under)* $")
+_DEPARTURE = re.compile(r"\b(leav|depart|start|set\w* off|roll)\w*( (?!to |for )\w+){0,5} in $")
+_UNWANTED = re.compile(
+    r"\b(not|instead of|than|last|past|took|stuck|waiting|unconscious|down|trapped)( for)? $"
+)
 _ARRIVAL_AFTER = re.compile(r" (out|away|off)\b")
 
 
@@ -36,21 +40,24 @@ class Times:
 
     duration_s: float | None = None
     arrival_s: float | None = None
+    departure_s: float | None = None
 
 
 def read_times(words: Sequence[str]) -> Times:
-    """How long priority is wanted, and how soon the vehicle comes. The last said counts."""
+    """How long priority is wanted, and how soon the vehicle comes or sets off. The last said counts."""
     text = " ".join(str(_NUMBERS.get(word, word)) for word in words)
     for pattern, replacement in _IDIOMS:
         text = re.sub(pattern, replacement, text)
     found: dict[str, float] = {}
     for span in _SPAN.finditer(text):
         before, after = text[: span.start()], text[span.end() :]
-        if re.search(r"\b(not|instead of|than|last|past)( for)? $", before) or after[:4] == " ago":
+        if _UNWANTED.search(before) or after[:4] == " ago":
             continue
         is_arrival = _ARRIVAL_BEFORE.search(before) or _ARRIVAL_AFTER.match(after)
         seconds = sum(float(count) * _UNIT_S[unit[0]] for count, unit in _PART.findall(span[0]))
         found["arrival_s" if is_arrival else "duration_s"] = seconds
+        if _DEPARTURE.search(before):
+            found["departure_s"] = seconds
     return Times(**found)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 COMPASS_DEG = {
     "east": 0.0,
@@ -22,7 +23,9 @@ PUNCTUATION = frozenset(",.;:?!")
 _LETTERS = {"n": "north", "e": "east", "s": "south", "w": "west"}
 _SHORT = {
     **_LETTERS,
-    **{f"{letter}{end}": f"{word}bound" for letter, word in _LETTERS.items() for end in ("b", "bd")},
+    **{
+        f"{letter}{end}": f"{word}bound" for letter, word in _LETTERS.items() for end in ("b", "bd")
+    },
     **{a + b: _LETTERS[a] + _LETTERS[b] for a in "ns" for b in "ew"},
     **{"nth": "north", "sth": "south", "frm": "from", "fm": "from", "fr": "from"},
     **{"amb": "ambulance", "ambo": "ambulance", "thru": "through", "lt": "left", "rt": "right"},
@@ -90,3 +93,8 @@ def compass_of(word: str) -> str | None:
 def is_mark(word: str) -> bool:
     """Whether the word stands for a known name."""
     return len(word) == 1 and word in PLACE_MARKS + STREET_MARKS
+
+
+def listed(names: Sequence[str], last: str = "or") -> str:
+    """Names as a sentence lists them: A, B or C."""
+    return f" {last} ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

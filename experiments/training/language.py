@@ -18,6 +18,7 @@ from sigma_net.experiments.workers import Workers
 from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.answer import Spelling
 from sigma_net.llm.corpus.generator import Example, generate
+from sigma_net.llm.corpus.held_out import held_out_wordings, wording
 from sigma_net.scenarios.errors import SigmaError
 
 _BATCHES_PER_POOL = 48
@@ -33,8 +34,8 @@ class Config:
     base_model: str = "google/flan-t5-base"
     rank: int = 16
     steps: int = 1800
-    batch_size: int = 16
-    learning_rate: float = 1.5e-3
+    batch_size: int = 8
+    learning_rate: float = 1.2e-3
     warmup_steps: int = 30
     checkpoint_steps: int = 100
     bfloat16: bool = True
@@ -119,7 +120,8 @@ def _learning_rate(config: Config, step: int) -> float:
 
 def _batches(config: Config, spelling: Spelling) -> Iterator[list[Example]]:
     """Batches of like length, so that little work goes into padding."""
-    examples, rng, size = generate(config.seed), random.Random(config.seed), config.batch_size
+    held_out, rng, size = held_out_wordings(), random.Random(config.seed), config.batch_size
+    examples = (e for e in generate(config.seed) if wording(e.words) not in held_out)
     while True:
         pool = list(islice(examples, size * _BATCHES_PER_POOL))
         pool.sort(key=lambda e: len(spelling.encode(e.words)) + len(spelling.encode(e.answer)))

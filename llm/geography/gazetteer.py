@@ -10,7 +10,7 @@ from sigma_net.llm.geography.marking import Marker
 from sigma_net.llm.geography.places import Place, identified_places
 from sigma_net.llm.geography.spelling import name_words, short_form, words_cost
 from sigma_net.llm.intent import Instruction, Phrase, Unresolved
-from sigma_net.llm.words import compass_of, fold
+from sigma_net.llm.words import STREET_MARKS, compass_of, fold, listed
 from sigma_net.network import Network
 
 Words = tuple[str, ...]
@@ -20,6 +20,9 @@ _SAME_CROSSING_M = 100.0
 _PADDING = re.compile(
     r"^((the|junction|intersection|node|edge|signal|light|corner|of|at) )+"
     r"|( (main|front|back|rear))?( (gate|entrance|door|side|area|junction|corner|itself|only))+$"
+)
+_TWO_STREETS = re.compile(
+    rf"(.+?) (?:and|/|x|at|with) (.+)|([{STREET_MARKS}]) (?:- )?([{STREET_MARKS}])"
 )
 _OMITTED = frozenset({"of", "the", "and", "memorial", "general", "municipal", "dr", "sir", "shri"})
 _VAGUE = re.compile(r"city|town|central|general|main|old|new|public|national|st|rd|ave|ln|way|fire")
@@ -49,11 +52,32 @@ class Gazetteer:
     def find(self, phrase: Phrase, instruction: Instruction, *, road: bool = False) -> Place:
         """The one place meant. With `road`, a street is expected and `King` may stand for one."""
         if len(phrase) == 1:
-            return _only(self.candidates(phrase[0], instruction, road=road), road)
+            try:
+                return _only(self.candidates(phrase[0], instruction, road=road), road)
+            except Unresolved:
+                pair = _TWO_STREETS.fullmatch(_PADDING.sub("", phrase[0]))
+                if not pair:
+                    raise
+                phrase = tuple(filter(None, pair.groups()))
         first, second = (self.find((part,), instruction, road=True) for part in phrase)
         if first.kind == second.kind == "street":
             return self.crossing(first, second)
         raise Unresolved(f"Which is meant, {first.name} or {second.name}?")
+
+    def mentioned(self, instruction: Instruction) -> tuple[str, ...]:
+        """Every place that the text names in full or by one word, and every compass point."""
+        names = [place.name for places in instruction.marks.values() for place in places]
+        for word in instruction.words:
+            if point := compass_of(word):
+                names.append(point)
+            elif len(word) > 3:
+                found = [p for words, p in self._names if word in words and p.kind != "street"]
+                names += [place.name for place in found if len(found) == 1]
+        return tuple(dict.fromkeys(names))
+
+    def knows(self, said: str, *, road: bool) -> bool:
+        """Whether some place goes by these words."""
+        return bool(self._matching(name_words(said), road))
 
     def candidates(self, said: str, instruction: Instruction, *, road: bool) -> Sequence[Place]:
         """The places that fit one name equally well: at least one."""
@@ -69,7 +93,8 @@ class Gazetteer:
         known = self.names or [places[0].name for places in self._marker.by_id.values()]
         near = process.extract(said, known, scorer=fuzz.WRatio, processor=fold, limit=_SUGGESTIONS)
         names = [name for name, _, _ in near]
-        raise Unresolved(f'I do not know "{said}"; the nearest names are {_listed(names)}.', names)
+        nearest = listed(names, "and")
+        raise Unresolved(f'I do not know "{said}"; the nearest names are {nearest}.', names)
 
     def crossing(self, first: Place, second: Place) -> Place:
         """Where two streets meet. Dual carriageways meet at several nodes close together."""
@@ -80,7 +105,7 @@ class Gazetteer:
         ids = tuple(node.getID() for node in nodes)
         xs, ys = zip(*(node.getCoord() for node in nodes), strict=True)
         if max(max(xs) - min(xs), max(ys) - min(ys)) > _SAME_CROSSING_M:
-            raise Unresolved(f"{name} meet more than once; is it junction {_listed(ids)}?", ids)
+            raise Unresolved(f"{name} meet more than once; is it junction {listed(ids)}?", ids)
         return Place(f"the junction of {name}", "junction", nodes=ids)
 
     def _nodes(self, street: Place) -> set[Any]:
@@ -157,8 +182,4 @@ def _only(places: Sequence[Place], road: bool) -> Place:
     if len(names) == 1:
         question = f"{len(places)} places are called {names[0]}; which crossing is it near?"
         raise Unresolved(question, names)
-    raise Unresolved(f"Which is meant: {_listed(names[:5])}?", names[:5])
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " or ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+    raise Unresolved(f"Which is meant: {listed(names[:5])}?", names[:5])

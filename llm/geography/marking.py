@@ -42,7 +42,7 @@ class Marker:
             self.by_id[fold(place.name)].append(place)
         for place in named:
             for words in filter(None, map(name_words, (place.name, *place.aliases))):
-                if place.kind == "street" and len(words) > 1 or not all(map(_is_plain, words)):
+                if (place.kind == "street" and len(words) > 1) or not all(map(_is_plain, words)):
                     for initial in {words[0][0], short_form(words[0])[0]}:
                         self._by_initial[initial].append((words, place))
 

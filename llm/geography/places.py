@@ -73,7 +73,9 @@ def _streets(net: Any) -> Iterator[Place]:
         if words := name_words(edge.getName() or ""):
             edges[words].append(edge)
     for group in edges.values():
-        yield Place(group[0].getName(), "street", edges=tuple(edge.getID() for edge in group))
+        others = (edge.getParams().get(key) for edge in group for key in _OTHER_NAMES)
+        ids, aliases = (edge.getID() for edge in group), dict.fromkeys(filter(None, others))
+        yield Place(group[0].getName(), "street", edges=tuple(ids), aliases=tuple(aliases))
 
 
 def _landmarks(path: Path, net: Any) -> Iterator[Place]:

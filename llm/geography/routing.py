@@ -9,10 +9,10 @@ from typing import Any
 import networkx as nx
 from sumolib.geomhelper import distancePointToPolygon
 
-from sigma_net.geometry import angle_between, turn_between
 from sigma_net.llm.geography.places import Place
 from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.words import COMPASS_DEG
+from sigma_net.scenarios.bearings import angle_between, turn_between
 
 _TURN_COST_S = {"straight": 0.0, "left": 4.0, "right": 4.0, "u-turn": 60.0}
 _AVOIDED_COST_S = 1e6

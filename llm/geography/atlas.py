@@ -1,0 +1,89 @@
+"""One network's names, routes and lights, and the passages that a request needs."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from sigma_net.junction import EdgePair, Junction
+from sigma_net.llm.geography.gazetteer import Gazetteer
+from sigma_net.llm.geography.places import Place, light_nodes
+from sigma_net.llm.geography.routing import Router
+from sigma_net.llm.intent import Unresolved
+from sigma_net.llm.plan import Passage
+from sigma_net.llm.words import listed
+from sigma_net.network import Network
+
+_BESIDE_LIGHT_M = 100.0
+
+
+class Atlas:
+    """What the planner knows of a network."""
+
+    def __init__(self, network: Network, places: Sequence[Place]) -> None:
+        self.network = network
+        self.gazetteer = Gazetteer(network, places)
+        self.router = Router(network.net)
+        self._light_of = {pair: j for j in network.junctions for pair in j.edge_pairs()}
+
+    def along_route(self, route: Sequence[str], start_s: float) -> tuple[Passage, ...]:
+        """Each light that a route passes, with the time of arrival at the speed limit."""
+        passed: list[tuple[Junction, list[EdgePair], float]] = []
+        clock_s, previous = start_s, None
+        for pair in pairwise(route):
+            edge = self.network.net.getEdge(pair[0])
+            clock_s += edge.getLength() / max(edge.getSpeed(), 0.1)
+            junction = self._light_of.get(pair)
+            if junction and junction is previous:  # Two stop lines of one joined light.
+                passed[-1][1].append(pair)
+            elif junction:
+                passed.append((junction, [pair], clock_s))
+            previous = junction
+        return tuple(passage(*each) for each in passed)
+
+    def along_street(
+        self, street: Place, edges: Iterable[str], start_s: float
+    ) -> tuple[Passage, ...]:
+        """The movements from these edges that stay on the street or, at its end, that leave it."""
+        own, wanted, found = set(street.edges), set(edges), []
+        for junction in self.network.junctions:
+            onward = [
+                (m.approach, m.exit)
+                for m in junction.movements
+                if m.approach in wanted and m.turn != "u-turn"
+            ]
+            continuing = {approach for approach, exit_ in onward if exit_ in own}
+            if pairs := [pair for pair in onward if pair[1] in own or pair[0] not in continuing]:
+                found.append(passage(junction, pairs, start_s))
+        return tuple(found)
+
+    def light_at(self, place: Place) -> Junction:
+        """The one light at a junction, on a street or beside a landmark."""
+        lights = [j for j in self.network.junctions if self._is_at(j, place)]
+        if not lights:
+            raise Unresolved(f"No controlled light is at {place.name}; which junction is meant?")
+        if len(lights) > 1:
+            ids = [light.id for light in lights[:5]]
+            raise Unresolved(f"Which junction at {place.name} is meant: {listed(ids)}?", ids)
+        return lights[0]
+
+    def arms_for(self, junction: Junction, place: Place, *, arriving: bool) -> list[int]:
+        """The arms that lie on a street, or else the arm of the quickest way from or to a place."""
+        roads = [arm.approaches if arriving else arm.exits for arm in junction.arms]
+        if arms := [i for i, edges in enumerate(roads) if {*edges} & {*place.edges}]:
+            return arms
+        light = Place(junction.id, "junction", nodes=light_nodes(self.network, junction.id))
+        route = self.router.route(*((place, light) if arriving else (light, place)))
+        return [i for i, edges in enumerate(roads) if {*edges} & {*route}]
+
+    def _is_at(self, junction: Junction, place: Place) -> bool:
+        if place.position:
+            return math.dist(place.position, junction.position) <= _BESIDE_LIGHT_M
+        if place.nodes:
+            return bool({*place.nodes} & {*light_nodes(self.network, junction.id)})
+        return any(approach in place.edges for approach, _ in junction.edge_pairs())
+
+
+def passage(junction: Junction, pairs: Iterable[EdgePair], eta_s: float) -> Passage:
+    """Priority for these movements of one light."""
+    movements = tuple(dict.fromkeys(pairs))
+    return Passage(junction.id, junction.theta(movements), movements, round(eta_s, 1))

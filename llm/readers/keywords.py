@@ -1,0 +1,223 @@
+"""The reader that needs no model: cue words give each name and direction its role."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from sigma_net.llm.geography.gazetteer import Gazetteer
+from sigma_net.llm.intent import Instruction, Intent, Phrase, point_of
+from sigma_net.llm.words import STREET_MARKS, compass_of, is_mark
+
+
+def _any_of(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b")
+
+
+_ASKS = _any_of(
+    r"ambulances?|fire (engine|truck|tender|brigade|crew|appliance)s?|engine|ladder|pumps?|police"
+    r"|patrol|squad|(para)?medics?|ems|rescue|hazmat|appliances?|units?|emergency|convoy|sirens?"
+    r"|priority|prioriti[sz]e|pre-?empt\w*|greens?|corridor|clear (the|a|all)|code 3|blue lights"
+)
+_CANCELS = re.compile(
+    r"(?<!n't )(?<!not )\b(cancel\w*|st(an|oo)d down|abort|all clear|call\w* (it )?off|never mind"
+    r"|false alarm|no longer|back to normal|resume normal|disregard"
+    r"|(has|have|already) (already )?(passed|arrived|reached|cleared|gone))\b"
+)
+_DECLINES = _any_of(
+    r"no (priority|green|emergenc\w+|ambulances?|units?|need|rush|action|sirens)|routine|off duty"
+    r"|(not|n't) (an emergency|urgent|coming|needed|required)|non (- )?urgent|yesterday|tomorrow"
+    r"|(do not|don't|doesn't|does not) (give|need|clear|change|open)|(last|next) (night|week|month)"
+    r"|parked|standby|drill(?<!not a drill)|test|exercise|what if|did|how|why|went|took|came"
+)
+_CUES = {
+    "Avoid": _any_of(
+        r"avoid\w*|(not|n't|never) (via|use|take|through|along)|without( using)?|bypass\w*|skip\w*"
+        r"|(keep|stay|steer)\w* (off|clear of|away from)|except|any ?(way|thing) but"
+    ),
+    "From": _any_of(
+        r"(leav|depart|exit)\w* from|from|out of|ex|origin|entry|enter\w*|start\w*( at)?|inbound"
+        r"|arriv\w+ (on|by)|(com\w+ )?in (on|by|via)|pickup"
+    ),
+    "To": _any_of(
+        r"(leav\w+|exit\w*|out|outbound|depart\w+) (by|via|on|through)|to|towards?|into|onto|for"
+        r"|exit\w*|out|dest\w*|reach|end|(needed|wanted|fire|crash|accident|incident) at"
+    ),
+    "Via": _any_of(r"via|through|using|use|tak(e|ing)|by|along|down"),
+    "Head": _any_of(r"head(ing|ed)|going|travell?ing|moving|driving|continuing"),
+    "leaving": _any_of(r"leav\w+|depart\w*"),
+    "At": _any_of(r"at|junction|intersection|signal|light"),
+    "On": _any_of(r"on|prioriti[sz]e|hold|keep|clear|open"),
+}
+_CORRECTS = _any_of(r"sorry|correction|no wait|i mean|make that|actually|scratch that")
+_LEAD_IN = re.compile(r" (the )?(junction|intersection|corner|node|edge|lights?)( of)?$| where$")
+_CLOSED = re.compile(r"(is |are )?(closed|blocked|flooded|shut|jammed)\b")
+_TURN = re.compile(
+    r"\b(?:(?:turn\w*|tak\w+|mak\w+|going|bound) (?:a )?(left|right)\b(?! now| away)"
+    r"|(left|right)(?: hand)? turn|(straight)\b(?! to| away)|(u-turn))"
+)
+_FUNCTION_WORDS = _any_of(
+    r"the|a|an|and|to|from|via|at|on|in|of|for|is|by|with|not|then|now|please|it|\W|ambulance"
+)
+_LONGEST_NAME = 4
+
+
+class _Value(NamedTuple):
+    start: int
+    end: int
+    phrase: Phrase
+
+
+class KeywordReader:
+    """Knows the usual phrasings. A name whose role it cannot tell makes it ask."""
+
+    name = "keywords"
+
+    def __init__(self, gazetteer: Gazetteer) -> None:
+        self._gazetteer = gazetteer
+
+    def load(self) -> None:
+        """There is nothing to load."""
+
+    def read(self, instruction: Instruction, deadline: float) -> Intent:
+        """Read at once, whatever the deadline."""
+        words, text = instruction.words, " ".join(instruction.words)
+        if _CANCELS.search(text):
+            return Intent("cancel")
+        if _DECLINES.search(text) or not _ASKS.search(text):
+            return Intent("none")
+        slots = _roles(words, list(self._values(words)))
+        if slots is None:
+            return Intent("unsure")
+        turns = [next(filter(None, turn)).replace("u-turn", "back") for turn in _TURN.findall(text)]
+        if len(set(turns)) > 1 and not _CORRECTS.search(text):
+            return Intent("unsure")
+        return Intent.from_slots([*slots, *(("Turn", (turn,)) for turn in turns)])
+
+    def _values(self, words: Sequence[str]) -> Iterator[_Value]:
+        """Crossings, names and compass points, from left to right."""
+        start = 0
+        while start < len(words):
+            value = self._crossing(words, start) or self._single(words, start)
+            if value:
+                yield value
+            start = value.end if value else start + 1
+
+    def _crossing(self, words: Sequence[str], start: int) -> _Value | None:
+        joint = self._name_end(words, start, road=True)
+        if not joint or not {*words[joint : joint + 1]} & {
+            "and",
+            "/",
+            "x",
+            "at",
+            "meets",
+            "crosses",
+        }:
+            return None
+        end = self._name_end(words, joint + 1, road=True)
+        before = words[start - 1] if start else ""
+        if not end or before == "between" or _cue(before) in ("Via", "Avoid"):
+            return None
+        return _Value(start, end, (" ".join(words[start:joint]), " ".join(words[joint + 1 : end])))
+
+    def _single(self, words: Sequence[str], start: int) -> _Value | None:
+        if compass_of(words[start]):
+            return _Value(start, start + 1, (words[start],))
+        before = " ".join(words[max(0, start - 3) : start])
+        is_road = _cue(before) in ("Via", "Avoid", "On")
+        end = start + 1 if is_mark(words[start]) else self._name_end(words, start, road=is_road)
+        if end and not is_mark(words[start]) and _ASKS.fullmatch(" ".join(words[start:end])):
+            return None
+        is_expected = re.search(r"\b(from|via|avoid|avoiding|to the)( the)?$", before)
+        is_filler = _FUNCTION_WORDS.fullmatch(words[start]) or _LEAD_IN.match(f" {words[start]}")
+        if not end and (is_filler or not is_expected or not words[start][0].isalnum()):
+            return None
+        end = end or _run_end(words, start)
+        return _Value(start, end, (" ".join(words[start:end]),))
+
+    def _name_end(self, words: Sequence[str], start: int, *, road: bool) -> int | None:
+        """Where the longest known name from this word ends."""
+        if start >= len(words) or _FUNCTION_WORDS.fullmatch(words[start]):
+            return None
+        if is_mark(words[start]):
+            return start + 1 if words[start] in STREET_MARKS or not road else None
+        for end in range(min(len(words), start + _LONGEST_NAME), start, -1):
+            run = words[start:end]
+            is_plain = all(word[0].isalnum() and not is_mark(word) for word in run)
+            if is_plain and self._gazetteer.knows(" ".join(run), road=road):
+                return end
+        return None
+
+
+def _run_end(words: Sequence[str], start: int) -> int:
+    """An unknown word before a known one makes another name: `county hospital`."""
+    end = start + 1
+    while end < min(len(words), start + _LONGEST_NAME) and not _ends_name(words[end]):
+        end += 1
+    return end
+
+
+def _ends_name(word: str) -> bool:
+    is_word = word[0].isalnum() and not (is_mark(word) or compass_of(word))
+    return not is_word or bool(_FUNCTION_WORDS.fullmatch(word) or _cue(word) or _ASKS.match(word))
+
+
+def _cue(text: str) -> str | None:
+    """The role of the last cue in the text; of two that end together, the longer."""
+    found = [(m.end(), -m.start(), role) for role, cue in _CUES.items() for m in cue.finditer(text)]
+    return max(found)[2] if found else None
+
+
+def _roles(words: Sequence[str], values: Sequence[_Value]) -> list[tuple[str, Phrase]] | None:
+    """Each value in its slot, or None if any is in doubt."""
+    slots: list[tuple[str, Phrase]] = []
+    is_correction = False
+    for i, value in enumerate(values):
+        gap = " ".join(words[values[i - 1].end if i else 0 : value.start])
+        gap = _LEAD_IN.sub("", gap)
+        is_correction = bool(slots and (is_correction or _CORRECTS.search(gap)))
+        if re.search(r"\b(not|instead of|rather than)( from| to)?( the)?$", gap):
+            continue
+        slot = _role(value.phrase, gap, " ".join(words[value.end : value.end + 3]), slots)
+        slot = slot or (slots[-1][0] if is_correction else None)
+        phrase = (compass_of(value.phrase[0]) or "",) if slot == "Head" else value.phrase
+        earlier = dict(slots).get(slot or "", phrase)
+        if not slot or (earlier != phrase and slot not in ("Via", "Avoid") and not is_correction):
+            return None
+        if is_correction:
+            slots = [pair for pair in slots if pair[0] != slot]
+        slots.append((slot, phrase))
+        is_correction = False
+    return slots
+
+
+def _role(phrase: Phrase, gap: str, after: str, slots: list[tuple[str, Phrase]]) -> str | None:
+    cue, last = _cue(re.split(r"[,.;!?]", gap)[-1]), slots[-1][0] if slots else None
+    taken = {slot for slot, _ in slots}
+    if point_of(phrase):
+        return _compass_role(phrase[0], cue, after, taken)
+    if _CLOSED.match(after):
+        return "Avoid"
+    if last in ("Via", "Avoid") and re.fullmatch(r"(, )?(and|then|or|and then)?( the)?", gap):
+        return last
+    if cue == "leaving":
+        return "From"
+    is_street = len(phrase) == 1 and phrase[0] in STREET_MARKS
+    if is_street and not taken & {"From", "To"} and re.match(r"(green |\w+bound )?for\b", after):
+        return "On"
+    if cue == "On" and not is_street:
+        cue = None
+    if cue in (None, "Head") or (cue == "To" and gap.endswith("for") and not slots):
+        return "From" if after.startswith("to ") else None
+    return cue
+
+
+def _compass_role(word: str, cue: str | None, after: str, taken: set[str]) -> str | None:
+    if re.match(r"exit\b", after) and (cue != "From" or "From" in taken):
+        return "To"
+    if word.endswith("bound") or cue == "Head":
+        return "To" if taken & {"From", "Head"} or cue == "leaving" else "Head"
+    if cue in ("To", "leaving") and not (after.startswith("to ") and not taken):
+        return "To"
+    if cue == "From" or re.match(r"approach|entry|(- )?to\b", after):
+        return "From"
+    return "From" if cue == "On" and re.match("arm|leg", after) else None

@@ -1,0 +1,73 @@
+"""The default reader: flan-t5 with our adapter, which can give only a valid answer."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from sigma_net.llm.adapter import Adapter
+from sigma_net.llm.answer import VERDICTS, Answers, Spelling, slots_of
+from sigma_net.llm.hub import load_pretrained
+from sigma_net.llm.intent import Instruction, Intent, ReaderError
+from sigma_net.scenarios.errors import SigmaError
+
+_LONGEST_ANSWER = 80
+_LEAST_CONFIDENCE = 0.3
+"""A request that the model gives less probability than this becomes a question."""
+
+
+class TunedReader:
+    """Greedy decoding, each token chosen from those that keep the answer valid."""
+
+    def __init__(self, name: str, adapter_path: Path) -> None:
+        self.name, self._adapter_path = name, adapter_path
+
+    def load(self) -> None:
+        """Fetch the base model if it is not on the disk, and merge the adapter into it."""
+        try:
+            adapter = Adapter.load(self._adapter_path)
+            self._model, tokenizer = load_pretrained(adapter.base_model, dtype=torch.float32)
+            adapter.merge_into(self._model)
+        except SigmaError as error:
+            raise ReaderError(str(error)) from error
+        self._spelling = Spelling(tokenizer)
+
+    def read(self, instruction: Instruction, deadline: float) -> Intent:
+        """The model's reading, or the verdict `unsure`."""
+        words, confidence = self.answer(instruction.words, deadline)
+        if words[0] in VERDICTS:
+            return Intent(words[0])
+        if confidence < _LEAST_CONFIDENCE:
+            return Intent("unsure")
+        return Intent.from_slots(slots_of(words))
+
+    @torch.inference_mode()
+    def answer(self, said: tuple[str, ...], deadline: float) -> tuple[tuple[str, ...], float]:
+        """The answer's words, and the probability that the model gives them."""
+        source = torch.tensor([self._spelling.encode(said)])
+        memory = self._model.encoder(input_ids=source).last_hidden_state
+        vocabulary = self._spelling.vocabulary(said)
+        head = self._model.lm_head.weight[vocabulary]
+        answers, confidence = Answers(said, self._spelling), 1.0
+        token, cache = self._model.config.decoder_start_token_id, None
+        for _ in range(_LONGEST_ANSWER):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            hidden, cache = self._step(token, memory, cache)
+            chances = dict(zip(vocabulary, (head @ hidden).softmax(0).tolist(), strict=True))
+            token = max(answers.next_tokens(), key=chances.__getitem__)
+            confidence *= chances[token]
+            answers.choose(token)
+            if answers.finished:
+                return answers.finished, confidence
+        return ("ask",), 0.0
+
+    def _step(self, token: int, memory: torch.Tensor, cache: Any) -> tuple[torch.Tensor, Any]:
+        output = self._model.decoder(
+            input_ids=torch.tensor([[token]]),
+            encoder_hidden_states=memory,
+            past_key_values=cache,
+            use_cache=True,
+        )
+        return output.last_hidden_state[0, -1], output.past_key_values
