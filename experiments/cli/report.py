@@ -21,7 +21,8 @@ def command(
     """Rebuild report.html from a folder of results."""
     from sigma_net.experiments.report import write_report
 
-    report = write_report(folder.expanduser().absolute())
+    folder = folder.expanduser().absolute()
+    report = write_report(folder.parent if folder.is_file() else folder)
     if as_json:
         print_json({"report": report})
     else:

@@ -1,17 +1,15 @@
 """Record an episode for the report's replay: signals, priority, traffic and emergency vehicles."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from sigma_net.episode import Episode
 from sigma_net.experiments.report.roadmap import RoadMap
 from sigma_net.experiments.report.store import Recording
 from sigma_net.experiments.report.tracks import Track
 from sigma_net.experiments.report.traffic import Traffic
 from sigma_net.llm.geography.places import named_places
-
-if TYPE_CHECKING:
-    from sigma_net.episode import Episode
 
 MAX_TRACKS = 40
 
@@ -22,22 +20,22 @@ class Recorder:
     def __init__(self, label: str) -> None:
         self._label = label
 
-    def start(self, episode: "Episode") -> None:
+    def start(self, episode: Episode) -> None:
         self._map = RoadMap(episode.network)
         places = named_places(episode.scenario, episode.network, None)
         self._places = [(place.name, place.position) for place in places if place.position]
         self._signals = {light: _Signal() for light in self._map.light_index}
-        self._traffic = Traffic(self._map)
+        self._traffic = Traffic(self._map, episode.scenario.step_s)
         self._tracks: dict[str, Track] = {}
         self._present: set[str] = set()
         self._seed = episode.seed
         self._begin_s = self._time_s = episode.time_s
         episode.on_second.append(self._sample)
 
-    def before_decision(self, episode: "Episode") -> None:
+    def before_decision(self, episode: Episode) -> None:
         """Nothing to do: the recorder samples every second."""
 
-    def finish(self, episode: "Episode") -> None:
+    def finish(self, episode: Episode) -> None:
         episode.on_second.remove(self._sample)
 
     def recording(self) -> Recording:
@@ -53,7 +51,7 @@ class Recorder:
             **self._traffic.to_json(),
         }
 
-    def _sample(self, episode: "Episode") -> None:
+    def _sample(self, episode: Episode) -> None:
         sumo = episode.sumo
         since_s, self._time_s = self._time_s, round(sumo.simulation.getTime(), 1)
         for light, signal in self._signals.items():

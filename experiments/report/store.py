@@ -75,6 +75,8 @@ def write_results(
         write_atomic(folder / REPLAY_FILE, gzip.compress(packed, compresslevel=6, mtime=0))
     stored = {**document, "has_replay": bool(recordings)}
     write_document(folder / RESULTS_FILE, stored, FORMAT_VERSION)
+    if not recordings:
+        (folder / REPLAY_FILE).unlink(missing_ok=True)
 
 
 def read_results(folder: Path) -> Results:

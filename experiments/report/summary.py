@@ -1,6 +1,8 @@
 """Result rows as means with intervals, and as one sentence."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from sigma_net.experiments.report.store import Results, Row
 from sigma_net.experiments.statistics import Interval, bootstrap_interval
@@ -20,7 +22,8 @@ class Group:
     rows: list[Row]
 
     def values(self, key: str) -> list[float]:
-        return [row[key] for row in self.rows if isinstance(row.get(key), int | float)]
+        found: list[Any] = [row.get(key) for row in self.rows]
+        return [value for value in found if _is_number(value)]
 
     def interval(self, key: str) -> Interval | None:
         return bootstrap_interval(self.values(key))
@@ -102,6 +105,10 @@ def _about_priority(place: str, before: Group, wave: Group) -> str:
         f"{place}, {who} lost {loss_s:.1f} s with {how}, against {loss_before_s:.1f} s "
         f"{baseline}; other traffic's delay went {change}."
     )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _name(group: Group) -> str:

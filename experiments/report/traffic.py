@@ -15,6 +15,7 @@ MAX_POSITIONS = 300_000
 """Beyond this many, single vehicles are left out and only their queues are kept."""
 
 HALTED_M_S = 0.1
+_CLOCK_ERROR_S = 0.06
 
 
 @dataclass
@@ -31,21 +32,23 @@ class _Trip:
 class Traffic:
     """Sampled from a live simulation, at a size that does not grow without bound."""
 
-    def __init__(self, road_map: RoadMap) -> None:
+    def __init__(self, road_map: RoadMap, step_s: float) -> None:
+        self._frame_s = step_s * math.ceil(FRAME_S / step_s)
         self._map = road_map
         self._loss_s = [0.0] * len(road_map.road_index)
         self._trips: dict[str, _Trip] = {}
         self._positions = 0
-        self._next_s = -math.inf
+        self._next_s: float | None = None
         self._frames: list[tuple[float, list[int]]] = []
         self._entries = 0
         self._frame_count = 0
         self._stride = 1
 
     def sample(self, sumo: Any, vehicles: Sequence[str], time_s: float) -> None:
-        if time_s < self._next_s:
+        due_s = time_s if self._next_s is None else self._next_s
+        if time_s < due_s - _CLOCK_ERROR_S:
             return
-        self._next_s = time_s + FRAME_S
+        self._next_s = due_s + self._frame_s
         halted: Counter[int] = Counter()
         for vehicle in vehicles:
             trip = self._advance(sumo, vehicle, time_s)
@@ -61,7 +64,7 @@ class Traffic:
             "loss_s": [round(loss_s) for loss_s in self._loss_s],
             "frames_s": [time_s for time_s, _ in self._frames],
             "queues": [queues for _, queues in self._frames],
-            "trip_step_s": FRAME_S,
+            "trip_step_s": self._frame_s,
             "trips": trips if self._positions <= MAX_POSITIONS else None,
         }
 

@@ -1,0 +1,152 @@
+"""The report in a real browser, with no network."""
+
+import shutil
+from dataclasses import replace
+from xml.sax.saxutils import quoteattr
+
+import pytest
+from playwright.sync_api import sync_playwright
+from recorded_trip import recorded, small_grid
+
+from sigma_net.experiments.report import save_results
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+MARKUP = """</script><img id="made" src=x onerror="window.ran=1"><!-- {{ 7*7 }} & 'Ü' মার্গ """
+LAPTOP, PHONE = 1280, 360
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium: .ci/system-packages tests")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a report. Any console message, error or further request fails the test."""
+    context, faults = browser.new_context(offline=True), []
+
+    def open_page(report, width=LAPTOP):
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("request", lambda r: r.url == report.as_uri() or faults.append(r.url))
+        page.goto(report.as_uri())
+        if page.locator("#replay").count():
+            page.wait_for_selector("body[data-replay=ready]")
+        return page
+
+    yield open_page
+    context.close()
+    assert faults == []
+
+
+@pytest.fixture(scope="module")
+def outcomes(tmp_path_factory):
+    """One trip without and with a green wave, among streets and places named in markup."""
+    folder, scenario = tmp_path_factory.mktemp("marked-up"), small_grid()
+    net, places = folder / "grid.net.xml", folder / "places.add.xml"
+    renamed = scenario.net_file.read_text().replace('"Street 1"', quoteattr(MARKUP))
+    net.write_text(renamed, encoding="utf-8")
+    poi = f'<poi id="p" x="300" y="300"><param key="name" value={quoteattr(MARKUP)}/></poi>'
+    places.write_text(f"<additional>{poi}</additional>", encoding="utf-8")
+    scenario = replace(scenario, net_file=net, additional_files=(places,))
+    return [recorded(scenario, wave=wave) for wave in (False, True)]
+
+
+@pytest.fixture(scope="module")
+def report(outcomes, tmp_path_factory):
+    said = {"text": MARKUP + "x" * 300, "status": "ok", "backend": MARKUP, "readback": MARKUP}
+    document = {
+        "kind": "demo",
+        "scenario": MARKUP,
+        "notes": [MARKUP],
+        "settings": {MARKUP: [MARKUP]},
+        "instructions": [said],
+        "results": [outcome.row for outcome in outcomes],
+        "tables": [{"title": MARKUP, "columns": [MARKUP], "rows": [[MARKUP]]}],
+    }
+    first, second = (outcome.recording for outcome in outcomes)
+    recordings = [{**first, "label": MARKUP}, second]
+    return save_results(tmp_path_factory.mktemp("report"), document, recordings)
+
+
+def picture(page, selector):
+    return page.locator(selector).last.evaluate("canvas => canvas.toDataURL()")
+
+
+def scrub(page, time_s):
+    page.locator("#scrub").fill(str(time_s))
+
+
+@pytest.mark.parametrize("width", [LAPTOP, PHONE])
+def test_every_part_is_drawn_and_fits(visit, report, width):
+    page = visit(report, width)
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    painted = page.locator("canvas").evaluate_all(
+        """all => all.map(canvas => new Set(new Uint32Array(
+            canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer
+        )).size)"""
+    )
+    assert len(painted) == 6 and min(painted) > 50
+
+
+def test_markup_stays_text(visit, report):
+    page = visit(report)
+    assert page.evaluate("window.ran") is None
+    assert page.locator("#made").count() == 0
+    for selector in ("title", "h1", "blockquote", ".tags", "#replay b", "#delay ol", "#settings"):
+        assert MARKUP in "".join(page.locator(selector).all_text_contents()), selector
+
+
+def test_scrubbing_shows_the_recorded_queues(visit, report, outcomes):
+    page, recording = visit(report), outcomes[1].recording
+    page.select_option("#focus", label="Whole episode")
+    assert page.locator("#timespace").is_hidden()
+    before = picture(page, "#replay canvas")
+    frame = max(range(len(recording["queues"])), key=lambda i: sum(recording["queues"][i][1::2]))
+    scrub(page, int(recording["frames_s"][frame]))
+    halted = sum(recording["queues"][frame][1::2])
+    assert page.locator("#replay .caption .hint").last.inner_text() == f"{halted} vehicles queued"
+    assert picture(page, "#replay canvas") != before
+
+
+def test_play_runs_to_the_end_of_the_trip(visit, report):
+    page = visit(report)
+    page.select_option("#speed", "60")
+    page.click("#play")
+    page.wait_for_selector("#play:text('Play')")
+    scrubber = page.locator("#scrub")
+    assert float(scrubber.input_value()) == float(scrubber.get_attribute("max"))
+
+
+def test_the_diagram_moves_the_replay(visit, report):
+    page = visit(report)
+    diagram, times_s = page.locator("#timespace canvas").first, []
+    for x in (100, 400):
+        diagram.click(position={"x": x, "y": 100})
+        times_s.append(float(page.locator("#scrub").input_value()))
+    assert times_s[0] < times_s[1]
+
+
+def test_zoom_and_resizing_redraw_the_map(visit, report):
+    page = visit(report)
+    before = picture(page, "#replay canvas")
+    page.get_by_label("Zoom in").first.click()
+    assert picture(page, "#replay canvas") != before
+    page.set_viewport_size({"width": PHONE, "height": 800})
+    page.wait_for_selector("#replay canvas[width^='3']")
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE
+
+
+def test_a_third_recording_can_be_chosen(visit, outcomes, tmp_path):
+    first, last = (outcome.recording for outcome in outcomes)
+    bare = {**first, "label": "bare", "tracks": [], "trips": None}
+    page = visit(save_results(tmp_path, {"kind": "greenwave"}, [first, bare, last]))
+    page.get_by_label("Recording").first.select_option(label="bare")
+    assert "never entered the network" in page.locator("#timespace").inner_text()
+    assert page.locator("#no-traffic").is_visible()
+    assert page.locator("#delay canvas").count() == 3
