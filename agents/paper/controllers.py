@@ -25,6 +25,7 @@ class PaperController(Controller):
     def __init__(self, layout: Layout, policy: nn.Module) -> None:
         self.layout = layout
         self.networks = nn.ModuleDict({"policy": policy})
+        self.obeys_priority = layout.reads_theta
 
     def encode(self, counts: Counts) -> Tensor:
         """The policy's input, [J, S]."""
@@ -35,12 +36,15 @@ class PaperController(Controller):
         return observer.view(self.encode(observer.counts(snapshot)), snapshot)
 
     def start(self, episode: Episode) -> None:
+        super().start(episode)
         self._observer = Observer(episode.topology, self.layout.arms)
 
     @torch.no_grad()
     def act(self, snapshot: Snapshot) -> Ints:
-        scores = self.networks["policy"](self.observe(self._observer, snapshot))
-        return self._observer.actions(scores.argmax(-1))
+        view = self.observe(self._observer, snapshot)
+        # The mask is applied afterwards: in a cycle, a forbidden phase is a reason to advance.
+        scores = self.networks["policy"](view._replace(allowed=torch.ones_like(view.allowed)))
+        return self.best_phases(self._observer.own_scores(scores), snapshot)
 
     def checkpoint(self, notes: dict[str, Any]) -> Checkpoint:
         """The weights, with `notes` on how they were made."""
@@ -76,6 +80,7 @@ class PressLight(PaperController):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout, QNetwork(presslight_size(layout), layout.phase_count))
+        self.obeys_priority = False
 
     def encode(self, counts: Counts) -> Tensor:
         return presslight_state(self.layout, counts)

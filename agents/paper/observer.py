@@ -124,6 +124,10 @@ class Observer:
         """Rows of A_TR as each junction's own phases."""
         return np.asarray(self._own_phase[self._rows, phases.numpy()])
 
+    def own_scores(self, scores: Tensor) -> Floats:
+        """Scores [J, m] for the rows of A_TR, in the order of each junction's own phases."""
+        return np.take_along_axis(scores.numpy(), self._paper_phase, axis=1)
+
     def _place_neighbours(self, network: Network, slots: int) -> None:
         heard = neighbour_roads(network)
         self._neighbours = torch.zeros(len(heard), max(slots, *map(len, heard)), dtype=torch.long)

@@ -15,11 +15,11 @@ from sigma_net.scenarios.errors import SigmaError
 
 @dataclass(frozen=True)
 class Online:
-    """The actor-critic's update."""
+    """The update. The paper's 1e-4, 1e-4 and 0.001 suit thousands of episodes; these suit ten."""
 
-    actor_learning_rate: float = 1e-4
-    critic_learning_rate: float = 1e-4
-    soft_update: float = 0.001
+    actor_learning_rate: float = 2e-5
+    critic_learning_rate: float = 1e-3
+    soft_update: float = 0.01
     """τ, applied at every step."""
     signal: Literal["advantage", "td-error"] = "advantage"
     """What multiplies ∇ log π. The paper prints the TD error, which averages zero once Q fits."""
@@ -90,11 +90,13 @@ class ActorCritic(nn.Module):
             later = self.target.of(batch.after, following)
             targets = td_target(batch.rewards, later, self.discount)
             if self.settings.signal == "advantage":
-                signal = advantage(self.critic.of_all(batch.view), log_policy.exp(), batch.actions)
+                # Drawn afresh: an old action that π has dropped would be pushed down for ever.
+                actions = sample(log_policy)
+                signal = advantage(self.critic.of_all(batch.view), log_policy.exp(), actions)
             else:
-                later = self.critic.of(batch.after, following)
+                actions, later = batch.actions, self.critic.of(batch.after, following)
                 signal = td_target(batch.rewards, later, self.discount) - values
         critic_loss = mse_loss(values, targets)
-        descend(self.optimiser, critic_loss + policy_loss(log_policy, batch.actions, signal))
+        descend(self.optimiser, critic_loss + policy_loss(log_policy, actions, signal))
         soft_update(self.target, self.critic, self.settings.soft_update)
         return critic_loss.item()

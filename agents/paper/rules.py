@@ -13,6 +13,7 @@ MIN_GREEN_S = 30.0
 MAX_GREEN_S = 180.0
 GAP_M = 50.0
 """The paper's gap of 3 s, as road at 60 km/h: an approach gaps out when nothing moves on it."""
+_SURE = 1e9
 
 
 def phase_demand(topology: Topology, readings: Readings) -> Floats:
@@ -35,36 +36,30 @@ class PaperActuated(Controller):
     """Extends a green until it gaps out, then takes the other phase with the most pressure."""
 
     def start(self, episode: Episode) -> None:
-        self._topology = topology = episode.topology
-        approaches = [movement.approach for movement in topology.movements]
+        super().start(episode)
+        approaches = [movement.approach for movement in self.topology.movements]
         self._approach = np.unique(approaches, return_inverse=True)[1]
 
     def act(self, snapshot: Snapshot) -> Ints:
-        demand = np.where(snapshot.mask, phase_demand(self._topology, snapshot.readings), -np.inf)
-        demand[np.arange(len(demand)), snapshot.phase] = -np.inf
-        may_hold = snapshot.mask[np.arange(len(demand)), snapshot.phase]
-        ending = ends_green(snapshot.green_s, self._gapped_out(snapshot)) | ~may_hold
-        return np.where(ending & np.isfinite(demand).any(1), demand.argmax(1), snapshot.phase)
+        demand = phase_demand(self.topology, snapshot.readings)
+        ending = ends_green(snapshot.green_s, self._gapped_out(snapshot))
+        demand[np.arange(len(demand)), snapshot.phase] = np.where(ending, -_SURE, _SURE)
+        return self.best_phases(demand, snapshot)
 
     def _gapped_out(self, snapshot: Snapshot) -> Bools:
-        topology = self._topology
-        service = topology.service[
-            np.arange(len(topology.movements)), snapshot.phase[topology.junction]
-        ]
-        served = (service > RED) & ~topology.is_crossing
+        topology = self.topology
+        served = (topology.in_phase(topology.service, snapshot.phase) > RED) & ~topology.is_crossing
         near = snapshot.readings.moving[:, np.array(ZONES_M) <= GAP_M].sum(1)
         flowing = np.bincount(self._approach, near * served)[self._approach] > 0
-        count = len(snapshot.phase)
-        idle = np.bincount(topology.junction, served & ~flowing, count) > 0
-        return idle | (np.bincount(topology.junction, served, count) == 0)
+        idle, green = topology.junction_sums(1.0 * np.c_[served & ~flowing, served]).T
+        return np.asarray((idle > 0) | (green == 0))
 
 
 class MarkovianRule(Controller):
     """The rule that the paper derives for weights on cycle order and smoothness alone."""
 
-    def start(self, episode: Episode) -> None:
-        self._topology = episode.topology
-
     def act(self, snapshot: Snapshot) -> Ints:
-        demand = phase_demand(self._topology, snapshot.readings)
-        return hold_or_advance(snapshot.phase, self._topology.phase_count, demand)
+        demand = phase_demand(self.topology, snapshot.readings)
+        may_hold = snapshot.mask[np.arange(len(demand)), snapshot.phase]
+        demand[~may_hold, snapshot.phase[~may_hold]] = -_SURE
+        return hold_or_advance(snapshot.phase, self.topology.phase_count, demand)

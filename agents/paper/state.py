@@ -1,5 +1,6 @@
 """The paper's state s = [p, M_q, Γ, θ]: 52 values for four arms, or 36 without θ (SIGMA-QW)."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -53,18 +54,21 @@ class Layout:
     arms: int = 4
     reads_theta: bool = True
     """False gives SIGMA-QW."""
-    pressure_unit: float = 0.1
+    pressure_unit: float = 0.05
     """The share of an approach's capacity that counts as 1 in M_q."""
-    wait_unit_s: float = 25.0
+    wait_unit_s: float = 50.0
     """The wait that counts as 1 in Γ."""
-    emergency_scale: float = 5.0
-    """Multiplies U_E, which as printed weighs less than one change of phase."""
+    emergency_scale: float = 2.0
+    """Multiplies U_E."""
+    change_scale: float = 0.04
+    """Multiplies U_M and U_S, which would otherwise hold a green long after its queue has gone."""
 
     def __post_init__(self) -> None:
         if self.arms not in ARM_COUNTS:
             raise SigmaError(f"arms must be from 3 to 6, not {self.arms}")
-        if not min(self.pressure_unit, self.wait_unit_s, self.emergency_scale) > 0:
-            raise SigmaError("pressure_unit, wait_unit_s and emergency_scale must be positive")
+        scales = (self.pressure_unit, self.wait_unit_s, self.emergency_scale, self.change_scale)
+        if not all(0 < scale < math.inf for scale in scales):
+            raise SigmaError("the layout's units and scales must be positive numbers")
 
     @cached_property
     def phases(self) -> Tensor:

@@ -83,8 +83,8 @@ def utilities(
         emergency_utility(policy, state.theta, phases) * layout.emergency_scale,
         waiting_utility(policy, state.waits, phases),
         queue_utility(policy, state.pressure, phases),
-        markov_utility(previous, policy, cycle) * change,
-        smoothness_utility(previous, policy, phases),
+        markov_utility(previous, policy, cycle) * change * layout.change_scale,
+        smoothness_utility(previous, policy, phases) * layout.change_scale,
     )
     return torch.stack(parts, dim=-1)
 

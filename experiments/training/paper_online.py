@@ -41,7 +41,7 @@ class OnlineConfig:
 
     scenarios: tuple[str, ...] = ("single",)
     """Episodes take these in turn."""
-    episodes: int = 12
+    episodes: int = 8
     minutes: float | None = None
     """Stop early, after the episode in which this much training time has passed."""
     seed: int = 0

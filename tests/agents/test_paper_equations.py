@@ -1,4 +1,4 @@
-"""The paper's state, utilities and data, on cases worked out by hand."""
+"""The paper's state, utilities and data, on cases worked out on paper."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from sigma_net.agents.paper.synthetic import Synthetic, generate
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.symmetry import cycle_matrix
 
-LAYOUT = Layout(pressure_unit=1, wait_unit_s=1, emergency_scale=1)
+LAYOUT = Layout(pressure_unit=1, wait_unit_s=1, emergency_scale=1, change_scale=1)
 A_TR = LAYOUT.phases
 EAST, THROUGH_EW, TURNS_EW, WEST, NORTH, THROUGH_NS, TURNS_NS, SOUTH = torch.eye(8)
 NORTH_TO_SOUTH = torch.eye(16)[6]
