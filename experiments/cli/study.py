@@ -21,6 +21,10 @@ def command(
         str | None,
         typer.Option(metavar="LIST", help="SUMO seeds, such as 0-9.  [default: by size]"),
     ] = None,
+    backend: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="For the language study: the back ends to measure."),
+    ] = None,
     out: options.OutOption = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the study in --out, keeping finished work.")
@@ -38,6 +42,9 @@ def command(
             f"unknown study {name!r}{suggestion(name, STUDIES)}; choose from {', '.join(STUDIES)}"
         )
     chosen = None if seeds is None else options.parse_seeds(seeds)
+    if backend is not None and name != "language":
+        raise SigmaError(f"--backend is for the language study, not {name}")
+    backends = None if backend is None else options.parse_list(backend, "--backend")
 
     from sigma_net.experiments.studies.frame import Study
     from sigma_net.experiments.studies.job import run_study, study_folder
@@ -45,7 +52,8 @@ def command(
 
     with open_workers(workers, ray) as pool:
         folder = study_folder(name, out, resume=resume, overwrite=overwrite)
-        document = run_study(name, Study(folder, quick, chosen, pool), resume=resume, wandb=wandb)
+        study = Study(folder, quick, chosen, pool, backends)
+        document = run_study(name, study, resume=resume, wandb=wandb)
     if as_json:
         print_json(document)
         return

@@ -59,6 +59,8 @@ class Study:
     seeds: tuple[int, ...] | None
     """The user's choice, if any."""
     workers: Workers
+    backends: tuple[str, ...] | None = None
+    """For the language study."""
 
     def place(self, kind: str, key: str) -> Path:
         """A path of its own for each key, under the folder `kind`."""
@@ -71,7 +73,7 @@ class Study:
 
         Each result is stored as it arrives, and a resumed study does not compute it again.
         """
-        paths = {key: self.place("parts", f"{label} {key}").with_suffix(".json") for key in tasks}
+        paths = {key: self._part(label, key) for key in tasks}
         missing = [key for key, path in paths.items() if not _is_stored(path)]
         failures = []
         with ProgressBar(label, len(missing)) as bar:
@@ -88,6 +90,13 @@ class Study:
                 f" kept, so continue with --out {self.folder} --resume)"
             )
         return {key: read_document(path, FORMAT_VERSION)["result"] for key, path in paths.items()}
+
+    def forget(self, label: str, key: str) -> None:
+        """Have `gather` compute one result again."""
+        self._part(label, key).unlink(missing_ok=True)
+
+    def _part(self, label: str, key: str) -> Path:
+        return self.place("parts", f"{label} {key}").with_suffix(".json")
 
 
 def _is_stored(path: Path) -> bool:

@@ -17,7 +17,7 @@ from sigma_net.scenarios.atomic import atomic_path
 from sigma_net.scenarios.errors import SigmaError
 
 STUDY_FILE = "study.json"
-_WORK_FOLDERS = ("parts", "models", "episodes")
+_WORK_FOLDERS = ("parts", "models")
 _FIGURE_DPI = 130
 
 

@@ -28,6 +28,7 @@ class Summary:
     """Episodes by `group` and `case`. Each case is paired, seed by seed, with its group's first."""
 
     def __init__(self, results: Sequence[Row]) -> None:
+        self.results = results
         self._episodes: dict[str, dict[str, list[Row]]] = {}
         for row in results:
             self._episodes.setdefault(row["group"], {}).setdefault(row["case"], []).append(row)
@@ -66,7 +67,12 @@ class Summary:
         """How a case differs from its reference, in words."""
         row, name = self.of(group, case, metric), METRICS[metric].split()[0]
         if row["ratio"] is None:
-            return f"leaves {name} unmeasured"
+            base = self.of(group, row["reference"], metric)["mean"]
+            if base is None or row["mean"] is None:
+                return f"leaves {name} unmeasured"
+            return f"takes {name} from {base:.2f} to {row['mean']:.2f}"
+        if abs(row["ratio"] - 1) < 0.005:
+            return f"leaves {name} the same"
         verb = "raises" if row["ratio"] > 1 else "lowers"
         return f"{verb} {name} by {abs(row['ratio'] - 1):.0%} (p {_p_text(row['p_value'], '= ')})"
 
@@ -131,8 +137,12 @@ PAIRED_COLUMNS = ("Against", "Ratio", "p", "Cohen's d")
 
 def paired_cells(row: Row) -> list[str | float | None]:
     """A row of statistics under `PAIRED_COLUMNS`."""
-    ratio = {"mean": row["ratio"], "low": row["ratio_low"], "high": row["ratio_high"]}
-    return [row["reference"], interval_text(ratio), _p_text(row["p_value"]), row["cohens_d"]]
+    return [row["reference"], ratio_text(row), _p_text(row["p_value"]), row["cohens_d"]]
+
+
+def ratio_text(row: Row) -> str | None:
+    """A row's ratio to its reference, with the interval."""
+    return interval_text({"mean": row["ratio"], "low": row["ratio_low"], "high": row["ratio_high"]})
 
 
 def interval_text(row: Row) -> str | None:

@@ -1,0 +1,148 @@
+"""The cases of the paper's studies: train them if need be, and run each over shared seeds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from sigma_net.agents.checkpoint import shipped_weights
+from sigma_net.agents.controller import Controller
+from sigma_net.experiments.documents import plain
+from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.experiments.runs import RUN_FILE, RunFolder
+from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
+from sigma_net.experiments.studies.summary import Summary
+from sigma_net.experiments.tracking import Tracker
+from sigma_net.experiments.training import paper
+from sigma_net.experiments.training.config import build_config, merged
+from sigma_net.experiments.workers import InlineWorkers
+from sigma_net.scenarios import load_scenario
+from sigma_net.scenarios.cache import digest
+from sigma_net.settings import Settings
+
+
+@dataclass(frozen=True)
+class Size:
+    """How much work a study does."""
+
+    seeds: int
+    episode_s: float
+    training: Mapping[str, Any]
+    """Laid over the defaults of `sigma-net train --model sigma-paper`."""
+
+
+FULL = Size(seeds=10, episode_s=3600, training={})
+QUICK = Size(
+    seeds=5,
+    episode_s=1500,
+    training={
+        "episodes": 1,
+        "synthetic": {"episodes": 3000},
+        "pretraining": {"updates": 1200},
+        "fitted_q": {"iterations": 25, "updates": 30, "transitions": 6000},
+    },
+)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One controller under one condition. It is tested against the first case of its group."""
+
+    name: str
+    controller: str | Path | Controller
+    scenario: str = "single"
+    group: str = ""
+    settings: Settings = field(default_factory=Settings)
+    planner_works: bool = True
+    """False leaves θ at zero."""
+
+
+def train_cases(study: Study, variants: Mapping[str, Mapping[str, Any]]) -> dict[str, Path]:
+    """Train `sigma-paper` with each set of settings. Returns the weights by name."""
+    runs = {name: RunFolder(study.place("models", name)) for name in variants}
+    tasks = {}
+    for name, values in variants.items():
+        config = build_config(paper.Config, merged(_size(study).training, values), name)
+        tasks[name] = config, runs[name].path
+        if not runs[name].weights_path.exists():
+            study.forget("Training", name)
+    study.gather("Training", _train, tasks)
+    return {name: run.weights_path for name, run in runs.items()}
+
+
+def measure(study: Study, cases: Sequence[Case]) -> Summary:
+    """Run every case on every seed. Cases that are the same in all but name share episodes."""
+    tasks, keys = {}, []
+    for case in cases:
+        scenario = replace(
+            load_scenario(case.scenario),
+            end_s=_size(study).episode_s,
+            announces_emergencies=case.planner_works,
+        )
+        made = case.controller if isinstance(case.controller, Controller) else None
+        source = case.name if isinstance(case.controller, Controller) else case.controller
+        identity = f"{case.scenario} {_identity(source, case)}"
+        for seed in _seeds(study):
+            key = f"seed {seed} of {identity}"
+            tasks[key] = EpisodeTask(scenario, source, seed, case.settings), made
+            keys.append((case, key))
+    rows = study.gather("Episodes", _run, tasks)
+    return Summary(
+        [
+            {"group": case.group, "case": case.name, "scenario": case.scenario, **rows[key]}
+            for case, key in keys
+        ]
+    )
+
+
+def findings(
+    study: Study,
+    summary: Summary,
+    title: str,
+    headline: str,
+    notes: Sequence[str] = (),
+    tables: Sequence[Table] = (),
+) -> Findings:
+    """A study's own tables, then the means, the tests and their figure."""
+    return Findings(
+        title,
+        headline,
+        [*tables, *summary.tables()],
+        {"Metrics": summary.figure()},
+        summary.results,
+        summary.statistics,
+        {"seeds": _seeds(study), "episode_s": _size(study).episode_s},
+        notes,
+    )
+
+
+def _size(study: Study) -> Size:
+    return QUICK if study.quick else FULL
+
+
+def _seeds(study: Study) -> tuple[int, ...]:
+    return study.seeds or tuple(range(_size(study).seeds))
+
+
+def _identity(source: str | Path, case: Case) -> str:
+    """Changes with the weights, so that a resumed study never mixes old ones with new."""
+    path = source if isinstance(source, Path) else shipped_weights(source)
+    weights = path.read_bytes() if path.is_file() else b""
+    conditions = repr((plain(case.settings), case.planner_works)).encode()
+    name = source.parent.name if isinstance(source, Path) else source
+    return f"{name} {digest(weights + conditions)}"
+
+
+def _train(task: tuple[paper.Config, Path]) -> dict[str, Any]:
+    config, folder = task
+    folder.mkdir(parents=True, exist_ok=True)
+    run = RunFolder(folder)
+    if not (folder / RUN_FILE).exists():
+        run.begin("sigma-paper", config)
+    with Tracker(folder) as tracker:
+        return paper.train(config, run, InlineWorkers(), tracker)
+
+
+def _run(task: tuple[EpisodeTask, Controller | None]) -> Row:
+    row = run_episode(task[0], controller=task[1]).row
+    return {key: plain(row[key]) for key in row if key not in ("controller", "tripinfo")}
