@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from sigma_net.llm.planner import check_length
 from sigma_net.scenarios.config import parse_time_s
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.scenario import Scenario
@@ -33,7 +34,16 @@ def parse_line(line: str, scenario: Scenario, source: str) -> TimedText:
             f"{source}: expected a time and then the instruction, such as"
             f" '+120 Ambulance from A to B', not {line.strip()[:60]!r}"
         )
+    check_length(text, source)
     return TimedText(_clock_s(match[1], scenario, source), text)
+
+
+def parse_flag(text: str, scenario: Scenario) -> TimedText:
+    """Read `[TIME] TEXT`. With no time, the instruction is given as the run begins."""
+    if re.match(r"\s*[+-]?\d", text) or not text.strip():
+        return parse_line(text, scenario, "--instruction")
+    check_length(text)
+    return TimedText(scenario.begin_s, text.strip())
 
 
 def read_schedule(path: Path, scenario: Scenario) -> list[TimedText]:
@@ -45,6 +55,7 @@ def read_schedule(path: Path, scenario: Scenario) -> list[TimedText]:
             source = f"{path}, line {row.line}"
             if not row["instruction"]:
                 raise row.error("the instruction is empty")
+            check_length(row["instruction"], source)
             schedule.append(TimedText(_clock_s(row["time"], scenario, source), row["instruction"]))
     else:
         schedule = [

@@ -1,0 +1,144 @@
+"""`sigma-net greenwave`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+import typer
+
+from sigma_net.experiments.cli import options
+from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
+from sigma_net.experiments.cli.plan import FallbackOption
+from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+from sigma_net.scenarios.errors import suggestion
+
+BluelightOption = Annotated[
+    bool,
+    typer.Option("--bluelight", help="Sent vehicles get SUMO's siren, and drive through red."),
+]
+ReplayOption = Annotated[bool, typer.Option(help="Record the replay for the report.")]
+
+_DEFAULT_VEHICLES = 12
+_HEADINGS = {
+    "controller": "Controller",
+    "condition": "Condition",
+    "emergency_time_loss": "Emergency time loss, s",
+    "emergency_time_loss_ratio": "Ratio",
+    "delay": "Others' delay, s",
+    "delay_ratio": "Ratio",
+}
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    controller: options.ControllerOption = "sigma",
+    seeds: options.SeedsOption = "0",
+    vehicles: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            max=10_000,
+            help=f"Emergency vehicles to send in each episode.  [default: {_DEFAULT_VEHICLES}]",
+        ),
+    ] = None,
+    existing: Annotated[
+        bool,
+        typer.Option(
+            "--existing", help="Send none: use the emergency vehicles in the route files."
+        ),
+    ] = False,
+    conditions: Annotated[
+        str,
+        typer.Option(
+            metavar="LIST",
+            help="Any of no-priority, local-preemption, green-wave, estimated-wave (vehicles are"
+            " not tracked) and planner-down (the model is off); or all.",
+        ),
+    ] = "no-priority,local-preemption,green-wave",
+    fallback: FallbackOption = "keywords",
+    bluelight: BluelightOption = False,
+    timing: options.TimingOption = "paper",
+    phases: options.PhasesOption = "program",
+    lights: options.LightsOption = None,
+    weights: options.WeightsOption = "balanced",
+    duration: options.DurationOption = None,
+    replay: ReplayOption = True,
+    out: options.OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    workers: options.WorkersOption = None,
+    ray: options.RayOption = None,
+    wandb: options.WandbOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Compare no priority, local preemption and a green wave on identical traffic."""
+    from sigma_net.agents.registry import resolve_controller
+    from sigma_net.experiments.runs import output_folder
+    from sigma_net.experiments.waves.comparison import Comparison, run_comparison
+    from sigma_net.experiments.workers import open_workers
+    from sigma_net.objectives import as_weights
+    from sigma_net.settings import Settings
+    from sigma_net.timing import as_timing
+
+    if existing and (vehicles or bluelight):
+        raise SigmaError("--existing sends no vehicles, so leave out --vehicles and --bluelight")
+    if fallback not in ("keywords", "none"):
+        raise SigmaError(f"unknown fallback {fallback!r}: choose keywords or none")
+    comparison = Comparison(
+        controller=resolve_controller(controller),
+        conditions=_parse_conditions(conditions),
+        seeds=options.parse_seeds(seeds),
+        settings=Settings(
+            as_timing(timing), phases, options.parse_lights(lights), as_weights(weights)
+        ),
+        scenario=with_duration(load_scenario(scenario), duration),
+        vehicles=None if existing else vehicles or _DEFAULT_VEHICLES,
+        bluelight=bluelight,
+        fallback=fallback,
+        replay=replay,
+    )
+    tasks = comparison.tasks()
+    with open_workers(workers, ray) as pool:
+        folder = output_folder(out, f"greenwave-{comparison.scenario.name}", overwrite)
+        document = run_comparison(comparison, tasks, folder, pool, wandb)
+    show_outcomes(document, as_json)
+
+
+def with_duration(scenario: Scenario, duration_s: float | None) -> Scenario:
+    """The scenario, ending after --duration if that is given."""
+    if duration_s is None:
+        return scenario
+    if not 0 < duration_s < math.inf:
+        raise SigmaError(f"--duration must be a number of seconds above 0, not {duration_s:g}")
+    return replace(scenario, end_s=scenario.begin_s + duration_s)
+
+
+def show_outcomes(document: Mapping[str, Any], as_json: bool) -> None:
+    """Print the result in a sentence and a table, or as JSON."""
+    from sigma_net.experiments.report.store import Results
+    from sigma_net.experiments.report.summary import headline
+
+    if as_json:
+        print_json(document)
+        return
+    print_table(
+        list(_HEADINGS.values()), [[m[key] for key in _HEADINGS] for m in document["means"]]
+    )
+    print_text()
+    for line in (headline(Results.model_validate(document)), *document["notes"]):
+        print_text(line)
+    print_note(f"Report: {document['report']}")
+
+
+def _parse_conditions(text: str) -> tuple[str, ...]:
+    from sigma_net.experiments.waves.conditions import CONDITIONS
+
+    chosen = options.parse_list(text.lower().replace("_", "-"), "--conditions")
+    for name in chosen:
+        if name not in (*CONDITIONS, "all"):
+            raise SigmaError(
+                f"unknown condition {name!r}{suggestion(name, CONDITIONS)};"
+                f" choose from {', '.join(CONDITIONS)}, or all"
+            )
+    return tuple(name for name in CONDITIONS if name in chosen or "all" in chosen)

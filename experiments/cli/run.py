@@ -1,0 +1,145 @@
+"""`sigma-net run`."""
+
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sigma_net.experiments.cli import options, plan
+from sigma_net.experiments.cli.greenwave import (
+    BluelightOption,
+    ReplayOption,
+    show_outcomes,
+    with_duration,
+)
+from sigma_net.experiments.cli.output import print_note, print_text
+from sigma_net.scenarios import SigmaError, load_scenario
+
+_LIVE_SPEED = 1.0
+_GUI_SPEED = 10.0
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    instructions: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--instruction",
+            "-i",
+            metavar="'TIME TEXT'",
+            help="Such as '+120 Ambulance from A to B'. TIME is seconds or H:MM:SS on the"
+            " simulation's clock, or counts from the begin after a plus sign. May be repeated.",
+        ),
+    ] = None,
+    file: Annotated[
+        Path | None,
+        typer.Option(
+            "--file", metavar="FILE", help="Lines of TIME TEXT, or a CSV of time and instruction."
+        ),
+    ] = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Also take instructions typed during the run.")
+    ] = False,
+    vehicle: Annotated[
+        str,
+        typer.Option(
+            metavar="SOURCE",
+            help="Who drives an instruction's route: dispatch (send a vehicle), existing (find it"
+            " in the route files) or estimate (nobody is tracked).",
+        ),
+    ] = "dispatch",
+    track: Annotated[
+        str | None,
+        typer.Option(
+            metavar="IDS",
+            help="Vehicles of the route files to give a wave; all is every emergency vehicle.",
+        ),
+    ] = None,
+    controller: options.ControllerOption = "sigma",
+    seed: options.SeedOption = 0,
+    gui: Annotated[bool, typer.Option("--gui", help="Watch in SUMO's GUI.")] = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="FACTOR",
+            help=f"Times real time.  [default: {_LIVE_SPEED:g} with --live, {_GUI_SPEED:g} with"
+            " --gui, else unlimited]",
+        ),
+    ] = None,
+    compare: Annotated[
+        bool, typer.Option(help="Afterwards, run the same traffic with no priority.")
+    ] = True,
+    backend: plan.BackendOption = "tuned",
+    places: plan.PlacesOption = None,
+    fallback: plan.FallbackOption = "keywords",
+    timeout: plan.TimeoutOption = 10.0,
+    bluelight: BluelightOption = False,
+    timing: options.TimingOption = "paper",
+    phases: options.PhasesOption = "program",
+    lights: options.LightsOption = None,
+    weights: options.WeightsOption = "balanced",
+    duration: options.DurationOption = None,
+    replay: ReplayOption = True,
+    out: options.OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run a scenario, and carry out instructions given in plain language."""
+    from sigma_net.agents.registry import make_controller, resolve_controller
+    from sigma_net.experiments.runner import EpisodeTask
+    from sigma_net.experiments.runs import output_folder
+    from sigma_net.experiments.waves.operation import Operation, run_operation
+    from sigma_net.experiments.waves.orders import VEHICLE_SOURCES
+    from sigma_net.experiments.waves.schedule import parse_flag, read_schedule
+    from sigma_net.llm import Planner
+    from sigma_net.network import read_network
+    from sigma_net.objectives import as_weights
+    from sigma_net.settings import Settings
+    from sigma_net.timing import as_timing
+
+    if vehicle not in VEHICLE_SOURCES:
+        raise SigmaError(f"unknown --vehicle {vehicle!r}; choose from {', '.join(VEHICLE_SOURCES)}")
+    if speed is not None and not 0.01 <= speed < math.inf:
+        raise SigmaError(f"--speed must be a factor of 0.01 or more, not {speed:g}")
+    source = resolve_controller(controller)
+    settings = Settings(
+        as_timing(timing), phases, options.parse_lights(lights), as_weights(weights), gui=gui
+    )
+    loaded = with_duration(load_scenario(scenario), duration)
+    tracked = () if track is None else options.parse_list(track, "--track")
+    if "all" in tracked:
+        loaded = replace(loaded, announces_emergencies=True)
+    schedule = [parse_flag(text, loaded) for text in instructions or ()]
+    schedule += read_schedule(file.expanduser(), loaded) if file else []
+    network = read_network(loaded, settings.phases, settings.lights)
+    network.require_junctions(loaded.name)
+    planner = Planner(
+        loaded, network, backend=backend, places=places, fallback=fallback, timeout_s=timeout
+    )
+    operation = Operation(
+        kind="run",
+        episode=EpisodeTask(loaded, source, seed, settings, record=replay),
+        schedule=schedule,
+        baseline=source if compare else None,
+        source=vehicle,
+        tracked=[one for one in tracked if one != "all"],
+        bluelight=bluelight,
+        live=live,
+        speed=speed or (_LIVE_SPEED if live else _GUI_SPEED if gui else None),
+    )
+    made = make_controller(source)
+    folder = output_folder(out, f"run-{loaded.name}", overwrite)
+    if schedule or live:
+        planner.load()
+    if live:
+        print_note("Type instructions, one a line. 'quit' or Ctrl-D finishes at full speed.")
+    show_outcomes(run_operation(operation, made, planner, folder, print_event), as_json)
+
+
+def print_event(time_s: float, text: str) -> None:
+    """Print something that has just happened in a run."""
+    print_text(f"{time_s:7.0f} s  {text}")
+    sys.stdout.flush()
