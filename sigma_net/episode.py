@@ -165,9 +165,9 @@ class Episode:
             stop_s = min(until_s, signals.next_event_s)
             simulation.step(min(stop_s, self.time_s + 1) if self.on_second else stop_s)
             self.time_s = simulation.getTime()
-            signals.advance(self.time_s)
             for callback in self.on_second:
                 callback(self)
+            signals.advance(self.time_s)
 
     def _observe(self) -> None:
         self._readings = self._sensors.read()

@@ -6,7 +6,7 @@ import math
 import random
 from dataclasses import dataclass, field
 
-_LIGHT_COUNTS = {1: 14, 2: 6, 3: 14, 4: 16, 5: 14, 6: 13, 7: 8, 8: 7, 9: 3, 10: 2, 12: 3}
+_LIGHT_COUNTS = {1: 4, 2: 2, 3: 4, 4: 8, 5: 10, 6: 14, 7: 14, 8: 16, 9: 10, 10: 9, 12: 9}
 _ARM_COUNTS = {3: 40, 4: 52, 5: 5, 6: 3}
 _COMPASS = (1, 1j, -1, -1j)
 

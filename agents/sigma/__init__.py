@@ -1,0 +1,1 @@
+"""The shared actor-critic that fits any junction."""

@@ -1,0 +1,128 @@
+"""The actor-critic: one encoder for all movements, messages along roads, and a score per phase."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch_geometric.nn import MessagePassing
+
+from sigma_net.agents.checkpoint import Checkpoint
+from sigma_net.agents.sigma.features import MOVEMENT_FEATURES, PART, PHASE_FEATURES, Observation
+from sigma_net.agents.sigma.graph import CHANNEL_FEATURES, GREEN_GRADES, Graph
+from sigma_net.scenarios.errors import SigmaError
+
+MODEL = "sigma"
+HINDSIGHT_FEATURES = 4
+"""What only the critic sees, in training."""
+NEVER = -1e9
+"""The score of a phase that cannot be chosen."""
+
+_MAX_UNITS = 2048
+_TYPICAL_LANES = 6.0
+
+
+@dataclass(frozen=True)
+class Size:
+    """The widths of the layers."""
+
+    units: int = 64
+    message_units: int = 24
+
+    def __post_init__(self) -> None:
+        if not (0 < self.units <= _MAX_UNITS and 0 < self.message_units <= _MAX_UNITS):
+            raise SigmaError(f"units and message_units must be from 1 to {_MAX_UNITS}")
+
+
+class RoadMessages(MessagePassing):
+    """Each channel sums up the movements at one end of a road for those at the other."""
+
+    def __init__(self, size: Size) -> None:
+        super().__init__(aggr="sum")
+        self.read = nn.Linear(size.units + CHANNEL_FEATURES, size.units)
+        self.write = nn.Linear(size.units, size.message_units)
+        self.hear = nn.Linear(size.message_units, size.units, bias=False)
+
+    def forward(self, movements: Tensor, graph: Graph, channels_up: Tensor) -> Tensor:
+        """[M, units]: what each movement hears. It is zero if all of its channels are down."""
+        sent = _sums(movements, graph.sent_movement, graph.sent_channel, len(channels_up))
+        hidden = self.read(torch.cat([sent, graph.channel_features], 1)).relu_()
+        heard = self.propagate(
+            torch.stack([graph.heard_channel, graph.heard_movement]),
+            x=(self.write(hidden) * channels_up[:, None], None),
+            size=(len(channels_up), len(movements)),
+        )
+        return self.hear(heard)
+
+
+class ActorCritic(nn.Module):
+    """Its parameters depend on neither a junction's shape nor a network's size."""
+
+    def __init__(self, size: Size | None = None) -> None:
+        super().__init__()
+        self.size = size or Size()
+        units = self.size.units
+        self.sense = nn.Linear(MOVEMENT_FEATURES, units)
+        self.messages = RoadMessages(self.size)
+        self.encode = nn.Linear(units, units)
+        self.context = nn.Linear(units, units, bias=False)
+        self.phase = nn.Linear((GREEN_GRADES + 1) * units + PHASE_FEATURES, units)
+        self.actor = nn.Sequential(nn.Linear(units, units), nn.ReLU(), nn.Linear(units, 1))
+        self.critic = nn.Sequential(
+            nn.Linear(2 * units + HINDSIGHT_FEATURES, units), nn.ReLU(), nn.Linear(units, 1)
+        )
+
+    def forward(self, graph: Graph, observation: Observation, width: int) -> tuple[Tensor, Tensor]:
+        """Scores [J, width], and the summary [J, 2 × units] that `value` reads."""
+        part = observation.movements[:, PART, None]
+        sensed = self.sense(observation.movements).relu_()
+        lanes = sensed * part
+        context = self.context(self._by_junction(lanes, graph))
+        hidden = self.encode(sensed) + context.index_select(0, graph.movement_junction)
+        if observation.channels_up.any():
+            hidden = hidden + self.messages(lanes, graph, observation.channels_up)
+        lanes = hidden.relu_() * part
+        whole = self._by_junction(lanes, graph)
+
+        count = len(graph.phase_junction)
+        greens = _sums(lanes, graph.green_movement, graph.green_slot, count * GREEN_GRADES)
+        inputs = greens.view(count, -1), whole[graph.phase_junction], observation.phases
+        phases = self.phase(torch.cat(inputs, 1)).relu_()
+        scores = phases.new_full((graph.junction_count, width), NEVER)
+        scores[graph.phase_junction, graph.phase_number] = self.actor(phases)[:, 0]
+        shown = torch.zeros_like(whole).index_add_(
+            0, graph.phase_junction, phases * observation.phases[:, :1]
+        )
+        return scores, torch.cat([whole, shown], 1)
+
+    def value(self, summary: Tensor, hindsight: Tensor) -> Tensor:
+        """The expected return of each junction."""
+        return self.critic(torch.cat([summary, hindsight], -1))[..., 0]
+
+    def to_checkpoint(self, notes: dict[str, Any]) -> Checkpoint:
+        """The weights, with what is needed to rebuild the model."""
+        return Checkpoint(MODEL, asdict(self.size), dict(self.state_dict()), notes)
+
+    @classmethod
+    def from_checkpoint(cls, checkpoint: Checkpoint) -> "ActorCritic":
+        """The model that `to_checkpoint` stored."""
+        if checkpoint.model != MODEL:
+            raise SigmaError(f"the checkpoint holds a {checkpoint.model} model, not {MODEL}")
+        try:
+            with torch.random.fork_rng(devices=[]):
+                model = cls(Size(**checkpoint.config))
+            model.load_state_dict(checkpoint.tensors)
+        except (TypeError, RuntimeError) as error:
+            raise SigmaError(f"the checkpoint's tensors do not fit the {MODEL} model") from error
+        return model
+
+    @staticmethod
+    def _by_junction(lanes: Tensor, graph: Graph) -> Tensor:
+        sums = lanes.new_zeros(graph.junction_count, lanes.shape[1])
+        return sums.index_add_(0, graph.movement_junction, lanes, alpha=1 / _TYPICAL_LANES)
+
+
+def _sums(values: Tensor, source: Tensor, target: Tensor, count: int) -> Tensor:
+    """Add each source row of `values` into its target row."""
+    sums = values.new_zeros(count, values.shape[1])
+    return sums.index_add_(0, target, values.index_select(0, source))

@@ -1,0 +1,142 @@
+"""Training's rewards, from outcomes that SUMO measured. No controller sees them."""
+
+from collections.abc import Sequence
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from sigma_net.agents.sigma.features import emphasis
+from sigma_net.arrays import Floats
+from sigma_net.episode import Episode
+from sigma_net.objectives import Weights
+from sigma_net.snapshot import Snapshot
+from sigma_net.topology import Topology
+
+REFERENCE_S = 10.0
+"""Rewards and discounts are stated for a decision interval of this length."""
+
+_APPROACH_M, _EXIT_M = 600.0, 400.0
+_LEAST_LOSS = 2.0  # In vehicles. It keeps a quiet junction's noise from being blown up.
+_MAX_WAIT_S = 150.0
+
+
+class Outcome(NamedTuple):
+    """What followed one decision at each junction. Losses are seconds lost each second."""
+
+    loss: Floats
+    backlog: Floats
+    """The part of that which was lost waiting to enter the network."""
+    emergency_loss: Floats
+    longest_wait_s: Floats
+    halted: Floats
+    skipped: Floats
+    """Whether the phase changed to one other than the next."""
+    changed: Floats
+
+
+class OutcomeMeter:
+    """Charges lost time to the junction ahead, and in part to the one behind and to neighbours."""
+
+    def __init__(self, episode: Episode, exit_share: float, neighbour_share: float) -> None:
+        self._episode, self._before = episode, episode.snapshot
+        self._charge = _charges(episode.topology, exit_share, neighbour_share)
+        self._lost_s: dict[str, float] = {}
+        self._lane: dict[str, int] = {}
+        self._entry: dict[str, int] = {}
+
+    def measure(self) -> Outcome:
+        """The outcome of the step just taken."""
+        episode, before, now = self._episode, self._before, self._episode.snapshot
+        topology, readings, ids = episode.topology, now.readings, now.readings.vehicles.ids
+        lost_s = list(map(episode.sumo.vehicle.getTimeLoss, ids))
+        loss = np.subtract(lost_s, list(map(self._lost_s.get, ids, repeat(0.0))))
+        loss = loss / (now.time_s - before.time_s)
+        lanes = readings.vehicles.lane.tolist()
+        charge = self._charge[list(map(self._lane.get, ids, lanes))]
+        urgent = [ids.index(vehicle) for vehicle in episode.priorities.vehicles]
+        backlog = self._backlog()
+        self._lost_s, self._lane = (dict(zip(ids, v, strict=True)) for v in (lost_s, lanes))  # type: ignore[assignment]
+        self._before, changed = now, now.phase != before.phase
+        return Outcome(
+            loss=loss @ charge + backlog,
+            backlog=backlog,
+            emergency_loss=loss[urgent] @ charge[urgent],
+            longest_wait_s=_longest_wait_s(topology, now),
+            halted=topology.junction_sums(readings.queue * topology.lane_part),
+            skipped=changed & (now.phase != (before.phase + 1) % topology.phase_count),
+            changed=changed,
+        )
+
+    def _backlog(self) -> Floats:
+        sumo, index = self._episode.sumo, self._episode.topology.lane_index
+        pending = sumo.simulation.getPendingVehicles()
+        for vehicle in set(pending) - self._entry.keys():
+            lanes = self._episode.network.net.getEdge(sumo.vehicle.getRoute(vehicle)[0]).getLanes()
+            self._entry[vehicle] = index.get(lanes[-1].getID(), -1)
+        return np.asarray(self._charge[[self._entry[vehicle] for vehicle in pending]].sum(axis=0))
+
+
+def rewards(
+    outcomes: Sequence[Outcome], weights: Weights, decision_s: float
+) -> tuple[Floats, Floats]:
+    """Rewards [T, J], and the critic's hindsight [T + 1, J, 4].
+
+    Lost time counts relative to the junction's mean over the episode, so that one per cent of
+    delay is worth the same on a quiet junction as on a busy one.
+    """
+    seen = Outcome(*np.array(outcomes, float).swapaxes(0, 1))
+    _, fairness, queue, cycle, stability = emphasis(weights)
+    scale = seen.loss.mean(axis=0) + _LEAST_LOSS
+    waiting = (seen.loss + 10 * queue * seen.halted) / (1 + 6 * queue) / scale
+    lasting = (
+        waiting
+        + 2.5 * weights.emergency * seen.emergency_loss
+        + 3 * fairness * seen.longest_wait_s / 30
+    )
+    cost = lasting * decision_s / REFERENCE_S + 2 * cycle * seen.skipped
+    cost += 3 * stability * seen.changed
+    level = np.ones_like(waiting)
+    hindsight = np.stack(
+        [
+            seen.loss / scale,
+            seen.backlog / scale,
+            level * np.log(scale) / 2,
+            level * lasting.mean(0),
+        ],
+        axis=-1,
+    )
+    start = hindsight[:1] * (0, 0, 1, 1)
+    return cost.mean(axis=0) - cost, np.concatenate([start, hindsight])
+
+
+def _longest_wait_s(topology: Topology, snapshot: Snapshot) -> Floats:
+    longest_s = np.maximum.reduceat(snapshot.readings.longest_wait_s, topology.first[:-1])
+    return np.minimum(longest_s, _MAX_WAIT_S)
+
+
+def _charges(topology: Topology, exit_share: float, neighbour_share: float) -> Floats:
+    """[lane, J]: how much of a lane's lost time each junction answers for. Lane -1 is nobody's."""
+    lanes, count = topology.network.lanes, len(topology.phase_count)
+    own, sent = np.zeros((2, len(topology.lane_ids) + 1, count))
+    index, driven = (
+        topology.lane_index,
+        list(zip(topology.movements, topology.junction, strict=True)),
+    )
+    for lane, junction in dict.fromkeys((m.from_lane, j) for m, j in driven):
+        for found, _, share in lanes.upstream(lane, _APPROACH_M):
+            own[index[found], junction] += share
+    for lane, junction in dict.fromkeys((m.to_lane, j) for m, j in driven):
+        for found, _, share in lanes.downstream(lane, _EXIT_M):
+            sent[index[found], junction] += share
+    for movement, junction in driven:
+        own[[index[lane] for lane in movement.inside if lane in index], junction] = 1
+    neighbours = np.zeros((count, count))
+    for road in topology.network.roads:
+        neighbours[road.source, road.target] = road.source != road.target
+    own = own.clip(max=1)
+    return np.asarray(
+        np.maximum(
+            own, np.maximum(exit_share * sent.clip(max=1), neighbour_share * own @ neighbours)
+        )
+    )
