@@ -26,12 +26,18 @@ def cell_text(value: Any, places: int | None = None) -> str:
     if isinstance(value, list):
         return ", ".join(map(cell_text, value))
     if isinstance(value, dict):
-        return ", ".join(f"{key} {cell_text(item)}" for key, item in value.items())
+        return ", ".join(" ".join(setting_text(key, item)) for key, item in value.items())
     if not isinstance(value, float):
         return str(value)
     if 0 < abs(value) < _SMALL:
         return f"{value:.2g}"
     return f"{value:.{_places([value]) if places is None else places}f}"
+
+
+def setting_text(name: str, value: Any) -> tuple[str, str]:
+    """A setting's name in words, and its value with the unit that the name ends in."""
+    unit = " s" if name.endswith("_s") else ""
+    return name.removesuffix("_s").replace("_", " "), cell_text(value) + unit
 
 
 def _places(values: Sequence[Any]) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from sigma_net.experiments.report import store
-from sigma_net.experiments.report.cells import cell_text, table_texts
+from sigma_net.experiments.report.cells import setting_text, table_texts
 from sigma_net.experiments.report.charts import bar_charts, result_tables
 from sigma_net.experiments.report.summary import headline
 from sigma_net.scenarios.atomic import write_atomic
@@ -54,6 +54,7 @@ def write_report(folder: Path) -> Path:
         tables=result_tables(results),
         figures=figures,
         replay=replay,
+        settings=[setting_text(*item) for item in results.settings.items() if item[1] is not None],
         style=(ASSETS / "style.css").read_text(encoding="utf-8"),
         script="\n".join((ASSETS / name).read_text(encoding="utf-8") for name in SCRIPTS),
     )
@@ -84,7 +85,6 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cell"] = cell_text
     environment.filters["cells"] = table_texts
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     return environment.get_template("page.html")

@@ -3,6 +3,7 @@
 import gzip
 import html
 import json
+import random
 import re
 
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from sigma_net.experiments.report import save_results
+from sigma_net.experiments.report import save_results, traffic
 from sigma_net.experiments.report.cells import table_texts
 from sigma_net.experiments.report.charts import bar_charts
 from sigma_net.experiments.report.store import Results
@@ -141,6 +142,21 @@ def test_only_pictures_from_the_folder_are_embedded(tmp_path):
     page = html.unescape(save_results(tmp_path / "out", document).read_text(encoding="utf-8"))
     assert "<img" not in page
     assert re.findall(r"(\S+) is not a PNG", page) == ["../private.png", "results.json"]
+
+
+def test_the_largest_hour_of_100_junctions_is_under_10_mb(tmp_path):
+    """Three recordings at their limits, filled with noise, which packs worse than traffic."""
+    noise = random.Random(0)
+    recording = {
+        **RECORDING,
+        "queues": noise.choices(range(440), k=traffic.MAX_QUEUE_ENTRIES),
+        "trips": [noise.choices(range(top), k=traffic.MAX_POSITIONS) for top in (440, 101)],
+        "signals": [
+            {key: sorted(noise.choices(range(3600), k=900)) for key in ("times_s", "shown")}
+            for _ in range(100)
+        ],
+    }
+    assert save_results(tmp_path, {"kind": "evaluate"}, [recording] * 3).stat().st_size < 10**7
 
 
 def test_new_results_drop_the_old_replay(tmp_path):

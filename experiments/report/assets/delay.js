@@ -32,7 +32,7 @@ function delayPane(parent, map, recording, hours) {
   const list = element(pane, "ol", "worst");
   for (const light of [...hours.keys()].sort((a, b) => hours[b] - hours[a]).slice(0, WORST_LISTED)) {
     const item = element(list, "li");
-    element(item, "span", "", map.lights[light].name);
+    element(item, "span", "", map.lights[light].name).title = map.lights[light].id;
     element(item, "b", "", `${hours[light].toFixed(1)} h`);
   }
   return canvas;
