@@ -171,7 +171,9 @@ class Episode:
 
     def _observe(self) -> None:
         self._readings = self._sensors.read()
-        self._guard.observe(self._signals.phase, self._readings, self.time_s - self._observed_s)
+        signals, elapsed_s = self._signals, self.time_s - self._observed_s
+        self._guard.observe(signals.phase, signals.interlock.held, self._readings, elapsed_s)
+        signals.interlock.excuse(self._guard.unserved_s)
         self._observed_s = self.time_s
         self.refresh()
         self.done = self._is_over()

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.interlock import Interlock
 from sigma_net.junction import Junction, service_of
 from sigma_net.network import Network
 from sigma_net.timing import Timing
+from sigma_net.topology import topology_of
 
 
 class Follower:
@@ -16,11 +18,12 @@ class Follower:
 
     next_event_s = np.inf
 
-    def __init__(self, sumo: Any, network: Network, _timing: Timing, time_s: float) -> None:
+    def __init__(self, sumo: Any, network: Network, timing: Timing, time_s: float) -> None:
         self._sumo, self._junctions = sumo, network.junctions
         self.phase: Ints = np.zeros(len(self._junctions), int)
         self.green_from_s: Floats = np.full(len(self._junctions), time_s)
         self.is_settled: Bools = np.zeros(len(self._junctions), bool)
+        self.interlock = Interlock(sumo, topology_of(network), timing)
         self.advance(time_s)
 
     def lock_s(self, _time_s: float) -> Floats:

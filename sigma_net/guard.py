@@ -35,10 +35,10 @@ class Guard:
         self._lesser_s: Floats = np.zeros(len(topology.movements))
         self._debt_s: Floats = np.zeros(len(topology.movements))
 
-    def observe(self, phase: Ints, readings: Readings, elapsed_s: float) -> None:
-        """Bring the debts up to date."""
+    def observe(self, phase: Ints, held: Bools, readings: Readings, elapsed_s: float) -> None:
+        """Bring the debts up to date. `held` movements are red whatever their phase."""
         service = self._topology.in_phase(self._topology.service, phase)
-        waits = readings.has_demand & (service == RED) & self._can_go
+        waits = readings.has_demand & ((service == RED) | held) & self._can_go
         self.unserved_s = (self.unserved_s + elapsed_s) * waits
         is_best = self._topology.in_phase(self._is_best, phase)  # type: ignore[arg-type]
         self._lesser_s = (self._lesser_s + elapsed_s) * ~is_best

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.interlock import Interlock
 from sigma_net.junction import RED, Junction, service_of
 from sigma_net.network import Network
 from sigma_net.timing import Timing
+from sigma_net.topology import topology_of
 
 SLOW_WALKER_M_S = 1.0
 _LEAVING_M_S = 2.0  # A vehicle this fast is gone before the next stream can reach it.
@@ -67,25 +69,29 @@ class Signals:
         self.green_from_s: Floats = np.full(len(self._junctions), time_s)
         self.is_settled: Bools = np.ones(len(self._junctions), bool)
         """Whether no change is under way."""
+        self.interlock = Interlock(sumo, topology_of(network), timing)
+        self._check_s = time_s if self.interlock.pairs else np.inf
+        self._free_from_s: Floats = self.green_from_s + timing.min_green_s
         self._events: list[tuple[float, int, int, Change, float]] = []
         for index, junction in enumerate(self._junctions):
-            self._show(index, junction.phases[0])
+            self._show(index, junction.phases[0], time_s)
 
     @property
     def next_event_s(self) -> float:
         """When `advance` next has something to do."""
-        return self._events[0][0] if self._events else np.inf
+        return min(self._events[0][0], self._check_s) if self._events else self._check_s
 
     def lock_s(self, time_s: float) -> Floats:
         """[J]: the time until the minimum green ends."""
-        return np.maximum(self.green_from_s + (self._timing.min_green_s - time_s), 0)
+        return np.maximum(self._free_from_s - time_s, 0)
 
     def request(self, index: int, phase: int, time_s: float) -> None:
         """Change a settled junction's phase, as soon as its minimum green has ended."""
         change = plan_change(self._junctions[index], int(self.phase[index]), phase)
-        start_s = max(time_s, float(self.green_from_s[index]) + self._timing.min_green_s)
+        start_s = max(time_s, float(self._free_from_s[index]))
         self.phase[index], self.is_settled[index] = phase, False
         self.green_from_s[index] = start_s + (self._timing.change_s if change.yellow else 0)
+        self._free_from_s[index] = self.green_from_s[index] + self._timing.min_green_s
         stage = _YELLOW if change.yellow else _GREEN
         heapq.heappush(self._events, (start_s, index, stage, change, 0.0))
 
@@ -95,21 +101,27 @@ class Signals:
         while self._events and self._events[0][0] <= time_s + _EPSILON_S:
             _, index, stage, change, waited_s = heapq.heappop(self._events)
             if stage == _YELLOW and change.yellow:
-                self._show(index, change.yellow)
+                self._show(index, change.yellow, time_s)
                 stage, next_s = _ALL_RED if timing.all_red_s else _GREEN, timing.yellow_s
             elif stage == _ALL_RED:
-                self._show(index, change.all_red)
+                self._show(index, change.all_red, time_s)
                 stage, next_s = _GREEN, timing.all_red_s
             elif change := self._open(index, change, waited_s, time_s):  # type: ignore[assignment]
                 next_s, waited_s = _RECHECK_S, waited_s + _RECHECK_S
             else:
                 continue
             heapq.heappush(self._events, (time_s + next_s, index, stage, change, waited_s))
+        if time_s >= self._check_s - _EPSILON_S:
+            self._check_s = time_s + _RECHECK_S
+            for index, lock_s in self.interlock.update(time_s, self.is_settled).items():
+                self._free_from_s[index] = max(self._free_from_s[index], time_s + lock_s)
+                self._show(index, None, time_s)
 
     def _open(self, index: int, change: Change, waited_s: float, time_s: float) -> Change | None:
         """Give green to each link whose way is clear, and return what the others wait for."""
         green = self._junctions[index].phases[self.phase[index]]
         self.green_from_s[index] = time_s
+        self._free_from_s[index] = time_s + self._timing.min_green_s
         paths = change.paths if waited_s < self._timing.max_clearance_s else ()
         paths = tuple(path for path in paths if self._is_blocked(path[0]))
         crossings = tuple(
@@ -118,11 +130,12 @@ class Signals:
             if waited_s < crossing[1] and self._sumo.edge.getLastStepPersonIDs(crossing[0])
         )
         if not paths and not crossings:
-            self._show(index, green)
+            self._show(index, green, time_s)
             self.is_settled[index] = True
             return None
         held = {link for *_, links in (*paths, *crossings) for link in links}
-        self._show(index, "".join("r" if i in held else letter for i, letter in enumerate(green)))
+        state = "".join("r" if link in held else letter for link, letter in enumerate(green))
+        self._show(index, state, time_s)
         return Change(None, change.all_red, paths, crossings)
 
     def _is_blocked(self, lane: str) -> bool:
@@ -131,5 +144,6 @@ class Signals:
             sumo.getLastStepVehicleNumber(lane) and sumo.getLastStepMeanSpeed(lane) < _LEAVING_M_S
         )
 
-    def _show(self, index: int, state: str) -> None:
+    def _show(self, index: int, state: str | None, time_s: float) -> None:
+        state = self.interlock.shown(index, state, time_s)
         self._sumo.trafficlight.setRedYellowGreenState(self._junctions[index].id, state)
