@@ -24,30 +24,32 @@ class Request:
     def __init__(self, atlas: Atlas, instruction: Instruction, intent: Intent) -> None:
         self._atlas, self._instruction, self._intent = atlas, instruction, intent
         self._times = read_times(instruction.words)
+        self._is_alone = len(atlas.network.junctions) == 1
 
     def fill(self, plan: Plan) -> Plan:
         """The plan with this request's priority."""
-        intent, is_alone = self._intent, len(self._atlas.network.junctions) == 1
-        ends = (intent.origin, intent.destination)
-        has_point = any(map(point_of, ends))
-        if intent.street and self._times.duration_s is not None and not intent.junction:
-            return self._street(plan)
-        if all(ends) and not has_point and not (intent.junction and intent.turn):
-            return self._route(plan)
-        if intent.turn or has_point or (intent.heading and (is_alone or not intent.destination)):
-            if intent.junction or is_alone or intent.turn or not intent.street:
-                return self._junction(plan)
-        elif is_alone and self._is_street(intent.origin or intent.destination):
-            return self._junction(plan)
-        if intent.street and not _name(intent.destination):
-            return self._street(plan)
-        return self._route(plan)
+        intent = self._intent
+        if intent.street and not (intent.junction or intent.turn):
+            is_timed = self._times.duration_s is not None
+            if is_timed or not (_name(intent.destination) or self._is_alone):
+                return self._street(plan)
+        return self._junction(plan) if self._is_for_one_junction() else self._route(plan)
+
+    def _is_for_one_junction(self) -> bool:
+        intent = self._intent
+        ends = [end for end in (intent.origin or intent.street, intent.destination) if end]
+        if any(map(point_of, ends)):
+            return True
+        if len(ends) < 2 and (intent.turn or (intent.heading and not intent.destination)):
+            return True
+        is_placed = self._is_alone or bool(intent.junction and intent.origin + intent.street)
+        return is_placed and bool(ends) and all(self._find(end).kind == "street" for end in ends)
 
     def _route(self, plan: Plan) -> Plan:
         intent = self._intent
         start = _name(intent.origin) or intent.junction or intent.street
         finish = _name(intent.destination) or (intent.junction if intent.origin else ())
-        origin, destination = (self._find(end) if end else None for end in (start, finish))
+        origin, destination = (self._end(end) if end else None for end in (start, finish))
         if origin is None or destination is None:
             verb = "start from" if origin is None else "go to"
             raise Unresolved(f"Which place or crossing does the vehicle {verb}?")
@@ -74,6 +76,15 @@ class Request:
             names=_merged(plan.names, origin.name, destination.name),
         )
 
+    def _end(self, phrase: Phrase) -> Place:
+        """A street will do only if it is so short that the spot on it hardly matters."""
+        place = self._find(phrase)
+        if place.kind == "street" and len(self._atlas.lights_at(place)) > 1:
+            names = self._atlas.gazetteer.cross_streets(place)[:5]
+            hint = f"at {listed(names)}" if names else "at which junction"
+            raise Unresolved(f"Where on {place.name}: {hint}?", names)
+        return place
+
     def _junction(self, plan: Plan) -> Plan:
         junction = self._light()
         arrivals, exits = self._arms(junction)
@@ -99,21 +110,24 @@ class Request:
         )
 
     def _light(self) -> Junction:
-        intent, lights = self._intent, self._atlas.network.junctions
-        if not intent.junction and len(lights) != 1:
+        intent = self._intent
+        if self._is_alone and not (intent.junction and self._atlas.gazetteer.names):
+            return self._atlas.network.junctions[0]
+        if not intent.junction:
             for end in filter(None, map(_name, (intent.origin, intent.destination))):
                 self._find(end)
             raise Unresolved("At which junction, or between which two places?")
-        if not intent.junction or (len(lights) == 1 and not self._atlas.gazetteer.names):
-            return lights[0]
-        place = self._find(intent.junction, road=bool(intent.street))
-        if intent.street and place.kind == "street":
-            place = self._atlas.gazetteer.crossing(self._find(intent.street, road=True), place)
+        street = intent.street or _name(intent.origin)
+        place = self._find(intent.junction, road=bool(street))
+        if street and place.kind == "street":
+            place = self._atlas.gazetteer.crossing(self._find(street, road=True), place)
         return self._atlas.light_at(place)
 
     def _arms(self, junction: Junction) -> tuple[list[int], list[int]]:
         """The possible arms of arrival and of exit. Empty stands for any."""
         intent = self._intent
+        if any(map(point_of, intent.via + intent.avoid)):
+            raise Unresolved("Which side does the vehicle come from, and where does it leave?")
         arrivals = self._side(junction, intent.origin or intent.street, arriving=True)
         exits = self._side(junction, intent.destination, arriving=False)
         if not intent.heading:
@@ -179,9 +193,6 @@ class Request:
         if self._times.duration_s == 0:
             raise Unresolved("For how long is priority needed?")
         return _bounded(self._times.duration_s or default_s)
-
-    def _is_street(self, phrase: Phrase) -> bool:
-        return bool(phrase) and bool(self._find(phrase).edges)
 
     def _find(self, phrase: Phrase, *, road: bool = False) -> Place:
         return self._atlas.gazetteer.find(phrase, self._instruction, road=road)

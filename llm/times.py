@@ -16,12 +16,12 @@ _IDIOMS = (
     (r"\b(\d0) (?:- )?([1-9])\b(?= -? ?[smh])", lambda m: str(int(m[1]) + int(m[2]))),
     (r"(?<=\d) , (?=5 [smh])", "."),
     (r"\b(?:an|1) hour and a half", "90 minutes"),
-    (r"\b(?:a|1) minute and a half", "90 seconds"),
+    (r"\b(?:a|1) minutes? and a half", "90 seconds"),
     (r"\b(\d+) and a half", r"\1.5"),
     (r"\b(?:a )?(?:half|1 / 2) (?:an? |- )?(?=hour|hr|minute)", "0.5 "),
     (r"\b(?:a )?quarter (?:of )?(?:an )?(?=hour)", "0.25 "),
     (r"\b(?:a )?couple (?:of )?", "2 "),
-    (r"\b(?:an?|next) (?=minute\b|hour\b)", "1 "),
+    (r"\b(?:an?|next) (?=minutes?\b|hour\b)", "1 "),
     (r"\b(for (?:the next )?\d{1,2}) ?m\b", r"\1 minutes"),
 )
 _PART = re.compile(rf"(\d+(?:\.\d+)?) ?(?:- |more )?({_UNIT})")
@@ -44,7 +44,7 @@ class Times:
 
 
 def read_times(words: Sequence[str]) -> Times:
-    """How long priority is wanted, and how soon the vehicle comes or sets off. The last said counts."""
+    """How long to hold, and how soon the vehicle comes or sets off. The last said counts."""
     text = " ".join(str(_NUMBERS.get(word, word)) for word in words)
     for pattern, replacement in _IDIOMS:
         text = re.sub(pattern, replacement, text)

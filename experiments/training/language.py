@@ -10,7 +10,6 @@ from typing import Any
 import torch
 from peft import LoraConfig, inject_adapter_in_model
 from torch.nn.utils.rnn import pad_sequence
-from transformers import AutoTokenizer, T5ForConditionalGeneration
 
 from sigma_net.experiments.runs import RunFolder
 from sigma_net.experiments.tracking import Tracker
@@ -19,6 +18,8 @@ from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.answer import Spelling
 from sigma_net.llm.corpus.generator import Example, generate
 from sigma_net.llm.corpus.held_out import held_out_wordings, wording
+from sigma_net.llm.hub import load_pretrained
+from sigma_net.llm.intent import ReaderError
 from sigma_net.scenarios.errors import SigmaError
 
 _BATCHES_PER_POOL = 48
@@ -33,7 +34,7 @@ class Config:
 
     base_model: str = "google/flan-t5-base"
     rank: int = 16
-    steps: int = 1800
+    steps: int = 1200
     batch_size: int = 8
     learning_rate: float = 1.2e-3
     warmup_steps: int = 30
@@ -53,8 +54,8 @@ class Config:
 def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) -> dict[str, Any]:
     """Fit the adapter, writing it to the run's weights file at every checkpoint."""
     torch.manual_seed(config.seed)
-    model, factors = _adaptable_model(config)
-    spelling = Spelling(AutoTokenizer.from_pretrained(config.base_model))
+    model, tokenizer = _base_model(config)
+    factors, spelling = _adapt(model, config), Spelling(tokenizer)
     optimiser = torch.optim.AdamW(factors.values(), betas=(0.9, 0.98), weight_decay=0, fused=True)
     done = 0
     if state := run.load_state():
@@ -82,15 +83,25 @@ def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) ->
     return {"examples": config.steps * config.batch_size, "weights": run.weights_path}
 
 
-def _adaptable_model(config: Config) -> tuple[Any, dict[str, torch.Tensor]]:
+def _base_model(config: Config) -> tuple[Any, Any]:
     dtype = torch.bfloat16 if config.bfloat16 else torch.float32
-    model: Any = T5ForConditionalGeneration.from_pretrained(
-        config.base_model, dtype=dtype, attn_implementation="eager"
-    )
+    try:
+        model, tokenizer = load_pretrained(
+            config.base_model, dtype=dtype, attn_implementation="eager"
+        )
+    except ReaderError as error:
+        raise SigmaError(str(error)) from error
+    if model.config.model_type != "t5":
+        raise SigmaError(f"base_model must be a T5 model, which {config.base_model} is not")
     for module in list(model.modules()):
         if hasattr(module, "wi_0"):
             module.act = torch.nn.GELU("tanh")  # The same function, in one kernel.
             module.wo.to(dtype)
+    return model, tokenizer
+
+
+def _adapt(model: Any, config: Config) -> dict[str, torch.Tensor]:
+    """Add the low-rank factors to the model, and return them by name."""
     lora = LoraConfig(r=config.rank, lora_alpha=config.rank, target_modules=_ADAPTED)
     inject_adapter_in_model(lora, model).eval()  # No dropout: no sentence is seen twice.
     factors = {}
@@ -102,7 +113,7 @@ def _adaptable_model(config: Config) -> tuple[Any, dict[str, torch.Tensor]]:
         module.cast_input_dtype_enabled = False  # Autocast does it, at half the cost.
     if config.start_from:
         _assign(factors, Adapter.load(Path(config.start_from)).factors)
-    return model, factors
+    return factors
 
 
 def _assign(factors: dict[str, torch.Tensor], values: dict[str, torch.Tensor]) -> None:

@@ -56,9 +56,13 @@ class Atlas:
                 found.append(passage(junction, pairs, start_s))
         return tuple(found)
 
+    def lights_at(self, place: Place) -> list[Junction]:
+        """The lights at a junction, on a street or beside a landmark."""
+        return [junction for junction in self.network.junctions if self._is_at(junction, place)]
+
     def light_at(self, place: Place) -> Junction:
-        """The one light at a junction, on a street or beside a landmark."""
-        lights = [j for j in self.network.junctions if self._is_at(j, place)]
+        """The only light at a place."""
+        lights = self.lights_at(place)
         if not lights:
             raise Unresolved(f"No controlled light is at {place.name}; which junction is meant?")
         if len(lights) > 1:

@@ -108,6 +108,11 @@ class Gazetteer:
             raise Unresolved(f"{name} meet more than once; is it junction {listed(ids)}?", ids)
         return Place(f"the junction of {name}", "junction", nodes=ids)
 
+    def cross_streets(self, street: Place) -> list[str]:
+        """The names of the streets that meet this one."""
+        edges = (e for node in self._nodes(street) for e in node.getIncoming() + node.getOutgoing())
+        return sorted({edge.getName() for edge in edges} - {street.name, ""})
+
     def _nodes(self, street: Place) -> set[Any]:
         edges = [self._net.getEdge(edge) for edge in street.edges]
         return {node for edge in edges for node in (edge.getFromNode(), edge.getToNode())}

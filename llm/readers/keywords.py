@@ -17,6 +17,7 @@ _ASKS = _any_of(
     r"ambulances?|fire (engine|truck|tender|brigade|crew|appliance)s?|engine|ladder|pumps?|police"
     r"|patrol|squad|(para)?medics?|ems|rescue|hazmat|appliances?|units?|emergency|convoy|sirens?"
     r"|priority|prioriti[sz]e|pre-?empt\w*|greens?|corridor|clear (the|a|all)|code 3|blue lights"
+    r"|amb\w+ce|officers?|backup|crew|patient|urgent\w*|armed response"
 )
 _CANCELS = re.compile(
     r"(?<!n't )(?<!not )\b(cancel\w*|st(an|oo)d down|abort|all clear|call\w* (it )?off|never mind"
@@ -27,7 +28,8 @@ _DECLINES = _any_of(
     r"no (priority|green|emergenc\w+|ambulances?|units?|need|rush|action|sirens)|routine|off duty"
     r"|(not|n't) (an emergency|urgent|coming|needed|required)|non (- )?urgent|yesterday|tomorrow"
     r"|(do not|don't|doesn't|does not) (give|need|clear|change|open)|(last|next) (night|week|month)"
-    r"|parked|standby|drill(?<!not a drill)|test|exercise|what if|did|how|why|went|took|came"
+    r"|parked|standby|drill(?<!not a drill)|test|exercise|what if|did|how|why"
+    r"|went|took|(?<!it )came"
 )
 _CUES = {
     "Avoid": _any_of(
@@ -35,8 +37,8 @@ _CUES = {
         r"|(keep|stay|steer)\w* (off|clear of|away from)|except|any ?(way|thing) but"
     ),
     "From": _any_of(
-        r"(leav|depart|exit)\w* from|from|out of|ex|origin|entry|enter\w*|start\w*( at)?|inbound"
-        r"|arriv\w+ (on|by)|(com\w+ )?in (on|by|via)|pickup"
+        r"(leav|depart|exit)\w* from|from|form(?= the)|out of|ex|origin|entry|enter\w*"
+        r"|start\w*( at)?|inbound|arriv\w+ (on|by)|(com\w+ )?in (on|by|via)|pickup|in :?$"
     ),
     "To": _any_of(
         r"(leav\w+|exit\w*|out|outbound|depart\w+) (by|via|on|through)|to|towards?|into|onto|for"
@@ -56,7 +58,7 @@ _TURN = re.compile(
     r"|(left|right)(?: hand)? turn|(straight)\b(?! to| away)|(u-turn))"
 )
 _FUNCTION_WORDS = _any_of(
-    r"the|a|an|and|to|from|via|at|on|in|of|for|is|by|with|not|then|now|please|it|\W|ambulance"
+    r"the|teh|a|an|and|to|from|via|at|on|in|of|for|is|by|with|not|then|now|please|it|\W|ambulance"
 )
 _LONGEST_NAME = 4
 
@@ -114,6 +116,8 @@ class KeywordReader:
         }:
             return None
         end = self._name_end(words, joint + 1, road=True)
+        if not end and joint + 1 < len(words) and not _ends_name(words[joint + 1]):
+            end = _run_end(words, joint + 1) if is_mark(words[start]) else None
         before = words[start - 1] if start else ""
         if not end or before == "between" or _cue(before) in ("Via", "Avoid"):
             return None
@@ -178,7 +182,11 @@ def _roles(words: Sequence[str], values: Sequence[_Value]) -> list[tuple[str, Ph
         if re.search(r"\b(not|instead of|rather than)( from| to)?( the)?$", gap):
             continue
         slot = _role(value.phrase, gap, " ".join(words[value.end : value.end + 3]), slots)
+        if is_correction and slots[-1][0] == "Head" and value.phrase[0].endswith("bound"):
+            slot = "Head"
         slot = slot or (slots[-1][0] if is_correction else None)
+        if slot == "To" and ("Head", (point_of(value.phrase),)) in slots and "again" in gap:
+            continue
         phrase = (compass_of(value.phrase[0]) or "",) if slot == "Head" else value.phrase
         earlier = dict(slots).get(slot or "", phrase)
         if not slot or (earlier != phrase and slot not in ("Via", "Avoid") and not is_correction):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from transformers import DynamicCache, EncoderDecoderCache
 
 from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.answer import VERDICTS, Answers, Spelling, slots_of
@@ -50,11 +51,12 @@ class TunedReader:
         vocabulary = self._spelling.vocabulary(said)
         head = self._model.lm_head.weight[vocabulary]
         answers, confidence = Answers(said, self._spelling), 1.0
-        token, cache = self._model.config.decoder_start_token_id, None
+        token = self._model.config.decoder_start_token_id
+        cache = EncoderDecoderCache(DynamicCache(), DynamicCache())
         for _ in range(_LONGEST_ANSWER):
             if time.monotonic() > deadline:
                 raise TimeoutError
-            hidden, cache = self._step(token, memory, cache)
+            hidden = self._step(token, memory, cache)
             chances = dict(zip(vocabulary, (head @ hidden).softmax(0).tolist(), strict=True))
             token = max(answers.next_tokens(), key=chances.__getitem__)
             confidence *= chances[token]
@@ -63,11 +65,7 @@ class TunedReader:
                 return answers.finished, confidence
         return ("ask",), 0.0
 
-    def _step(self, token: int, memory: torch.Tensor, cache: Any) -> tuple[torch.Tensor, Any]:
-        output = self._model.decoder(
-            input_ids=torch.tensor([[token]]),
-            encoder_hidden_states=memory,
-            past_key_values=cache,
-            use_cache=True,
-        )
-        return output.last_hidden_state[0, -1], output.past_key_values
+    def _step(self, token: int, memory: torch.Tensor, cache: Any) -> Any:
+        # By position, because the cache's keyword differs between versions of transformers.
+        inputs = (torch.tensor([[token]]), None, memory, None, None, cache)
+        return self._model.decoder(*inputs, use_cache=True).last_hidden_state[0, -1]
