@@ -21,10 +21,9 @@ _OUTPUTS = (
 # Patterns match an option's name, or its section after a slash.
 _DROPPED = {
     "the episode's seed decides": ("random", "seed"),
-    "SIGMA-Net measures from its own trip and route files": (
-        *("tripinfo-output*", "vehroute-output*", "personinfo-output", "personroute-output"),
-        *("device.tripinfo.*", "device.vehroute.*", "output-prefix", "output-suffix"),
-        *("output.*", "human-readable-time"),
+    "SIGMA-Net measures from its own trip file": (
+        *("tripinfo-output*", "personinfo-output", "device.tripinfo.*"),
+        *("output-prefix", "output-suffix", "output.*", "human-readable-time"),
     ),
     "vehicles would vanish uncounted": ("max-depart-delay", "time-to-teleport.remove"),
     "signal control needs working lights and SUMO's full model": (

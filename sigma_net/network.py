@@ -95,7 +95,7 @@ def read_network(
     """Read the scenario's lights, or only those named in `lights`. Recent results are reused."""
     if phases not in PHASE_SOURCES:
         raise SigmaError(f"unknown phases '{phases}': choose from {', '.join(PHASE_SOURCES)}")
-    files = Scenario("", scenario.net_file, additional_files=scenario.additional_files)
+    files = Scenario("", scenario.net_file, (), scenario.additional_files, scenario.begin_s)
     try:
         stamps = tuple(p.stat().st_mtime_ns for p in (files.net_file, *files.additional_files))
     except OSError as error:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
-from sumolib.miscutils import parseTime
-
 from sigma_net.junction import service_of
+from sigma_net.scenarios.config import parse_time_s
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import open_xml, root_element
@@ -28,7 +27,7 @@ class Program:
 
 
 def read_programs(scenario: Scenario) -> dict[str, Program]:
-    """Each light's active program: the last loaded, unless a timetable (WAUT) starts another."""
+    """Each light's active program: the last loaded, unless a timetable (WAUT) names another."""
     active: dict[str, Program] = {}
     loaded: dict[tuple[str, str], Program] = {}
     starts: dict[str, str] = {}
@@ -38,7 +37,7 @@ def read_programs(scenario: Scenario) -> dict[str, Program]:
             if element.tag == "connection" and path == scenario.net_file:
                 break
             if element.tag == "WAUT":
-                starts[name] = element.get("startProg", "")
+                starts[name] = _timetabled(element, scenario.begin_s, path)
             elif element.tag == "wautJunction":
                 light = element.get("junctionID", "")
                 start = loaded.get((light, starts.get(element.get("wautID", ""), "")))
@@ -122,16 +121,28 @@ def _merge(states: Sequence[str]) -> str:
     return "".join(max(column, key=lambda c: (service_of(c), c == "s")) for column in columns)
 
 
+def _timetabled(timetable: ElementTree.Element, time_s: float, path: Path) -> str:
+    """The id of the program that a WAUT runs at this time."""
+    clock_s = time_s - _seconds(timetable, "refTime", path)
+    if period_s := max(_seconds(timetable, "period", path), 0):
+        clock_s %= period_s
+    past = [s for s in timetable.findall("wautSwitch") if _seconds(s, "time", path) <= clock_s]
+    return past[-1].get("to", "") if past else timetable.get("startProg", "")
+
+
+def _seconds(element: ElementTree.Element, key: str, path: Path) -> float:
+    try:
+        return parse_time_s(element.get(key, "0"))
+    except ValueError:
+        raise SigmaError(f"{path}: <{element.tag}> has a bad {key}, {element.get(key)!r}") from None
+
+
 def _program(element: ElementTree.Element, path: Path) -> Program:
     phases = element.findall("phase")
-    try:
-        durations_s = tuple(float(parseTime(phase.get("duration", "0"))) for phase in phases)
-    except (ValueError, TypeError) as error:
-        raise SigmaError(f"{path}: light '{element.get('id')}' has a bad duration") from error
     return Program(
         kind=element.get("type", "static"),
         states=tuple(phase.get("state", "") for phase in phases),
-        durations_s=durations_s,
+        durations_s=tuple(_seconds(phase, "duration", path) for phase in phases),
         names=tuple(phase.get("name", "") for phase in phases),
         parameters={p.get("key", ""): p.get("value", "") for p in element.findall("param")},
     )
@@ -148,5 +159,5 @@ def _elements(path: Path, within: tuple[Path, ...] = ()) -> Iterator[ElementTree
                     path.parent / element.get("href", ""), (*within, path.resolve())
                 )
             yield element
-            if element.tag not in ("phase", "param"):
+            if element.tag not in ("phase", "param", "wautSwitch"):
                 element.clear()

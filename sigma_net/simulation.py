@@ -1,7 +1,6 @@
 """One live SUMO: started, stepped and closed, with its failures put into one line."""
 
 import contextlib
-import gzip
 import io
 import os
 import re
@@ -15,10 +14,12 @@ from typing import Any
 
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.tools import first_error, missing_library, sumo_binary, sumo_home
+from sigma_net.scenarios.xmlfiles import scan_xml
 
 _START_TIMEOUT_S = 600.0
 _CLOSE_TIMEOUT_S = 20.0
 _NO_CAUSE = ("", "Process Error")
+_DISPLAY_HELP = "set DISPLAY to a running X server, or run without --gui"
 
 _libsumo_user: list[weakref.finalize] = []
 
@@ -60,15 +61,18 @@ class Simulation:
         cause = " ".join(str(error).split())
         if "Error: " in log or cause in _NO_CAUSE:
             cause = first_error(log) or "it gave no reason"
-        routes = [Path(file) for file in self._options.get("route-files", "").split(",") if file]
-        return SigmaError(missing_library(log) or f"SUMO stopped{_blamed(cause, routes)}: {cause}")
+        if "unable to open display" in log:
+            return SigmaError(f"the GUI cannot open {os.environ.get('DISPLAY')}: {_DISPLAY_HELP}")
+        lists = (self._options.get(name, "") for name in ("route-files", "additional-files"))
+        files = [Path(file) for file in ",".join(lists).split(",") if file]
+        return SigmaError(missing_library(log) or f"SUMO stopped{_blamed(cause, files)}: {cause}")
 
     def _start_process(self, arguments: list[str], gui: bool) -> tuple[Any, subprocess.Popen]:
         import sumolib
         import traci
 
         if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
-            raise SigmaError("the GUI needs a display: set DISPLAY, or run without --gui")
+            raise SigmaError(f"the GUI needs a display: {_DISPLAY_HELP}")
         port = sumolib.miscutils.getFreeSocketPort()
         command = [str(sumo_binary("sumo-gui" if gui else "sumo")), *arguments]
         command += ["--remote-port", str(port), *(["--start", "--quit-on-end"] if gui else [])]
@@ -132,18 +136,28 @@ def _stderr_to(log: Path) -> Iterator[None]:
         os.close(saved)
 
 
-def _blamed(cause: str, route_files: list[Path]) -> str:
-    """Name the route file that holds what SUMO complains of, since SUMO itself does not."""
-
-    names = re.findall(r"'([^']+)'", cause)
-    if "In file" in cause or not re.search(r"(?i)route|vehicle|flow|trip|person|vtype", cause):
+def _blamed(cause: str, files: list[Path]) -> str:
+    """Name the file that holds what SUMO complains of, since SUMO itself does not."""
+    quoted = re.findall(r"'([^']+)'", cause)
+    # The vehicles of a flow are named FLOW.NUMBER.
+    names = {form for name in quoted for form in (name, name.rpartition(".")[0]) if form}
+    if "In file" in cause or not names:
         return ""
-    wanted = {form.encode() for name in names for form in (name, name.rpartition(".")[0]) if form}
+    scores = {file: _mentions(file, names) for file in files}
+    return f" on {max(scores, key=scores.__getitem__)}" if any(scores.values()) else ""
 
-    def mentions(file: Path) -> int:
-        with contextlib.suppress(OSError, EOFError):
-            data = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
-            return sum(b'"%s"' % name in data for name in wanted)
-        return 0
 
-    return f" on {max(route_files, key=mentions)}" if route_files else ""
+def _mentions(file: Path, names: set[str]) -> int:
+    """How well the file fits: by the most names in one element, and then by the most in all."""
+    found: set[str] = set()
+    most = 0
+
+    def visit(_tag: str, attributes: dict[str, str]) -> None:
+        nonlocal most
+        here = names.intersection([*attributes.values(), *attributes.get("edges", "").split()])
+        found.update(here)
+        most = max(most, len(here))
+
+    with contextlib.suppress(SigmaError):
+        scan_xml(file, visit)
+    return most * len(names) + len(found)

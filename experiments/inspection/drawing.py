@@ -8,10 +8,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from sigma_net.experiments.inspection.description import neighbour_links
 from sigma_net.experiments.report.palette import SERIES
@@ -29,7 +29,7 @@ _TEXT: dict[str, Any] = {
     "fontsize": 7,
     "ha": "center",
     "parse_math": False,
-    "path_effects": [withStroke(linewidth=2, foreground="white")],
+    "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
 }
 
 
@@ -51,9 +51,10 @@ def draw_network(network: Network, title: str, path: Path) -> None:
         warnings.simplefilter("always")
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
         _add_labels(figure, axes, network)
-        figure.savefig(scratch, dpi=150)
-    if any("missing from" in str(warning.message) for warning in caught):
-        announce("the font lacks some letters of the names: set font.family in matplotlibrc")
+        with rc_context({"svg.fonttype": "none"}):
+            figure.savefig(scratch, dpi=150)
+    if path.suffix.lower() != ".svg" and any("missing from" in str(w.message) for w in caught):
+        announce("the font lacks some letters of the names: draw an .svg to see them")
 
 
 def _draw_lights(axes: Axes, network: Network) -> None:

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from sigma_net.scenarios.atomic import atomic_path, write_atomic
 from sigma_net.scenarios.config import write_config
@@ -12,6 +13,7 @@ from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.generate.routes import read_net
 from sigma_net.scenarios.importing.counts import MAX_SPAN_S, read_counts, write_counted
 from sigma_net.scenarios.importing.osm import CREDIT, import_map, is_map
+from sigma_net.scenarios.importing.trial import TRIAL_S, bearable_share
 from sigma_net.scenarios.importing.trips import write_trips
 from sigma_net.scenarios.load import has_demand, load_scenario
 from sigma_net.scenarios.paths import exists, expanded
@@ -91,9 +93,15 @@ def _with_demand(scenario: Scenario, recipe: Recipe, draft: Path) -> tuple[Scena
         span_s = min(begin for begin, _ in counts), max(end for _, end in counts)
         vehicles = write_counted(net, counts, routes)
     else:
-        per_hour = write_trips(net, routes, span_s, recipe.per_hour)
+        per_hour = recipe.per_hour or _bearable_per_hour(scenario, net, routes)
+        write_trips(net, routes, span_s, per_hour)
         vehicles = round(per_hour * (span_s[1] - span_s[0]) / 3600)
     return replace(scenario, route_files=(routes,), begin_s=span_s[0], end_s=span_s[1]), vehicles
+
+
+def _bearable_per_hour(scenario: Scenario, net: Any, routes: Path) -> float:
+    per_hour = write_trips(net, routes, (scenario.begin_s, scenario.begin_s + TRIAL_S), None)
+    return per_hour * bearable_share(replace(scenario, route_files=(routes,)))
 
 
 def _publish(scenario: Scenario, draft: Path, folder: Path, overwrite: bool) -> Path:

@@ -36,7 +36,6 @@ _NETCONVERT = {
     "junctions.join": True,
     "tls.guess-signals": True,
     "tls.discard-simple": True,
-    "tls.join": True,
     "no-turnarounds.except-deadend": True,
     "osm.turn-lanes": True,
     "osm.all-attributes": True,
@@ -126,11 +125,14 @@ def import_map(
         )
     name = path.name.partition(".")[0] or "map"
     options = {"osm-files": sumo_path(path), "output-file": "map.net.xml", "lefthand": left_hand}
-    run_tool("netconvert", {**options, **_NETCONVERT, "tls.guess": guess_lights}, folder)
+    try:
+        run_tool("netconvert", {**options, **_NETCONVERT, "tls.guess": guess_lights}, folder)
+    except SigmaError as error:
+        if "No edges loaded" in str(error):
+            raise SigmaError(f"{path} has no road that cars may use") from error
+        raise
     net_file = (folder / "map.net.xml").rename(folder / f"{name}.net.xml")
     net = read_net(net_file)
-    if not net.getEdges():
-        raise SigmaError(f"{path} has no road that cars may use")
     if not net.getTrafficLights() and not guess_lights:
         logger.warning("%s marks no signals at junctions; --guess-lights adds some", path.name)
     places = write_xml(folder / f"{name}.poi.xml", _places(found, net))
