@@ -1,6 +1,5 @@
 """Keep two pockets from overflowing at once, which no later signal could undo."""
 
-import os
 from collections import defaultdict
 from typing import Any
 
@@ -15,7 +14,6 @@ from sigma_net.topology import VEHICLE_SPACE_M, Topology
 _GAP_M = 2.5
 _EPSILON_S = 1e-6
 _PATIENCE = 1 / 3  # Of the longest wait; the rest leaves the guard time to serve the link.
-RULE = os.environ.get("RULE", "a")
 
 Link = tuple[int, int]
 """A junction, and a position in its signal state."""
@@ -26,7 +24,7 @@ class Interlock:
 
     def __init__(self, sumo: Any, topology: Topology, timing: Timing) -> None:
         self._lane, self._timing = sumo.lane, timing
-        self.pairs = jamming_pairs(topology) if RULE != "0" else ()
+        self.pairs = jamming_pairs(topology)
         self._links = {
             pocket: {(pocket.junction, topology.movements[i].link) for i in pocket.entries}
             for pair in self.pairs
@@ -89,23 +87,14 @@ class Interlock:
 
     def _endangered(self) -> set[Link]:
         """The links into each pocket that must take no more vehicles."""
-        room_m = {pocket: self._room_m(pocket) for pocket in self._links}
-        links = set()
-        for a, b in self.pairs:
-            for pocket, twin in ((a, b), (b, a)):
-                tight, twin_tight = room_m[pocket] < VEHICLE_SPACE_M, room_m[twin] < VEHICLE_SPACE_M
-                twin_over = room_m[twin] < -_GAP_M + 1
-                if RULE == "a":
-                    close = tight and twin_tight and self._stands(twin)
-                elif RULE == "b":
-                    close = self._stands(twin) and (twin_over or (tight and twin_tight))
-                elif RULE == "c":
-                    close = self._stands(twin) and twin_over and tight
-                elif RULE == "d":
-                    close = self._stands(twin) and twin_over
-                if close:
-                    links |= self._links[pocket]
-        return links
+        return {
+            link
+            for pair in self.pairs
+            if all(self._room_m(pocket) < VEHICLE_SPACE_M for pocket in pair)
+            for pocket, twin in (pair, pair[::-1])
+            if self._stands(twin)
+            for link in self._links[pocket]
+        }
 
     def _stands(self, pocket: Pocket) -> bool:
         return any(map(self._lane.getLastStepHaltingNumber, pocket.lanes))
