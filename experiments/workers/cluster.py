@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 from sigma_net.experiments.workers import travel
 from sigma_net.experiments.workers.local import POLL_S, LocalWorker
-from sigma_net.experiments.workers.pool import Limits, WorkerLostError
+from sigma_net.experiments.workers.pool import Limits, WorkerLostError, WorkerRetiredError
 from sigma_net.experiments.workers.process import Reply
 from sigma_net.scenarios.errors import SigmaError
 
@@ -44,16 +44,35 @@ def cluster_workers(address: str, count: int | None) -> Iterator[list["RayWorker
             raise SigmaError(f"the Ray cluster at {address} has no free CPU")
         if count and count > free:
             logger.warning("the Ray cluster has %d free CPUs, so as many workers run", free)
-        yield [RayWorker() for _ in range(min(count or free, free))]
+        roster = _Roster(min(count or free, free))
+        yield [RayWorker(roster) for _ in range(roster.size)]
     finally:
         if not was_connected:
             ray.shutdown()
 
 
+class _Roster:
+    """Counts the workers in service, which are fewer once the cluster has lost a node."""
+
+    def __init__(self, size: int) -> None:
+        self.size, self._lock = size, threading.Lock()
+
+    def retire_one(self, only_if_surplus: bool) -> None:
+        """Raise `WorkerRetiredError` for the caller, unless it is the last worker."""
+        with self._lock:
+            if self.size == 1:
+                return
+            if only_if_surplus and self.size <= ray.cluster_resources().get("CPU", 0):
+                return
+            self.size -= 1
+            raise WorkerRetiredError(f"the Ray cluster lost a CPU; workers left: {self.size}")
+
+
 class RayWorker:
     """Starts its actor at the first call, and again after losing it."""
 
-    def __init__(self) -> None:
+    def __init__(self, roster: _Roster) -> None:
+        self._roster = roster
         self._actor: Any = None
         self._mirror: travel.Mirror | None = None
 
@@ -64,7 +83,7 @@ class RayWorker:
             mirror = self._mirror or self._start(limits, cancelled)
             parcel = mirror.pack(function, task)
             reply = self._exchange(travel.run_parcel, parcel, limits, cancelled)
-        except WorkerLostError:
+        except (WorkerLostError, WorkerRetiredError):
             self.stop()
             raise
         reply = replace(
@@ -82,13 +101,24 @@ class RayWorker:
     def _start(self, limits: Limits, cancelled: threading.Event) -> travel.Mirror:
         self._actor = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(_Minder).remote()
         ours = metadata.version("sigma-net")
-        theirs = _wait(self._actor.version.remote(), _START_TIMEOUT_S, cancelled)
+        pending = self._actor.version.remote()
+        self._await_place(pending, cancelled)
+        theirs = _wait(pending, _START_TIMEOUT_S, cancelled)
         if theirs != ours:
             self.stop()
             raise SigmaError(f"a Ray node has sigma-net {theirs}, but this machine has {ours}")
         root = self._exchange(travel.mirror_root, None, limits, cancelled).open()
         self._mirror = travel.Mirror(root)
         return self._mirror
+
+    def _await_place(self, pending: Any, cancelled: threading.Event) -> None:
+        """Wait for the actor to start. With no CPU for it, its tasks go to the other workers."""
+        deadline = time.monotonic() + _START_TIMEOUT_S
+        while not cancelled.is_set() and not ray.wait([pending], timeout=POLL_S)[0]:
+            is_late = time.monotonic() > deadline
+            self._roster.retire_one(only_if_surplus=not is_late)
+            if is_late:
+                raise WorkerLostError(f"no Ray worker started in {_START_TIMEOUT_S:g} s")
 
     def _exchange(
         self, function: Callable[[Any], Any], task: Any, limits: Limits, cancelled: threading.Event

@@ -29,13 +29,17 @@ class WorkerLostError(Exception):
     """A worker died, hung or was cancelled. It starts afresh at its next call."""
 
 
+class WorkerRetiredError(Exception):
+    """A worker has nowhere left to run, and others remain. It must not be called again."""
+
+
 class Worker(Protocol):
     """One long-lived process somewhere, which runs one task at a time."""
 
     def call(
         self, function: Callable[[Any], Any], task: Any, limits: Limits, cancelled: threading.Event
     ) -> Any:
-        """The task's result. Raises `SigmaError` if the task fails, or `WorkerLostError`."""
+        """The task's result. Raises `SigmaError` if the task fails, or one of the errors above."""
 
     def stop(self) -> None:
         """End the process and everything that it started."""
@@ -88,6 +92,10 @@ class Pool(Workers):
                     return worker.call(function, task, limits, cancelled)
                 except SigmaError as error:
                     return error
+                except WorkerRetiredError as retired:
+                    logger.warning("%s", retired)
+                    worker = self._idle.get()
+                    continue
                 except WorkerLostError as lost:
                     if attempt >= limits.attempts:
                         return SigmaError(f"gave up on a task after {attempt} attempts: {lost}")

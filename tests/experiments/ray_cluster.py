@@ -1,7 +1,8 @@
 """Run a command beside a real two-node Ray cluster: `python ray_cluster.py HIDDEN COMMAND...`.
 
-Start it in new network and mount namespaces. The command finds the cluster at $CLUSTER_ADDRESS,
-and has a disk of its own at the folder HIDDEN, which the nodes cannot see.
+Start it in new network and mount namespaces. The command finds the cluster at $CLUSTER_ADDRESS and
+the second node's process id in $SECOND_NODE. It has a disk of its own at the folder HIDDEN, which
+the nodes cannot see.
 """
 
 import fcntl
@@ -15,6 +16,7 @@ import tempfile
 from pathlib import Path
 
 SET_INTERFACE_FLAGS, UP = 0x8914, 0x1
+QUICK_CHECKS = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
 
 
 def bring_up_loopback():
@@ -33,6 +35,7 @@ def keep_ray_local(home):
         RAY_AUTH_MODE="token",
         RAY_AUTH_TOKEN=secrets.token_hex(32),
         RAY_USAGE_STATS_ENABLED="0",
+        RAY_USAGE_STATS_REPORT_URL="none",  # Ray would report that statistics are off.
         RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
         RAY_enable_worker_prestart="0",
         PYTHONPATH=os.pathsep.join([str(Path(__file__).parent), str(Path(__file__).parents[2])]),
@@ -47,11 +50,17 @@ def main(hidden, *command):
 
         cluster = Cluster()
         try:
-            cluster.add_node(node_ip_address="127.0.0.1", include_dashboard=False)
-            cluster.add_node(node_ip_address="127.0.0.1")
+            cluster.add_node(
+                node_ip_address="127.0.0.1",
+                include_dashboard=False,
+                no_monitor=True,
+                _system_config=QUICK_CHECKS,
+            )
+            second = cluster.add_node(node_ip_address="127.0.0.1")
+            (raylet,) = second.all_processes["raylet"]
+            os.environ.update(CLUSTER_ADDRESS=cluster.address, SECOND_NODE=str(raylet.process.pid))
             own_disk = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs own "$0" && exec "$@"']
-            environment = {**os.environ, "CLUSTER_ADDRESS": cluster.address}
-            return subprocess.run([*own_disk, hidden, *command], env=environment).returncode
+            return subprocess.run([*own_disk, hidden, *command]).returncode
         finally:
             cluster.shutdown()
 

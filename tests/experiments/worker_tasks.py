@@ -105,3 +105,7 @@ def die_once(name):
         os.kill(os.getppid(), signal.SIGKILL)
         time.sleep(600)
     return "survived"
+
+
+def exists(name):
+    return Path(name.decode()).exists()
