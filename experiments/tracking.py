@@ -13,7 +13,8 @@ from sigma_net.experiments.runs import METRICS_FILE
 logger = logging.getLogger(__name__)
 
 PROJECT = "sigma-net"
-_START_TIMEOUT_S = 30.0
+# By default W&B waits for ever at its login prompt, and for uploads at the end.
+_TIMEOUTS_S = {"init_timeout": 30.0, "login_timeout": 120.0, "finish_timeout": 300.0}
 
 
 class Tracker:
@@ -77,7 +78,7 @@ class Tracker:
         import wandb
 
         self._wandb = wandb
-        settings = wandb.Settings(init_timeout=_START_TIMEOUT_S, console="off", quiet=True)
+        settings = wandb.Settings(**_TIMEOUTS_S, console="off", quiet=True)
         start = {
             "project": os.environ.get("WANDB_PROJECT", PROJECT),
             "name": self._folder.name,
