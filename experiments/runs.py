@@ -22,6 +22,7 @@ METRICS_FILE = "metrics.jsonl"
 RESULTS_FILE = "results.json"
 _STATE_FILE = "state.safetensors"
 _WEIGHTS_FILE = "weights.safetensors"
+_SCRATCH_FILES = "." + "[0-9a-f]" * 12 + ".*"
 _PACKAGES = ("sigma-net", "libsumo", "numpy", "torch", "torch-geometric", "transformers")
 
 
@@ -86,6 +87,12 @@ class RunFolder:
         for name in (_STATE_FILE, METRICS_FILE):
             (self.path / name).unlink(missing_ok=True)
         self.record(model=model, config=plain(config), versions=versions(), summary=None)
+
+    def resume(self, config: Any) -> None:
+        """Record the config to go on with, and remove what a kill left half written."""
+        for scratch in self.path.glob(_SCRATCH_FILES):
+            scratch.unlink()
+        self.record(config=plain(config))
 
     def record(self, **entries: Any) -> None:
         """Add entries to run.json, or replace them."""

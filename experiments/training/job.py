@@ -22,6 +22,7 @@ from sigma_net.scenarios.errors import SigmaError, suggestion
 logger = logging.getLogger(__name__)
 
 _FLAGS = {"scenarios": "SCENARIO", "start_from": "--from", "minutes": "--minutes", "seed": "--seed"}
+_LENGTHS = ("minutes", "iterations")
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def new_job(source: str | None, overrides: Mapping[str, Any]) -> Job:
 
 
 def resumed_job(folder: Path, source: str | None, overrides: Mapping[str, Any]) -> Job:
-    """The job stored in `folder`. Settings given again must agree with it, except the minutes."""
+    """The job stored in `folder`. Settings given again must agree with it, except its length."""
     if not (folder / RUN_FILE).exists():
         if not source and not overrides:
             raise SigmaError(f"{folder} holds no training run to resume")
@@ -57,7 +58,7 @@ def resumed_job(folder: Path, source: str | None, overrides: Mapping[str, Any]) 
     job = _job(values, overrides, source or str(folder / RUN_FILE))
     asked = {**plain(job.config), "model": job.model}
     for key in ("model", *stored):
-        if key != "minutes" and asked.get(key) != stored[key]:
+        if key not in _LENGTHS and asked.get(key) != stored[key]:
             raise SigmaError(
                 f"cannot resume {folder} with another {key}: the run has {stored[key]!r}"
             )
@@ -79,7 +80,7 @@ def run_job(
     settings = {**plain(job.config), "model": job.model}
     with exclusive(run.path):
         if job.resumes:
-            run.record(config=plain(job.config))
+            run.resume(job.config)
         else:
             run.begin(job.model, job.config)
         with (
