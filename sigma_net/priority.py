@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sigma_net.topology import Topology
 
 _EVEN_WEIGHT = 0.2
-_URGENCY_RANGE = (0.25, 2.0)
+_LEAST_URGENCY = 0.25
 
 
 class Priorities:
@@ -97,15 +97,19 @@ class Priorities:
     def update(self, time_s: float, readings: Readings, weights: Weights) -> Bools:
         """θ for every movement, with conflicts resolved."""
         theta = np.zeros(len(self._topology.movements), bool)
+        urgency = max(round(math.sqrt(weights.emergency / _EVEN_WEIGHT), 3), _LEAST_URGENCY)
         if self.announces_emergencies:
-            self._announce(readings.vehicles.ids)
+            self._announce(time_s, readings.vehicles.ids, urgency)
         if not self._requests and not self._open:
             return theta
-        for request in self._tracked().values():
-            on_road = request.vehicle in readings.vehicles.ids
-            request.locate(self._sumo, self._surveyor, time_s, on_road=on_road)
+        for request in self._requests.values():
+            if isinstance(request, Tracked):
+                on_road = request.vehicle in readings.vehicles.ids
+                request.locate(self._sumo, self._surveyor, time_s, on_road=on_road)
+            elif isinstance(request, Estimate):
+                request.revise(time_s, lambda stop: self._is_blocked(stop, readings))
         self._requests = {n: r for n, r in self._requests.items() if not r.is_over(time_s)}
-        claims = self._open_claims(time_s, readings, weights)
+        claims = self._open_claims(time_s, readings, urgency)
         queues = {junction: self._in_order(junction, at) for junction, at in claims.items()}
         self._served = {junction: queue[0][0] for junction, queue in queues.items()}
         for queue in queues.values():
@@ -123,17 +127,23 @@ class Priorities:
     def _tracked(self) -> dict[int, Tracked]:
         return {n: r for n, r in self._requests.items() if isinstance(r, Tracked)}
 
-    def _announce(self, on_road: Sequence[str]) -> None:
-        for vehicle in sorted(set(on_road) - self._seen):
-            self._seen.add(vehicle)
-            if self._sumo.vehicle.getVehicleClass(vehicle) == "emergency":
+    def _announce(self, time_s: float, on_road: Sequence[str], urgency: float) -> None:
+        """Track emergency vehicles as they appear. Above an even weight, do so a little before."""
+        vehicles, notice_s = self._sumo.vehicle, (urgency - 1) * self._change_s
+        for vehicle in sorted(
+            set(vehicles.getLoadedIDList() if notice_s > 0 else on_road) - self._seen
+        ):
+            if vehicles.getVehicleClass(vehicle) != "emergency":
+                self._seen.add(vehicle)
+            elif vehicle in on_road:
                 self.track(vehicle)
+            elif (wait_s := -vehicles.getDepartDelay(vehicle)) <= notice_s:
+                self.track(vehicle, vehicles.getRoute(vehicle), time_s + wait_s)
 
     def _open_claims(
-        self, time_s: float, readings: Readings, weights: Weights
+        self, time_s: float, readings: Readings, urgency: float
     ) -> dict[int, list[tuple[int, Claim]]]:
         """By junction, the claims whose window is open. A shrinking queue never closes one."""
-        urgency = float(np.clip(math.sqrt(weights.emergency / _EVEN_WEIGHT), *_URGENCY_RANGE))
         found = defaultdict(list)
         for number, request in self._requests.items():
             for claim in request.claims(time_s):
@@ -150,8 +160,16 @@ class Priorities:
         """Whether there is just time to end the current green, clear and drain the queue."""
         if windows.reach_m is not None:
             return claim.away_m <= windows.reach_m
-        drain_s = windows.headway_s * float(readings.queue[self._flat(claim.stop)].max())
+        stop = claim.stop
+        queue = readings.queue[self._topology.span(stop.junction)][
+            [*stop.movements, *stop.opposing]
+        ]
+        drain_s = windows.headway_s * float(queue.max()) + windows.give_way_s * bool(stop.opposing)
         return claim.due_s <= urgency * (self._change_s + drain_s + windows.margin_s)
+
+    def _is_blocked(self, stop: Stop, readings: Readings) -> bool:
+        """Whether something stands in every lane for the turn, or inside the junction."""
+        return bool((readings.queue + readings.inside_halted)[self._flat(stop)].min() > 0.5)
 
     def _in_order(self, junction: int, claims: list[tuple[int, Claim]]) -> list[tuple[int, Claim]]:
         def rank(entry: tuple[int, Claim]) -> tuple[float, int]:

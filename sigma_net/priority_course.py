@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.junction import EdgePair
+from sigma_net.junction import PERMISSIVE, PROTECTED, EdgePair
 from sigma_net.network import Network
 from sigma_net.scenarios.errors import SigmaError
 
@@ -24,6 +24,8 @@ class Stop:
     line_m: float
     past_m: float
     """Where a vehicle has left the last signal of this turn behind."""
+    opposing: tuple[int, ...] = ()
+    """The movements that the turn gives way to, if no phase protects it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +75,7 @@ class Surveyor:
                 marks_s.append(marks_s[-1] + length_m / max(speed_m_s, _SLOWEST_M_S))
             if onward and (signal := self._signals.get((edge.getID(), onward.getID()))):
                 index, numbers = signal
-                movements = self._network.junctions[index].movements
-                has_inner = any(movements[n].from_lane.startswith(":") for n in numbers)
-                stops.append(
-                    Stop(index, tuple(numbers), marks_m[-2], marks_m[-1 if has_inner else -2])
-                )
+                stops.append(self._stop(index, numbers, *marks_m[-2:]))
         return Course(tuple(route), tuple(stops), tuple(marks_m), tuple(marks_s))
 
     def movements(self, junction_id: str, pairs: Iterable[EdgePair]) -> tuple[int, tuple[int, ...]]:
@@ -93,6 +91,15 @@ class Surveyor:
                 )
             numbers.update(found)
         return index, tuple(sorted(numbers))
+
+    def _stop(self, index: int, numbers: list[int], line_m: float, exit_m: float) -> Stop:
+        junction = self._network.junctions[index]
+        has_inner = any(junction.movements[n].from_lane.startswith(":") for n in numbers)
+        own = junction.service[:, numbers].max(axis=1)
+        opposing = junction.foes[numbers].any(axis=0) & (own.max() == PERMISSIVE)
+        opposing &= (junction.service[own == PERMISSIVE] == PROTECTED).any(axis=0)
+        past_m = exit_m if has_inner else line_m
+        return Stop(index, tuple(numbers), line_m, past_m, tuple(np.flatnonzero(opposing).tolist()))
 
     def _edge(self, edge_id: str) -> Any:
         if not self._network.net.hasEdge(edge_id):

@@ -1,7 +1,7 @@
 """The three ways to ask for priority, and when each one wants its junctions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,12 +14,14 @@ _PROGRESS_M = 5.0
 class Windows:
     """When θ opens and closes. The lead also covers the signal's own timing."""
 
-    margin_s: float = 6.0
+    margin_s: float = 3.0
     """Green shows this long before the vehicle arrives, so that it need not brake."""
     headway_s: float = 2.0
-    """Added to the lead for each vehicle queued in its lane."""
-    late_s: float = 12.0
-    late_share: float = 0.25
+    """Added to the lead for each vehicle queued in its lane, or in one that it gives way to."""
+    give_way_s: float = 8.0
+    """Added for a turn that has to find a gap in oncoming traffic."""
+    late_s: float = 10.0
+    late_share: float = 0.15
     """An estimate stays open for `late_s` and this part of the journey past its expected time."""
     patience_s: float = 120.0
     """A tracked vehicle that is this late, or stands this long, releases its junctions."""
@@ -62,6 +64,19 @@ class Estimate:
     course: Course
     depart_s: float
     windows: Windows
+    _passed: int = field(default=0, init=False)
+    _slipped_s: float = field(default=0.0, init=False)
+
+    def revise(self, time_s: float, is_blocked: Callable[[Stop], bool]) -> None:
+        """Put the vehicle back to a line that it has just been due at, if traffic stands there."""
+        for number, stop in enumerate(self.course.stops[self._passed :], self._passed):
+            overdue_s = time_s - self.depart_s - self.course.time_at_s(stop.line_m)
+            may_slip = self._slipped_s + overdue_s < self.windows.patience_s / 2
+            if 0 < overdue_s <= self.windows.late_s and may_slip and is_blocked(stop):
+                self.depart_s += overdue_s
+                self._slipped_s += overdue_s
+                self._passed = number
+                return
 
     def is_over(self, time_s: float) -> bool:
         """Whether it will never claim a junction again."""
@@ -69,7 +84,7 @@ class Estimate:
 
     def claims(self, time_s: float) -> Iterator[Claim]:
         """The junctions that it may not have passed yet."""
-        for stop in self.course.stops:
+        for stop in self.course.stops[self._passed :]:
             journey_s = self.course.time_at_s(stop.line_m)
             due_s = self.depart_s + journey_s - time_s
             if -due_s < self.windows.late_s + self.windows.late_share * journey_s:

@@ -15,6 +15,7 @@ from sigma_net.scenarios.xmlfiles import scan_xml
 
 _LIGHTS_WANTED = 3
 _SHORTEST_START_M = 15.0
+_TURN_S = 4.0
 _MARGIN_S = 300.0
 _SHORTEST_SPAN_S = 30.0
 
@@ -42,10 +43,15 @@ def _turn_graph(network: Network) -> "nx.DiGraph[str]":
     graph: nx.DiGraph[str] = nx.DiGraph()
     for edge in network.net.getEdges(withInternal=False):
         for onward in edge.getAllowedOutgoing("emergency"):
-            is_road = edge.allows("passenger") and onward.allows("passenger")
-            if is_road and not onward.getFunction() and turn_between(edge, onward) != "u-turn":
+            if onward.getFunction() or not (
+                edge.allows("passenger") and onward.allows("passenger")
+            ):
+                continue
+            if (turn := turn_between(edge, onward)) != "u-turn":
                 pair = (edge.getID(), onward.getID())
-                time_s = onward.getLength() / max(onward.getSpeed(), 0.1)
+                time_s = onward.getLength() / max(onward.getSpeed(), 0.1) + _TURN_S * (
+                    turn != "straight"
+                )
                 graph.add_edge(*pair, weight=time_s, lights=int(pair in signalled))
     return graph
 
