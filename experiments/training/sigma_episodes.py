@@ -1,6 +1,7 @@
 """The episodes that a worker runs for `sigma` training: rollouts and validation."""
 
 import dataclasses
+import logging
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from sigma_net.agents.sigma.rewards import REFERENCE_S, OutcomeMeter, rewards
 from sigma_net.agents.sigma.teacher import Teacher
 from sigma_net.episode import Episode
 from sigma_net.experiments.training.sigma_config import Reward
+from sigma_net.network import read_network
 from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
 from sigma_net.trips import read_trips
@@ -113,7 +115,16 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
 
 
 def _scenario(task: Task) -> Scenario:
-    return load_scenario(task.scenario) if isinstance(task.scenario, str) else task.scenario
+    """A random network is read here once, without the warnings meant for a user's own."""
+    if isinstance(task.scenario, Scenario):
+        return task.scenario
+    scenario, logger = load_scenario(task.scenario), logging.getLogger(read_network.__module__)
+    logger.disabled = True
+    try:
+        read_network(scenario, task.settings.phases)
+    finally:
+        logger.disabled = False
+    return scenario
 
 
 def _stretch(scenario: Scenario, length_s: float, rng: np.random.Generator) -> Scenario:
