@@ -45,7 +45,8 @@ class Priorities:
         self._change_s = timing.decision_s + timing.min_green_s + timing.yellow_s + timing.all_red_s
         self._numbers = itertools.count(1)
         self._requests: dict[int, Hold | Estimate | Tracked] = {}
-        self._open: set[tuple[int, Stop]] = set()
+        self._open_s: dict[tuple[int, Stop], float] = {}
+        """Each open window's lead. It is kept, so that a shrinking queue does not close it."""
         self._served: dict[int, int] = {}
         self._seen: set[str] = set()
 
@@ -100,7 +101,7 @@ class Priorities:
         urgency = max(round(math.sqrt(weights.emergency / _EVEN_WEIGHT), 3), _LEAST_URGENCY)
         if self.announces_emergencies:
             self._announce(time_s, readings.vehicles.ids, urgency)
-        if not self._requests and not self._open:
+        if not self._requests:
             return theta
         for request in self._requests.values():
             if isinstance(request, Tracked):
@@ -143,29 +144,30 @@ class Priorities:
     def _open_claims(
         self, time_s: float, readings: Readings, urgency: float
     ) -> dict[int, list[tuple[int, Claim]]]:
-        """By junction, the claims whose window is open. A shrinking queue never closes one."""
-        found = defaultdict(list)
+        """By junction, the claims whose window is open."""
+        found, leads_s = defaultdict(list), {}
         for number, request in self._requests.items():
             for claim in request.claims(time_s):
-                if (
-                    isinstance(request, Hold)
-                    or (number, claim.stop) in self._open
-                    or self._is_near(claim, request.windows, readings, urgency)
-                ):
+                key = (number, claim.stop)
+                if isinstance(request, Hold):
+                    is_open = True
+                elif request.windows.reach_m is not None:
+                    is_open = claim.away_m <= request.windows.reach_m
+                else:
+                    lead_s = urgency * self._lead_s(claim.stop, request.windows, readings)
+                    if is_open := claim.due_s <= max(lead_s, self._open_s.get(key, 0.0)):
+                        leads_s[key] = self._open_s.get(key, lead_s + request.windows.slack_s)
+                if is_open:
                     found[claim.stop.junction].append((number, claim))
-        self._open = {(number, claim.stop) for at in found.values() for number, claim in at}
+        self._open_s = leads_s
         return found
 
-    def _is_near(self, claim: Claim, windows: Windows, readings: Readings, urgency: float) -> bool:
-        """Whether there is just time to end the current green, clear and drain the queue."""
-        if windows.reach_m is not None:
-            return claim.away_m <= windows.reach_m
-        stop = claim.stop
-        queue = readings.queue[self._topology.span(stop.junction)][
-            [*stop.movements, *stop.opposing]
-        ]
-        drain_s = windows.headway_s * float(queue.max()) + windows.give_way_s * bool(stop.opposing)
-        return claim.due_s <= urgency * (self._change_s + drain_s + windows.margin_s)
+    def _lead_s(self, stop: Stop, windows: Windows, readings: Readings) -> float:
+        """The time needed to end the current green, clear the junction and drain the queue."""
+        queues = readings.queue[self._topology.span(stop.junction)]
+        drain_s = windows.headway_s * float(queues[[*stop.movements, *stop.opposing]].max())
+        give_way_s = windows.give_way_s if stop.opposing else 0.0
+        return self._change_s + drain_s + give_way_s + windows.margin_s
 
     def _is_blocked(self, stop: Stop, readings: Readings) -> bool:
         """Whether something stands in every lane for the turn, or inside the junction."""

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sigma_net.priority_course import Course, Stop, Surveyor
+from sigma_net.topology import VEHICLE_SPACE_M
 
 _PROGRESS_M = 5.0
+_QUEUE_M = 200.0  # The longest queue that a standing vehicle is taken to be in.
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Windows:
     late_s: float = 10.0
     late_share: float = 0.15
     """An estimate stays open for `late_s` and this part of the journey past its expected time."""
+    held_s: float = 10.0
+    """Once a tracked vehicle has stood this long, later junctions expect it after its queue."""
+    slack_s: float = 15.0
+    """An open window closes again only if its vehicle falls this far behind the lead."""
     patience_s: float = 120.0
     """A tracked vehicle that is this late, or stands this long, releases its junctions."""
     overtake_s: float = 15.0
@@ -139,7 +145,16 @@ class Tracked:
         if time_s - since_s >= self.windows.patience_s:
             return
         start_s = max(since_s - time_s, 0.0) - self.course.time_at_s(self._along_m)
-        for stop in self.course.stops:
-            if self._along_m <= stop.past_m:
-                due_s = start_s + self.course.time_at_s(stop.line_m)
-                yield Claim(stop, max(due_s, 0.0), stop.line_m - self._along_m)
+        ahead = [stop for stop in self.course.stops if self._along_m <= stop.past_m]
+        for stop in ahead:
+            due_s, away_m = (
+                start_s + self.course.time_at_s(stop.line_m),
+                stop.line_m - self._along_m,
+            )
+            yield Claim(stop, max(due_s, 0.0), away_m)
+            if stop is ahead[0] and time_s - since_s >= self.windows.held_s:
+                start_s += (
+                    time_s
+                    - since_s
+                    + self.windows.headway_s * min(away_m, _QUEUE_M) / VEHICLE_SPACE_M
+                )
