@@ -1,13 +1,9 @@
 """What every controller offers."""
 
-from pathlib import Path
-
 import numpy as np
 
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
-from sigma_net.scenarios.scenario import Scenario
-from sigma_net.settings import Settings
 from sigma_net.snapshot import Snapshot
 
 _TIE = 1e-6
@@ -22,10 +18,6 @@ class Controller:
     """Whether it serves θ by itself."""
     phases: str | None = None
     """The source of phases that it needs, if it needs one."""
-
-    def prepare(self, scenario: Scenario, settings: Settings, folder: Path) -> Scenario:
-        """The scenario to run. Any files that it adds go in `folder`."""
-        return scenario
 
     def start(self, episode: Episode) -> None:
         """Get ready for an episode."""
