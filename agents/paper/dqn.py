@@ -17,7 +17,8 @@ from sigma_net.scenarios.errors import SigmaError
 class QLearning:
     """The paper's settings for DQN."""
 
-    learning_rate: float = 1e-4
+    learning_rate: float = 1e-3
+    """The paper's 1e-4 is meant for thousands of episodes."""
     target_period: int = 100
     """Updates between copies to the target network."""
     first_epsilon: float = 0.1

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from sigma_net.experiments.cli import options
-from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
+from sigma_net.experiments.cli.output import print_findings, print_json
 from sigma_net.experiments.studies import STUDIES
 from sigma_net.scenarios.errors import SigmaError, suggestion
 
@@ -56,13 +56,5 @@ def command(
         document = run_study(name, study, resume=resume, wandb=wandb)
     if as_json:
         print_json(document)
-        return
-    print_text(document["headline"])
-    for table in document["tables"]:
-        print_text()
-        print_table(table["columns"], table["rows"], table["title"])
-        if table["note"]:
-            print_text(table["note"])
-    for note in document["notes"]:
-        print_text(f"\n{note}")
-    print_note(f"Report: {document['report']}")
+    else:
+        print_findings(document)

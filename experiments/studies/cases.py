@@ -34,7 +34,7 @@ class Size:
 FULL = Size(seeds=10, episode_s=3600, training={})
 QUICK = Size(
     seeds=5,
-    episode_s=1500,
+    episode_s=1200,
     training={
         "episodes": 1,
         "synthetic": {"episodes": 3000},

@@ -1,7 +1,7 @@
 """Start or resume a study in its folder, and write out what it finds."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
@@ -34,13 +34,20 @@ def study_folder(name: str, out: Path | None, *, resume: bool, overwrite: bool) 
     return output_folder(out, f"study-{name}", overwrite or holds_study)
 
 
-def run_study(name: str, study: Study, *, resume: bool, wandb: bool) -> dict[str, Any]:
-    """Run the study `name`, and return the document that is stored as results.json."""
+def run_study(
+    name: str,
+    study: Study,
+    *,
+    resume: bool,
+    wandb: bool,
+    run: Callable[[Study], Findings] | None = None,
+) -> dict[str, Any]:
+    """Run the study `name`, or `run` under that name. Returns what is stored as results.json."""
     identity = {"study": name, "size": "quick" if study.quick else "full"}
     with exclusive(study.folder):
         _begin(study.folder, identity, resume)
         with Tracker(study.folder, "study", {**identity, "seeds": study.seeds}, wandb) as tracker:
-            findings: Findings = import_module(f"{__package__}.{name}").run(study)
+            findings: Findings = (run or import_module(f"{__package__}.{name}").run)(study)
             document = {
                 "kind": "study",
                 **identity,

@@ -27,7 +27,7 @@ _LAST_UPDATES = 100
 
 @dataclass(frozen=True)
 class Config(OnlineConfig):
-    """The paper's settings. Starting from weights skips the offline part."""
+    """The offline and online stages. Starting from weights skips the offline part."""
 
     rotation: bool = True
     loss_weights: UtilityWeights = field(default_factory=lambda: UtilityWeights(stability=0.5))

@@ -18,9 +18,9 @@ from sigma_net.experiments.workers import Workers
 
 @dataclass(frozen=True)
 class Config(OnlineConfig):
-    """The paper's settings, for fewer episodes."""
+    """SIGMA's reward weights, and the update of Q-learning."""
 
-    episodes: int = 30
+    episodes: int = 10
     reward_weights: UtilityWeights = field(default_factory=UtilityWeights)
     q_learning: QLearning = field(default_factory=QLearning)
 

@@ -41,13 +41,14 @@ class OnlineConfig:
 
     scenarios: tuple[str, ...] = ("single",)
     """Episodes take these in turn."""
-    episodes: int = 8
+    episodes: int = 4
     minutes: float | None = None
     """Stop early, after the episode in which this much training time has passed."""
     seed: int = 0
     start_from: str | None = None
     layout: Layout = field(default_factory=Layout)
-    discount: float = 0.95
+    discount: float = 0.5
+    """The paper's 0.95 teaches the policy to keep queues even rather than short."""
     batch_size: int = 128
     replay_size: int = 50_000
     link_loss: float = 0.0

@@ -23,9 +23,10 @@ FINE_TUNE = {"q_learning": {"first_epsilon": 0.1}}
 
 @dataclass(frozen=True)
 class Config(OnlineConfig):
-    """The paper's settings, for fewer episodes."""
+    """The paper's discount and its falling ε."""
 
-    episodes: int = 30
+    episodes: int = 10
+    discount: float = 0.95
     q_learning: QLearning = field(
         default_factory=lambda: QLearning(first_epsilon=1.0, last_epsilon=0.01)
     )
