@@ -90,6 +90,8 @@ class Surveyor:
                     f"junction '{junction_id}' has no movement from '{approach}' to '{exit_id}'"
                 )
             numbers.update(found)
+        if not numbers:
+            raise SigmaError(f"a priority at '{junction_id}' needs at least one movement")
         return index, tuple(sorted(numbers))
 
     def _stop(self, index: int, numbers: list[int], line_m: float, exit_m: float) -> Stop:

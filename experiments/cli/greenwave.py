@@ -1,8 +1,6 @@
 """`sigma-net greenwave`."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -10,7 +8,7 @@ import typer
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 from sigma_net.experiments.cli.plan import FallbackOption
-from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+from sigma_net.scenarios import SigmaError, load_scenario
 from sigma_net.scenarios.errors import suggestion
 
 BluelightOption = Annotated[
@@ -92,7 +90,7 @@ def command(
         settings=Settings(
             as_timing(timing), phases, options.parse_lights(lights), as_weights(weights)
         ),
-        scenario=with_duration(load_scenario(scenario), duration),
+        scenario=options.with_duration(load_scenario(scenario), duration),
         vehicles=None if existing else vehicles or _DEFAULT_VEHICLES,
         bluelight=bluelight,
         fallback=fallback,
@@ -103,15 +101,6 @@ def command(
         folder = output_folder(out, f"greenwave-{comparison.scenario.name}", overwrite)
         document = run_comparison(comparison, tasks, folder, pool, wandb)
     show_outcomes(document, as_json)
-
-
-def with_duration(scenario: Scenario, duration_s: float | None) -> Scenario:
-    """The scenario, ending after --duration if that is given."""
-    if duration_s is None:
-        return scenario
-    if not 0 < duration_s < math.inf:
-        raise SigmaError(f"--duration must be a number of seconds above 0, not {duration_s:g}")
-    return replace(scenario, end_s=scenario.begin_s + duration_s)
 
 
 def show_outcomes(document: Mapping[str, Any], as_json: bool) -> None:

@@ -9,12 +9,7 @@ from typing import Annotated
 import typer
 
 from sigma_net.experiments.cli import options, plan
-from sigma_net.experiments.cli.greenwave import (
-    BluelightOption,
-    ReplayOption,
-    show_outcomes,
-    with_duration,
-)
+from sigma_net.experiments.cli.greenwave import BluelightOption, ReplayOption, show_outcomes
 from sigma_net.experiments.cli.output import print_note, print_text
 from sigma_net.scenarios import SigmaError, load_scenario
 
@@ -108,7 +103,7 @@ def command(
     settings = Settings(
         as_timing(timing), phases, options.parse_lights(lights), as_weights(weights), gui=gui
     )
-    loaded = with_duration(load_scenario(scenario), duration)
+    loaded = options.with_duration(load_scenario(scenario), duration)
     tracked = () if track is None else options.parse_list(track, "--track")
     if "all" in tracked:
         loaded = replace(loaded, announces_emergencies=True)

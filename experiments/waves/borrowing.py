@@ -3,6 +3,7 @@
 A borrowed light's program runs on unseen, so a coordinated plan is still in step afterwards.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,9 @@ from sigma_net.arrays import Bools, Ints
 from sigma_net.episode import Episode, Snapshot
 from sigma_net.follower import nearest_phase
 from sigma_net.guard import Guard
-from sigma_net.signals import Signals
+from sigma_net.signals import Change, plan_change
+
+_EPSILON_S = 1e-6
 
 
 class BorrowedLights:
@@ -22,13 +25,20 @@ class BorrowedLights:
         self._guard = Guard(episode.topology, episode.settings.timing, cyclic=False)
         self._observed_s = episode.time_s
         self._loans: dict[int, _Loan] = {}
+        self._seen = [("", episode.time_s)] * len(episode.network.junctions)
+        """Each light's state, and since when. SUMO's own figure is wrong for NEMA programs."""
 
     def view(self, snapshot: Snapshot) -> Snapshot:
         """The snapshot with the phases that a borrowed light may take. Call it at each decision."""
+        for index, junction in enumerate(self._episode.network.junctions):
+            state = self._episode.sumo.trafficlight.getRedYellowGreenState(junction.id)
+            if state != self._seen[index][0]:
+                self._seen[index] = (state, snapshot.time_s)
         phase, lock_s = snapshot.phase.copy(), np.zeros(len(snapshot.phase))
         for index, loan in self._loans.items():
             phase[index], lock_s[index] = loan.phase(phase[index]), loan.lock_s
-        self._guard.observe(phase, snapshot.readings, snapshot.time_s - self._observed_s)
+        held = np.zeros_like(snapshot.theta)
+        self._guard.observe(phase, held, snapshot.readings, snapshot.time_s - self._observed_s)
         self._observed_s = snapshot.time_s
         is_free = lock_s < self._episode.settings.timing.decision_s
         mask = self._guard.mask(phase, lock_s, is_free, snapshot.theta)
@@ -41,7 +51,7 @@ class BorrowedLights:
             callbacks.remove(self._advance)
         for index in map(int, np.flatnonzero(wanted)):
             if index not in self._loans:
-                self._loans[index] = _Loan(self._episode, index)
+                self._loans[index] = _Loan(self._episode, index, self._seen[index][1])
         for index, loan in self._loans.items():
             loan.aim(int(phases[index]) if wanted[index] else None)
         self._advance(self._episode)
@@ -55,24 +65,23 @@ class BorrowedLights:
 class _Loan:
     """One light, from the request for it until its program has it again."""
 
-    def __init__(self, episode: Episode, index: int) -> None:
+    def __init__(self, episode: Episode, index: int, since_s: float) -> None:
         self._episode, self._junction = episode, episode.network.junctions[index]
         self._lights, self._timing = episode.sumo.trafficlight, episode.settings.timing
-        self._program = self._lights.getProgram(self._junction.id)
-        self._signals: Signals | None = None
-        self._state = ""
+        self._state: str | None = None
         """The state that is shown, or being changed to."""
         self._target: str | None = None
-        self._passed_over: str | None = None
+        self._free_from_s = episode.time_s
+        self._seconds = self._run(since_s)
 
     @property
     def lock_s(self) -> float:
         """The time until the minimum green ends."""
-        return float(self._signals.lock_s(self._episode.time_s)[0]) if self._signals else 0.0
+        return max(self._free_from_s - self._episode.time_s, 0.0)
 
     def phase(self, otherwise: int) -> int:
         """The phase that is shown, or being changed to."""
-        phase = nearest_phase(self._junction, self._state) if self._signals else None
+        phase = nearest_phase(self._junction, self._state) if self._state else None
         return otherwise if phase is None else phase
 
     def aim(self, phase: int | None) -> None:
@@ -81,52 +90,73 @@ class _Loan:
 
     def advance(self) -> bool:
         """Do what is due. False once the light is its program's again."""
-        if self._signals is None and self._target is not None:
-            self._take()
-        if self._signals is None:
-            return self._target is not None
-        self._signals.advance(self._episode.time_s)
-        if not self._signals.is_settled[0]:
-            return True
-        if self._target is None:
-            return self._rejoin()
-        self._change(self._target)
-        return True
+        return next(self._seconds, False)
 
-    def _take(self) -> None:
-        """Take over, unless the program is between two greens."""
-        self._state = self._lights.getRedYellowGreenState(self._junction.id)
-        if nearest_phase(self._junction, self._state) is not None:
-            since_s = self._episode.time_s - self._lights.getSpentDuration(self._junction.id)
-            self._signals = self._driver(since_s, self._state)
-
-    def _driver(self, since_s: float, *states: str) -> Signals:
-        """Signals for this light alone, showing the first of the states."""
-        alone = replace(self._episode.network, junctions=(replace(self._junction, phases=states),))
-        return Signals(self._episode.sumo, alone, self._timing, since_s)
-
-    def _change(self, state: str) -> None:
-        time_s = self._episode.time_s
-        if state != self._state and self.lock_s == 0:
-            self._signals = self._driver(time_s - self._timing.min_green_s, self._state, state)
-            self._signals.request(0, 1, time_s)
-            self._signals.advance(time_s)
-            self._state, self._passed_over = state, None
-
-    def _rejoin(self) -> bool:
-        """Hand back if the program shows what we do. Otherwise head for its green."""
+    def _run(self, since_s: float) -> Iterator[bool]:
+        """Yields whenever time has to pass."""
         light, timing = self._junction.id, self._timing
-        self._lights.setProgram(light, self._program)
-        state = self._lights.getRedYellowGreenState(light)
-        left_s = self._lights.getNextSwitch(light) - self._episode.time_s
-        if state == self._state:
-            if left_s < self.lock_s:
-                self._lights.setPhaseDuration(light, self.lock_s)
-            return False
-        self._lights.setRedYellowGreenState(light, self._state)
-        # A green that may be about to end is not worth a change: wait for the one after it.
-        self._passed_over = self._passed_over or state
-        lasts = left_s >= timing.change_s + timing.min_green_s or state != self._passed_over
-        if lasts and nearest_phase(self._junction, state) is not None:
-            self._change(state)
-        return True
+        while not self._is_green(state := self._lights.getRedYellowGreenState(light)):
+            yield self._target is not None
+            since_s = self._episode.time_s
+        program, passed_over = self._lights.getProgram(light), None
+        self._state, self._free_from_s = state, since_s + timing.min_green_s
+        self._show(state)
+        while True:
+            wanted = self._target
+            if wanted is None:
+                self._lights.setProgram(light, program)
+                state = self._lights.getRedYellowGreenState(light)
+                left_s = self._lights.getNextSwitch(light) - self._episode.time_s
+                if state == self._state and self._can_last(left_s):
+                    return
+                self._show(self._state)
+                # A green that may be about to end is not worth a change: wait for the next one.
+                passed_over = passed_over or state
+                if left_s >= timing.change_s + timing.min_green_s or state != passed_over:
+                    wanted = state if self._is_green(state) else None
+            if wanted and wanted != self._state and self.lock_s < _EPSILON_S:
+                yield from self._change(self._state, wanted)
+                passed_over = None
+            else:
+                yield True
+
+    def _can_last(self, left_s: float) -> bool:
+        """Whether the program's green covers the minimum green, once lengthened if need be."""
+        if left_s < self.lock_s:
+            self._lights.setPhaseDuration(self._junction.id, self.lock_s)
+        ends_s = self._lights.getNextSwitch(self._junction.id)
+        return bool(ends_s >= self._free_from_s - _EPSILON_S)
+
+    def _change(self, old: str, new: str) -> Iterator[bool]:
+        episode, timing = self._episode, self._timing
+        change = plan_change(replace(self._junction, phases=(old, new)), 0, 1)
+        self._state, self._free_from_s = new, episode.time_s + timing.change_s + timing.min_green_s
+        if change.yellow:
+            for state, span_s in (
+                (change.yellow, timing.yellow_s),
+                (change.all_red, timing.all_red_s),
+            ):
+                self._show(state)
+                until_s = episode.time_s + span_s
+                while episode.time_s < until_s - _EPSILON_S:
+                    yield True
+        since_s = episode.time_s
+        while self._is_occupied(change, episode.time_s - since_s):
+            yield True
+        self._show(new)
+        self._free_from_s = episode.time_s + timing.min_green_s
+
+    def _is_occupied(self, change: Change, waited_s: float) -> bool:
+        """Whether the next green should wait longer for somebody inside the junction."""
+        sumo = self._episode.sumo
+        paths = change.paths if waited_s < self._timing.max_clearance_s else ()
+        return any(sumo.lane.getLastStepHaltingNumber(lane) for lane, _ in paths) or any(
+            waited_s < walk_s and sumo.edge.getLastStepPersonIDs(edge)
+            for edge, walk_s, _ in change.crossings
+        )
+
+    def _is_green(self, state: str) -> bool:
+        return nearest_phase(self._junction, state) is not None
+
+    def _show(self, state: str) -> None:
+        self._lights.setRedYellowGreenState(self._junction.id, state)

@@ -1,7 +1,6 @@
 """A rule that serves θ on top of any controller."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -9,8 +8,6 @@ from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.episode import Episode, Snapshot
 from sigma_net.experiments.waves.borrowing import BorrowedLights
-from sigma_net.scenarios import Scenario
-from sigma_net.settings import Settings
 
 _TIE_BREAK = 1e-4
 
@@ -28,9 +25,6 @@ class Preemption(Controller):
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self.drives, self.phases = controller.drives, controller.phases
-
-    def prepare(self, scenario: Scenario, settings: Settings, folder: Path) -> Scenario:
-        return self._controller.prepare(scenario, settings, folder)
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
