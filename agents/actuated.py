@@ -1,6 +1,5 @@
 """SUMO's own gap-based control, on the same phases and timing as every other controller."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,36 +13,27 @@ _ACTUATED = 3  # TraCI's TRAFFICLIGHT_TYPE_ACTUATED
 
 
 class Actuated(Controller):
-    """Extends a green while vehicles keep crossing its loops, and skips phases with no demand.
+    """SUMO's `actuated` program, free to go from any phase to the one its loops call for most.
 
-    A green ends after a gap of `max_gap_s`, or at `max_green_s`. The loops lie `detector_gap_s`
-    of free driving before the stop line.
+    A loop stops calling for a green after a gap of `max_gap_s`, and no green outlasts
+    `max_green_s`. The loops lie `detector_gap_s` of free driving before the stop line.
     """
 
     drives = False
 
     def __init__(
-        self,
-        max_green_s: float = 45.0,
-        max_gap_s: float = 3.0,
-        detector_gap_s: float = 2.0,
-        skip=True,
-        extra=(),
+        self, max_green_s: float = 45.0, max_gap_s: float = 3.0, detector_gap_s: float = 3.0
     ) -> None:
-        self._max_green_s, self._skip = max_green_s, skip
-        self._parameters = {
-            "max-gap": f"{max_gap_s:g}",
-            "detector-gap": f"{detector_gap_s:g}",
-            "show-detectors": "false",
-            **dict(extra),
-        }
+        self._max_green_s = max_green_s
+        self._parameters = {"max-gap": f"{max_gap_s:g}", "detector-gap": f"{detector_gap_s:g}"}
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
         lights = episode.sumo.trafficlight
         for junction in episode.network.junctions:
             steps = self._steps(junction, lights.Phase)
-            logic = lights.Logic(PROGRAM_ID, _ACTUATED, 0, steps, self._parameters)
+            logic = lights.Logic(PROGRAM_ID, _ACTUATED, 0, steps)
+            logic.subParameter = self._parameters  # libsumo's constructor would drop them.
             lights.setProgramLogic(junction.id, logic)
 
     def _steps(self, junction: Junction, step: Any) -> list[Any]:
@@ -53,7 +43,7 @@ class Actuated(Controller):
         greens, changes = [], list[Any]()
         for old, state in enumerate(junction.phases):
             ways = []
-            for new in ((old + ahead) % count for ahead in range(1, count if self._skip else 2)):
+            for new in ((old + ahead) % count for ahead in range(1, count)):
                 between = list(self._change(junction, old, new))
                 first = count + len(changes)
                 following = [*range(first, first + len(between)), new]
@@ -64,11 +54,10 @@ class Actuated(Controller):
         return greens + changes
 
     def _change(self, junction: Junction, old: int, new: int) -> Iterator[tuple[str, float]]:
-        """The safety layer's states between two greens, as if every crossing were in use."""
+        """The safety layer's states between two greens, with their durations."""
         timing, change = self.settings.timing, plan_change(junction, old, new)
         if change.yellow is None:
             return
         yield change.yellow, timing.yellow_s
-        walk_s = max((math.ceil(needs_s) for _, needs_s, _ in change.crossings), default=0)
-        if red_s := max(timing.all_red_s, walk_s - timing.yellow_s):
-            yield change.all_red, red_s
+        if timing.all_red_s:
+            yield change.all_red, timing.all_red_s

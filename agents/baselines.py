@@ -5,6 +5,7 @@ import numpy as np
 from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Ints
 from sigma_net.episode import Episode, Snapshot
+from sigma_net.topology import GIVES_WAY
 
 
 class Native(Controller):
@@ -31,18 +32,17 @@ class FixedTime(Controller):
     Greens are rounded to the decision interval, and none is below the minimum.
     """
 
-    def __init__(self, cycle_s: float = 60.0, power: float = 1.0) -> None:
-        self._cycle_s, self._power = cycle_s, power
+    def __init__(self, cycle_s: float = 50.0) -> None:
+        self._cycle_s = cycle_s
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
-        topology, timing = self.topology, self.settings.timing
-        lanes = (
-            topology.phase_sums(topology.lane_part * ~topology.is_crossing) ** self._power
-            * topology.has_phase
-        )
-        shares = lanes / np.maximum(lanes.sum(axis=1, keepdims=True), 1)
-        self._green_s = shares * self._cycle_s - timing.change_s
+        topology = self.topology
+        flows = (topology.grade >= GIVES_WAY) & ~topology.is_crossing[:, None]
+        lanes = topology.junction_sums(topology.lane_part[:, None] * flows)
+        total = lanes.sum(axis=1, keepdims=True)
+        shares = lanes / np.where(total > 0, total, 1)
+        self._green_s = shares * self._cycle_s - self.settings.timing.change_s
 
     def act(self, snapshot: Snapshot) -> Ints:
         planned_s = self._green_s[np.arange(len(snapshot.phase)), snapshot.phase]

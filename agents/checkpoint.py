@@ -110,7 +110,7 @@ def _header(path: Path, content: bytes) -> dict[str, Any]:
     """A safetensors file is the header's length, the header as JSON, and the tensors' bytes."""
     if content.startswith(b"version https://git-lfs"):
         raise SigmaError(f"{path} is a Git LFS pointer, not a checkpoint: run `git lfs pull`")
-    if len(content) <= _LENGTH_BYTES:
+    if len(content) < _LENGTH_BYTES + 2:
         raise SigmaError(f"{path} is {'truncated' if content else 'empty'}: it holds no checkpoint")
     if content[_LENGTH_BYTES:][:2] != b'{"':
         is_pickle = content.startswith(_PICKLE_STARTS)

@@ -62,8 +62,7 @@ def run_episode(
         hooks = [*hooks, recorder]
     with ExitStack() as stack:
         folder = task.folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        folder.mkdir(parents=True, exist_ok=True)
-        scenario = controller.prepare(load_scenario(task.scenario), settings, folder)
+        scenario = load_scenario(task.scenario)
         with Episode(scenario, settings, task.seed, folder, drive=controller.drives) as episode:
             measured = _play(episode, controller, hooks)
         assert episode.tripinfo is not None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special
 
 CONFIDENCE = 0.95
 RESAMPLES = 10_000
@@ -48,6 +48,19 @@ def bootstrap_interval(values: Values) -> Interval | None:
     return _interval(sample.mean(), _resampled_means(sample), sample.size)
 
 
+def t_interval(values: Values) -> Interval | None:
+    """The mean and Student's interval, which stays honest with as few as five seeds."""
+    sample = _array(values)
+    sample = sample[np.isfinite(sample)]
+    if not sample.size:
+        return None
+    mean, reach = float(sample.mean()), 0.0
+    if sample.size > 1:
+        quantile = special.stdtrit(sample.size - 1, (1 + CONFIDENCE) / 2)
+        reach = float(quantile * sample.std(ddof=1) / np.sqrt(sample.size))
+    return Interval(mean, mean - reach, mean + reach, sample.size)
+
+
 def paired_t_test(values: Values, reference: Values) -> float | None:
     """Two-tailed p-value of t = mean(d) / (sd(d) / √n), for the paired differences d."""
     first, second = _pairs(values, reference)
@@ -57,7 +70,7 @@ def paired_t_test(values: Values, reference: Values) -> float | None:
     standard_error = differences.std(ddof=1) / np.sqrt(differences.size)
     if standard_error == 0:
         return 0.0 if differences.any() else 1.0
-    return float(2 * stats.t.sf(abs(differences.mean()) / standard_error, differences.size - 1))
+    return float(2 * special.stdtr(differences.size - 1, -abs(differences.mean()) / standard_error))
 
 
 def cohens_d(values: Values, reference: Values) -> float | None:

@@ -39,7 +39,7 @@ class _Track:
     speed_m_s: float = 0.0
     halted_at_s: float | None = None
     waited_s: float = 0.0
-    """SUMO's accumulated waiting time at the last stop line. Infinite if it cannot be used."""
+    """SUMO's accumulated waiting time at the last look, which shows halts between two looks."""
 
 
 class PassageLog:
@@ -47,8 +47,10 @@ class PassageLog:
 
     def __init__(self, sumo: Any, topology: Topology, time_s: float) -> None:
         self._vehicle, self._time_s, self._elapsed_s = sumo.vehicle, time_s, 0.0
-        self._length_m = {e.getID(): e.getLength() for e in topology.network.net.getEdges(False)}
-        self._inside_m = {
+        net = topology.network.net
+        self._length_m = {edge.getID(): edge.getLength() for edge in net.getEdges(False)}
+        self._places = [_place(net.getLane(lane)) for lane in topology.lane_ids]
+        self._inside_m: dict[tuple[str, ...], float] = {
             (m.approach, m.exit): m.length_m for m in topology.movements if not m.is_crossing
         }
         self._tracks: dict[str, _Track] = {}
@@ -59,17 +61,18 @@ class PassageLog:
         self._elapsed_s, self._time_s = time_s - self._time_s, time_s
         gone, self._tracks = self._tracks, {}
         columns = (vehicles.lane, vehicles.position_m, vehicles.speed_m_s, vehicles.waiting_s)
-        seen = zip(vehicles.ids, *(column.tolist() for column in columns), strict=True)
-        for name, lane, position_m, speed_m_s, waiting_s in seen:
+        totals_s = map(self._vehicle.getAccumulatedWaitingTime, vehicles.ids)
+        seen = zip(vehicles.ids, totals_s, *(column.tolist() for column in columns), strict=True)
+        for name, waited_s, lane, position_m, speed_m_s, waiting_s in seen:
             track = self._tracks[name] = gone.pop(name, None) or self._first_sight(name, position_m)
-            if lane != track.lane or lane < 0:
-                self._advance(name, track, position_m, speed_m_s, waiting_s)
-            track.lane, track.position_m, track.speed_m_s = lane, position_m, speed_m_s
+            if track.halted_at_s is None and waited_s - waiting_s > track.waited_s:
+                unseen_s = self._elapsed_s + waited_s + waiting_s - track.waited_s
+                self._halt(track, time_s - min(unseen_s / 2, self._elapsed_s))
+            if lane != track.lane and lane >= 0:
+                self._advance(name, track, lane, position_m, speed_m_s, waiting_s)
             if waiting_s and track.halted_at_s is None:
-                if not track.is_inside and self._approach_of(track):
-                    track.halted_at_s = time_s - waiting_s
-                else:
-                    track.waited_s = math.inf
+                self._halt(track, time_s - waiting_s)
+            track.position_m, track.speed_m_s, track.waited_s = position_m, speed_m_s, waited_s
         for track in gone.values():
             self._leave(track)
 
@@ -92,28 +95,35 @@ class PassageLog:
                 driven_m -= self._length_m[route[index]]
         return _Track(route, max(index, 0), self._vehicle.getVehicleClass(name) == "emergency")
 
+    def _halt(self, track: _Track, time_s: float) -> None:
+        if not track.is_inside and self._approach_of(track):
+            track.halted_at_s = time_s
+
     def _advance(
-        self, name: str, track: _Track, position_m: float, speed_m_s: float, waiting_s: float
+        self,
+        name: str,
+        track: _Track,
+        lane: int,
+        position_m: float,
+        speed_m_s: float,
+        waiting_s: float,
     ) -> None:
-        is_inside = self._vehicle.getRoadID(name).startswith(":")
-        index = self._vehicle.getRouteIndex(name) + is_inside
-        if index > track.index:
-            route = track.route = self._vehicle.getRoute(name)
-            for i in range(track.index, min(index, len(route) - 1)):
-                inside_m = self._inside_m.get((route[i], route[i + 1]))
-                if inside_m is None:
-                    continue
-                waited_s = self._vehicle.getAccumulatedWaitingTime(name)
-                if track.halted_at_s is None:  # It may have halted briefly, between two looks.
-                    brief_s = min(max(waited_s - waiting_s - track.waited_s, 0.0), self._elapsed_s)
-                    self._cross(track, i, self._time_s - self._elapsed_s / 2, brief_s)
-                else:
-                    past_m = position_m + self._between_m(route, i + 1, index)
-                    past_m += 0.0 if is_inside and index == i + 1 else inside_m
-                    time_s = self._crossing_time_s(track, i, past_m, speed_m_s, waiting_s)
-                    self._cross(track, i, time_s, max(time_s - track.halted_at_s, 0.0))
-                track.waited_s = math.inf if waiting_s else waited_s
-        track.index, track.is_inside = index, is_inside
+        edge, is_inside = self._places[lane]
+        try:
+            index = track.route.index(edge, track.index)
+        except ValueError:  # It was rerouted. SUMO keeps the part already driven.
+            track.route = self._vehicle.getRoute(name)
+            index = self._vehicle.getRouteIndex(name) + is_inside
+        route = track.route
+        for i in range(track.index, index):
+            inside_m = self._inside_m.get(route[i : i + 2])
+            if inside_m is not None and track.halted_at_s is None:
+                self._cross(track, i, self._time_s - self._elapsed_s / 2)
+            elif inside_m is not None:
+                past_m = position_m + self._between_m(route, i + 1, index)
+                past_m += 0.0 if is_inside and index == i + 1 else inside_m
+                self._cross(track, i, self._crossing_time_s(track, i, past_m, speed_m_s, waiting_s))
+        track.lane, track.index, track.is_inside = lane, index, is_inside
 
     def _leave(self, track: _Track) -> None:
         """The vehicle arrived or was teleported, having crossed the lines within its reach."""
@@ -123,11 +133,11 @@ class PassageLog:
             reach_m -= self._length_m[route[i]]
             if reach_m < 0 and track.halted_at_s is None:
                 break
-            if (route[i], route[i + 1]) in self._inside_m:
-                wait_s = 0.0 if track.halted_at_s is None else time_s - track.halted_at_s
-                self._cross(track, i, time_s, wait_s)
+            if route[i : i + 2] in self._inside_m:
+                self._cross(track, i, time_s)
 
-    def _cross(self, track: _Track, index: int, time_s: float, wait_s: float) -> None:
+    def _cross(self, track: _Track, index: int, time_s: float) -> None:
+        wait_s = 0.0 if track.halted_at_s is None else max(time_s - track.halted_at_s, 0.0)
         self._crossed.append(Passage(track.route[index], time_s, wait_s, track.is_emergency))
         track.halted_at_s = None
 
@@ -150,9 +160,16 @@ class PassageLog:
         """The next approach on the route, if the vehicle's edge is it or ends in sight of it."""
         route, ahead_m = track.route, 0.0
         for i in range(track.index, len(route) - 1):
-            if (route[i], route[i + 1]) in self._inside_m:
+            if route[i : i + 2] in self._inside_m:
                 return route[i]
             ahead_m += self._length_m[route[i + 1]]
             if ahead_m > REACH_M:
                 break
         return None
+
+
+def _place(lane: Any) -> tuple[str, bool]:
+    """The lane's edge, or the edge that it leads to if it lies inside a junction, and which."""
+    is_inside = lane.getID().startswith(":")
+    onward = lane.getOutgoing() if is_inside else ()
+    return (onward[0].getTo() if onward else lane.getEdge()).getID(), is_inside

@@ -1,6 +1,5 @@
 """`sigma-net evaluate`."""
 
-import math
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
@@ -47,7 +46,9 @@ def command(
     ] = None,
     routes: Annotated[
         str | None,
-        typer.Option(metavar="FILES", help="Route files for a network that has no config."),
+        typer.Option(
+            metavar="FILES", help="Route files: for a bare network, or in place of a config's."
+        ),
     ] = None,
     duration: options.DurationOption = None,
     replay: Annotated[
@@ -83,7 +84,7 @@ def command(
     )
     if gui and ray:
         raise SigmaError("--gui shows episodes on this machine, so it cannot be used with --ray")
-    loaded = _scenario(scenario, routes, duration)
+    loaded = options.with_duration(_scenario(scenario, routes), duration)
     read_network(loaded, settings.phases, settings.lights).require_junctions(loaded.name)
     with nullcontext(InlineWorkers()) if gui else open_workers(workers, ray) as pool:
         folder = output_folder(out, f"evaluate-{loaded.name}", overwrite)
@@ -96,16 +97,19 @@ def command(
     _raise_failures(document, folder)
 
 
-def _scenario(source: str, routes: str | None, duration_s: float | None) -> Scenario:
+def _scenario(source: str, routes: str | None) -> Scenario:
+    if routes is None:
+        return load_scenario(source)
+    files = ",".join(options.parse_list(routes, "--routes"))
+    if source.lower().endswith((".net.xml", ".net.xml.gz")):
+        return load_scenario(f"{source},{files}")
     scenario = load_scenario(source)
-    if routes is not None:
-        added = load_scenario(f"{scenario.net_file},{routes}")
-        scenario = replace(scenario, route_files=added.route_files, begin_s=added.begin_s)
-    if duration_s is None:
-        return scenario
-    if not 0 < duration_s < math.inf:
-        raise SigmaError(f"--duration must be a number of seconds above 0, not {duration_s:g}")
-    return replace(scenario, end_s=scenario.begin_s + duration_s)
+    added = load_scenario(f"{scenario.net_file},{files}")
+    return replace(
+        scenario,
+        route_files=added.route_files,
+        additional_files=(*scenario.additional_files, *added.additional_files),
+    )
 
 
 def _show(document: Mapping[str, Any]) -> None:

@@ -1,7 +1,9 @@
 """Arguments and options that several commands share, so that each reads the same everywhere."""
 
+import math
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +11,7 @@ import typer
 
 from sigma_net.experiments.cli.output import stdout_for_json
 from sigma_net.scenarios.errors import SigmaError
+from sigma_net.scenarios.scenario import Scenario
 
 MAX_SEED = 2**31 - 1
 """SUMO's limit."""
@@ -144,3 +147,12 @@ def parse_seeds(text: str) -> tuple[int, ...]:
             raise SigmaError(f"--seeds: at most {MAX_SEED_COUNT} seeds are allowed")
         seeds.update(dict.fromkeys(range(first, last + 1)))
     return tuple(seeds)
+
+
+def with_duration(scenario: Scenario, duration_s: float | None) -> Scenario:
+    """The scenario, ending after the time given to --duration if there was one."""
+    if duration_s is None:
+        return scenario
+    if not 0 < duration_s < math.inf:
+        raise SigmaError(f"--duration must be a number of seconds above 0, not {duration_s:g}")
+    return replace(scenario, end_s=scenario.begin_s + duration_s)

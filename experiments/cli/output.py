@@ -9,8 +9,9 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -20,6 +21,7 @@ from rich.text import Text
 from sigma_net.experiments.documents import to_json
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_INTERVAL = re.compile(r"[\d.]+ [±(\[][-\d.,\s]+[)\]]?")
 _UNLIMITED_WIDTH = 10_000
 _held_documents: list[list[str]] = []
 
@@ -55,7 +57,7 @@ def print_table(
     cells = [list(row) for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, column in enumerate(columns):
-        is_numeric = any(isinstance(row[index], Real) for row in cells)
+        is_numeric = all(_is_figure(row[index]) for row in cells)
         table.add_column(
             Text(_printable(column)), justify="right" if is_numeric else "left", overflow="fold"
         )
@@ -65,6 +67,19 @@ def print_table(
     if title:
         console.print(Text(_printable(title), style="bold"))
     console.print(table)
+
+
+def print_findings(document: Mapping[str, Any]) -> None:
+    """Print the headline, tables and notes of a study or a benchmark."""
+    print_text(document["headline"])
+    for table in document["tables"]:
+        print_text()
+        print_table(table["columns"], table["rows"], table["title"])
+        if table["note"]:
+            print_text(table["note"])
+    for note in document["notes"]:
+        print_text(f"\n{note}")
+    print_note(f"Report: {document['report']}")
 
 
 @contextlib.contextmanager
@@ -110,6 +125,10 @@ class _OnceHandler(logging.Handler):
         if message not in self._seen:
             self._seen.add(message)
             print_note(f"warning: {message}")
+
+
+def _is_figure(value: object) -> bool:
+    return value is None or isinstance(value, Real) or bool(_INTERVAL.fullmatch(str(value)))
 
 
 def _cell_text(value: object) -> str:

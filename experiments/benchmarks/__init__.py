@@ -1,0 +1,1 @@
+"""The measurements behind `sigma-net benchmark`. Each has a `run` that returns `Findings`."""

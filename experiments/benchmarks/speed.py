@@ -1,0 +1,194 @@
+"""What an episode costs above SUMO itself, here and in sumo-rl."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import Any
+
+from sigma_net.agents import make_controller
+from sigma_net.env import parallel_env
+from sigma_net.episode import Episode
+from sigma_net.experiments.benchmarks.floor import SignalLog, least_cpu_s, replay
+from sigma_net.experiments.progress import ProgressBar
+from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
+from sigma_net.experiments.workers import open_workers
+from sigma_net.scenarios import SigmaError
+from sigma_net.scenarios.tools import sumo_home
+
+Actions = list[dict[str, int]]
+
+_COLUMNS = {
+    "scenario": "Scenario",
+    "floor_s": "Floor, s",
+    "env": "Environment",
+    "evaluation": "Evaluation",
+    "sumo_rl": "sumo-rl",
+    "overhead": "Our overhead / sumo-rl's",
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """An episode, and how many times to time it."""
+
+    task: EpisodeTask
+    repeats: int
+
+
+def in_new_process(function: Callable[[Any], Row], argument: object) -> Row:
+    """Call `function` where nothing has been loaded or cached."""
+    with open_workers(1) as workers:
+        return workers.map(function, [argument])[0]
+
+
+def time_ours(trial: Trial) -> Row:
+    """CPU seconds of one episode: bare, through the environment, and as a whole evaluation."""
+    task = trial.task
+    controller = make_controller(task.controller)
+    if not controller.drives:
+        raise SigmaError(f"{task.controller} leaves the lights to SUMO, so it cannot be timed")
+    watcher = _Watcher()
+    run_episode(task, [watcher], controller)
+    env = parallel_env(task.scenario, task.settings.timing, controller.phases or "program")
+    runs: dict[str, Callable[[], object]] = {
+        "floor_s": lambda: replay(task.scenario, task.seed, watcher.log),
+        "env_s": lambda: _play(env, task.seed, watcher.phases[1:]),
+        "evaluation_s": lambda: run_episode(task, controller=controller),
+    }
+    return least_cpu_s(runs, trial.repeats)
+
+
+def time_sumo_rl(trial: Trial) -> Row:
+    """The same for sumo-rl at its fastest: on libsumo, with its optional infos off.
+
+    Its phases differ from ours, so it serves the longest queue and has a floor of its own.
+    """
+    os.environ.update(SUMO_HOME=str(sumo_home()), LIBSUMO_AS_TRACI="quiet")
+    from sumo_rl import SumoEnvironment
+
+    task, timing = trial.task, trial.task.settings.timing
+    scenario = replace(task.scenario, additional_files=(), options=(), step_s=1.0)
+    if scenario.end_s is None:
+        raise SigmaError("it needs an end time")
+    env = SumoEnvironment(
+        str(scenario.net_file),
+        ",".join(map(str, scenario.route_files)),
+        begin_time=int(scenario.begin_s),
+        num_seconds=int(scenario.end_s - scenario.begin_s),
+        delta_time=int(timing.decision_s),
+        yellow_time=int(timing.yellow_s),
+        min_green=int(timing.min_green_s),
+        add_system_info=False,
+        add_per_agent_info=False,
+        sumo_warnings=False,
+        additional_sumo_cmd="--no-step-log",
+    )
+    log, actions = _record_sumo_rl(env, task.seed)
+    runs: dict[str, Callable[[], object]] = {
+        "sumo_rl_floor_s": lambda: replay(scenario, task.seed, log),
+        "sumo_rl_s": lambda: _play(env, task.seed, actions),
+    }
+    return least_cpu_s(runs, trial.repeats)
+
+
+def run(_study: Study, tasks: Sequence[EpisodeTask], repeats: int) -> Findings:
+    """Each scenario's costs, as ratios to the floor."""
+    results, notes = [], []
+    has_rival = find_spec("sumo_rl") is not None
+    if not has_rival:
+        notes.append("sumo-rl is left out: add it with `pip install 'sigma-net[benchmark]'`.")
+    with ProgressBar("Timing", len(tasks)) as bar:
+        for task in tasks:
+            name, trial = task.scenario.name, Trial(task, repeats)
+            row = {"scenario": name, **in_new_process(time_ours, trial)}
+            try:
+                row |= in_new_process(time_sumo_rl, trial) if has_rival else {}
+            except SigmaError as error:
+                notes.append(f"sumo-rl is left out on {name}: {error}")
+            results.append(with_ratios(row))
+            bar.advance(name)
+    env, whole = (max(row[key] for row in results) for key in ("env", "evaluation"))
+    table = Table(
+        "Cost of an episode",
+        list(_COLUMNS.values()),
+        [[row.get(key) for key in _COLUMNS] for row in results],
+        "Ratios of CPU time to bare libsumo replaying the same signal states.",
+    )
+    return Findings(
+        "Speed",
+        f"An episode costs at most {env:.2f} times bare SUMO through the environment, and"
+        f" {whole:.2f} times as a whole evaluation of {task.controller}.",
+        [table],
+        {},
+        results,
+        settings={"timing": task.settings.timing, "repeats": repeats},
+        notes=notes,
+    )
+
+
+def with_ratios(row: Row) -> Row:
+    """CPU seconds with their ratios to the floor, and our overhead as a part of sumo-rl's."""
+    ratios = {key: row[f"{key}_s"] / row["floor_s"] for key in ("env", "evaluation")}
+    if "sumo_rl_s" in row:
+        theirs = ratios["sumo_rl"] = row["sumo_rl_s"] / row["sumo_rl_floor_s"]
+        ratios["overhead"] = (ratios["env"] - 1) / (theirs - 1) if theirs > 1 else None
+    return row | ratios
+
+
+class _Watcher:
+    """A hook that notes the phases taken and the states shown."""
+
+    def start(self, episode: Episode) -> None:
+        self._agents = [junction.id for junction in episode.network.junctions]
+        self._looked_s = episode.time_s
+        self.log, self.phases = SignalLog(self._agents), Actions()
+        episode.on_second.append(self._look)
+
+    def before_decision(self, episode: Episode) -> None:
+        self.phases.append(dict(zip(self._agents, episode.snapshot.phase.tolist(), strict=True)))
+
+    def finish(self, episode: Episode) -> None:
+        self.before_decision(episode)
+        self.log.finish(episode.sumo)
+
+    def _look(self, episode: Episode) -> None:
+        self.log.look(episode.sumo, self._looked_s)
+        self._looked_s = episode.time_s
+
+
+def _record_sumo_rl(env: Any, seed: int) -> tuple[SignalLog, Actions]:
+    log, actions, step = SignalLog(env.ts_ids), Actions(), env._sumo_step
+
+    def logged_step() -> None:
+        log.look(env.sumo, env.sim_step)
+        step()
+
+    env.reset(seed=seed)
+    env._sumo_step = logged_step
+    while env.sim_step < env.sim_max_time:
+        actions.append({name: _longest_queue(one) for name, one in env.traffic_signals.items()})
+        env.step(actions[-1])
+    log.finish(env.sumo)
+    env.close()
+    del env._sumo_step
+    return log, actions
+
+
+def _longest_queue(signal: Any) -> int:
+    sumo = signal.sumo
+    lanes = sumo.trafficlight.getControlledLanes(signal.id)
+    greens = [
+        {lane for lane, letter in zip(lanes, phase.state, strict=False) if letter in "Gg"}
+        for phase in signal.green_phases
+    ]
+    queues = [sum(map(sumo.lane.getLastStepHaltingNumber, green)) for green in greens]
+    return max(range(len(queues)), key=lambda i: (queues[i], i == signal.green_phase))
+
+
+def _play(env: Any, seed: int, actions: Actions) -> None:
+    env.reset(seed=seed)
+    for chosen in actions:
+        env.step(chosen)
+    env.close()

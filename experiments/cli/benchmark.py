@@ -1,0 +1,200 @@
+"""`sigma-net benchmark`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sigma_net.experiments.cli import options
+from sigma_net.experiments.cli.output import print_findings, print_json
+
+if TYPE_CHECKING:
+    from sigma_net.experiments.runner import EpisodeTask
+
+EVERY_CONTROLLER = (
+    "native,random,fixed-time,actuated,paper-actuated,max-pressure,advanced-pressure,sigma"
+)
+"""Those that run on any network."""
+
+ScenariosArgument = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[SCENARIO]...", help="Built-in names or SUMO configs."),
+]
+ResumeOption = Annotated[
+    bool, typer.Option("--resume", help="Reuse the episodes in --out, and run only the others.")
+]
+
+command = typer.Typer(help="Measure delay, messages, steering and speed.", rich_markup_mode=None)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Where a benchmark runs, and where its findings go."""
+
+    name: str
+    out: Path | None
+    overwrite: bool
+    as_json: bool
+    resume: bool = False
+    seeds: str = "0"
+    workers: int | None = None
+    ray: str | None = None
+
+    def run(self, measure: Callable[..., Any], **arguments: object) -> None:
+        from sigma_net.experiments.studies.frame import Study
+        from sigma_net.experiments.studies.job import run_study, study_folder
+        from sigma_net.experiments.workers import open_workers
+
+        name, seeds = f"benchmark-{self.name}", options.parse_seeds(self.seeds)
+        with open_workers(self.workers, self.ray) as pool:
+            folder = study_folder(name, self.out, resume=self.resume, overwrite=self.overwrite)
+            study, run = Study(folder, False, seeds, pool), partial(measure, **arguments)
+            document = run_study(name, study, resume=self.resume, wandb=False, run=run)
+        (print_json if self.as_json else print_findings)(document)
+
+
+@command.command("table")
+def _table(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A folder of SUMO configs.")],
+    controllers: options.ControllersOption = EVERY_CONTROLLER,
+    seeds: options.SeedsOption = "0-4",
+    timing: options.TimingOption = "resco,paper",
+    out: options.OutOption = None,
+    resume: ResumeOption = False,
+    overwrite: options.OverwriteOption = False,
+    workers: options.WorkersOption = None,
+    ray: options.RayOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Delay of every controller on every network in a folder."""
+    from sigma_net.experiments.benchmarks import table
+    from sigma_net.timing import as_timing
+
+    timings = {name.lower(): as_timing(name) for name in options.parse_list(timing, "--timing")}
+    _Job("table", out, overwrite, as_json, resume, seeds, workers, ray).run(
+        table.run,
+        controllers=options.parse_controllers(controllers),
+        scenarios=table.find_scenarios(data.expanduser()),
+        timings=timings,
+    )
+
+
+@command.command("messages")
+def _messages(
+    scenarios: ScenariosArgument = None,
+    controller: options.ControllerOption = "sigma",
+    seeds: options.SeedsOption = "0-4",
+    timing: options.TimingOption = "paper",
+    duration: options.DurationOption = None,
+    out: options.OutOption = None,
+    resume: ResumeOption = False,
+    overwrite: options.OverwriteOption = False,
+    workers: options.WorkersOption = None,
+    ray: options.RayOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Delay as links fail, by default on an arterial and an overloaded grid."""
+    from sigma_net.experiments.benchmarks import messages
+
+    tasks = _tasks(scenarios or messages.SCENARIOS, controller, timing, duration)
+    job = _Job("messages", out, overwrite, as_json, resume, seeds, workers, ray)
+    job.run(messages.run, tasks=tasks)
+
+
+@command.command("steering")
+def _steering(
+    scenarios: ScenariosArgument = None,
+    controller: options.ControllerOption = "sigma",
+    seeds: options.SeedsOption = "0-4",
+    timing: options.TimingOption = "paper",
+    duration: options.DurationOption = None,
+    out: options.OutOption = None,
+    resume: ResumeOption = False,
+    overwrite: options.OverwriteOption = False,
+    workers: options.WorkersOption = None,
+    ray: options.RayOption = None,
+    as_json: options.JsonOption = False,
+) -> None:
+    """The weight presets against balanced, and how often θ is served."""
+    from sigma_net.experiments.benchmarks import steering
+
+    tasks = _tasks(scenarios or steering.SCENARIOS, controller, timing, duration)
+    job = _Job("steering", out, overwrite, as_json, resume, seeds, workers, ray)
+    job.run(steering.run, tasks=tasks)
+
+
+@command.command("speed")
+def _speed(
+    scenarios: ScenariosArgument = None,
+    controller: options.ControllerOption = "sigma",
+    timing: options.TimingOption = "paper",
+    duration: options.DurationOption = None,
+    repeats: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Time each run N times, and take the least.")
+    ] = 3,
+    out: options.OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """An episode's cost against bare libsumo and sumo-rl, by default on a 10×10 grid."""
+    from sigma_net.experiments.benchmarks import speed
+
+    tasks = _tasks(scenarios or ["grid:10x10"], controller, timing, duration)
+    _Job("speed", out, overwrite, as_json).run(speed.run, tasks=tasks, repeats=repeats)
+
+
+@command.command("scaling")
+def _scaling(
+    scenarios: ScenariosArgument = None,
+    controller: options.ControllerOption = "sigma",
+    timing: options.TimingOption = "paper",
+    duration: Annotated[float, typer.Option(metavar="SECONDS", help="Simulate this long.")] = 900,
+    out: options.OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Time and memory a junction, by default on grids of 100 and 1,024."""
+    from sigma_net.experiments.benchmarks import scaling
+
+    tasks = _tasks(scenarios or ["grid:10x10", "grid:32x32"], controller, timing, duration)
+    _Job("scaling", out, overwrite, as_json).run(scaling.run, tasks=tasks)
+
+
+@command.command("workers")
+def _workers(
+    scenario: options.ScenarioArgument = "grid",
+    controller: options.ControllerOption = "sigma",
+    timing: options.TimingOption = "paper",
+    duration: Annotated[float, typer.Option(metavar="SECONDS", help="Simulate this long.")] = 120,
+    episodes: Annotated[int, typer.Option(metavar="N", min=1, help="Episodes to collect.")] = 200,
+    workers: Annotated[int, typer.Option(metavar="N", min=2, help="Compare these with one.")] = 2,
+    out: options.OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Several workers against one, and a worker's memory over many episodes."""
+    from sigma_net.experiments.benchmarks import throughput
+
+    (task,) = _tasks([scenario], controller, timing, duration)
+    job = _Job("workers", out, overwrite, as_json)
+    job.run(throughput.run, task=task, count=workers, episodes=episodes)
+
+
+def _tasks(
+    sources: Sequence[str], controller: str, timing: str, duration_s: float | None
+) -> list["EpisodeTask"]:
+    """A task for each scenario, which the benchmark varies."""
+    from sigma_net.agents.registry import resolve_controller
+    from sigma_net.experiments.benchmarks.episodes import load_scenarios
+    from sigma_net.experiments.runner import EpisodeTask
+    from sigma_net.settings import Settings
+    from sigma_net.timing import as_timing
+
+    source, settings = resolve_controller(controller), Settings(as_timing(timing))
+    return [
+        EpisodeTask(options.with_duration(scenario, duration_s), source, 0, settings)
+        for scenario in load_scenarios(sources)
+    ]

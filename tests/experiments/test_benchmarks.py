@@ -1,0 +1,132 @@
+"""`sigma-net benchmark`, on episodes too short for its figures to mean anything."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sigma_net.agents import Controller
+from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shipped_weights
+from sigma_net.experiments.benchmarks import messages, steering, table
+from sigma_net.experiments.benchmarks.episodes import measure
+from sigma_net.experiments.benchmarks.floor import SignalLog, replay
+from sigma_net.experiments.benchmarks.speed import with_ratios
+from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.experiments.studies.frame import Study
+from sigma_net.experiments.workers import InlineWorkers
+from sigma_net.scenarios import SigmaError, load_scenario
+from sigma_net.scenarios.config import write_config
+
+RULE = ("--controller", "max-pressure", "--duration", 60, "--json")
+
+
+def short(name, end_s=100.0):
+    return replace(load_scenario(name), end_s=end_s, warmup_s=0.0)
+
+
+@pytest.fixture
+def study(tmp_path):
+    return Study(tmp_path, False, (0, 1), InlineWorkers())
+
+
+def test_the_table_worked_out():
+    delays = {"rule": {"a": (9, 10, 11), "b": (30, 30, 60)}, "net": {"a": (5,) * 3, "b": (20,) * 3}}
+    rows = [
+        {"timing": "paper", "network": network, "controller": name, "seed": seed, "delay": delay}
+        for name, networks in delays.items()
+        for network, values in networks.items()
+        for seed, delay in enumerate(values)
+    ]
+    findings = table.summarise(rows, learned=["net"])
+    means, worst = findings.tables
+    assert means.rows[0] == ["rule", "10.0 ± 2.5", "40.0 ± 43.0", pytest.approx(20)]  # t = 4.303
+    assert worst.rows[0] == ["rule", "11.0 (1.10)", "60.0 (2.00)"]
+    assert "10.0 s, 50.0% below the best baseline's (rule, 20.0 s)" in findings.headline
+
+
+def test_a_controller_can_be_added_to_a_table_later(cli):
+    for folder, name in (("one", "grid:1x1"), ("two", "grid:1x2")):
+        write_config(short(name), Path("data", folder, "run.sumocfg").absolute())
+    arguments = ("benchmark", "table", "data", "--seeds=0", "--workers=1", "--out=out", "--json")
+    first = cli(*arguments, "--controller=native").json
+    stored = {path: path.stat().st_mtime_ns for path in Path("out/parts").iterdir()}
+    assert len(stored) == 2 and len({row["network"] for row in first["results"]}) == 2
+    assert "--resume" in cli(*arguments, "--controller=random").error
+
+    both = cli(*arguments, "--controller=native,random", "--resume").json
+    assert {path: path.stat().st_mtime_ns for path in stored} == stored
+    assert [row for row in both["results"] if row["controller"] == "native"] == first["results"]
+    assert len(both["results"]) == 8 and Path("out/delay-resco-timing.csv").exists()
+
+
+def test_a_folder_without_configs_is_refused(cli):
+    assert "holds no SUMO config" in cli("benchmark", "table", ".").error
+    assert "not a folder" in cli("benchmark", "table", "gone").error
+
+
+def test_stored_episodes_are_not_reused_for_other_weights(study):
+    path = Path(shutil.copy(shipped_weights("sigma"), study.folder))
+    tasks = [EpisodeTask(short("grid:1x1"), path, 0)]
+    before, checkpoint = measure(study, tasks), load_checkpoint(path)
+    zeros = {name: 0 * tensor for name, tensor in checkpoint.tensors.items()}
+    save_checkpoint(path, replace(checkpoint, tensors=zeros))
+    assert measure(study, tasks)[0]["delay"] > before[0]["delay"]
+
+
+def test_link_loss_changes_nothing_for_a_controller_without_messages(study):
+    findings = messages.run(study, [EpisodeTask(short("grid:1x2"), "advanced-pressure", 0)])
+    connected, isolated = findings.statistics
+    assert (connected["reference"], connected["ratio"]) == (messages.ISOLATED, 1)
+    assert isolated["reference"] == "max-pressure" and isolated["ratio"] != 1
+    assert len(findings.results) == 5 * 2
+
+
+def test_presets_change_nothing_for_a_controller_without_weights(study):
+    findings = steering.run(study, [EpisodeTask(short("grid:1x1"), "max-pressure", 0)])
+    ratios = {row["metric"]: row["ratio"] for row in findings.statistics}
+    assert ratios == {"aewt": None, "aql": 1, "amwt": 1, "apc": 1}
+    assert "in 0 of 4 cases" in findings.headline
+
+
+@pytest.mark.parametrize(("sign", "part_served"), [(1, 1), (-1, 0)])
+def test_obedience_tells_serving_from_refusing(sign, part_served):
+    class ByTheta(Controller):
+        def act(self, snapshot):
+            scores = sign * self.topology.theta_fit(snapshot.theta)
+            return np.where(snapshot.mask, scores, -2).argmax(axis=1)
+
+    counter = steering.Obedience(ByTheta())
+    run_episode(EpisodeTask(short("grid:1x2", 300.0), "theta", 0), controller=counter)
+    assert counter.decisions > 5 and counter.served == part_served * counter.decisions
+
+
+def test_speed_replays_both_libraries_exactly(cli):
+    document = cli("benchmark", "speed", "grid:1x2", "--repeats=1", *RULE).json
+    (row,) = document["results"]
+    assert document["notes"] == []
+    assert min(row[key] for key in ("env", "evaluation", "sumo_rl")) > 0
+
+
+def test_a_replay_that_gives_other_traffic_is_no_floor():
+    with pytest.raises(SigmaError, match="different traffic"):
+        replay(short("grid:1x1"), 0, SignalLog([], end_s=60.0))
+
+
+def test_overheads_are_compared_above_each_librarys_own_floor():
+    seconds = {"floor_s": 2, "env_s": 2.5, "evaluation_s": 3, "sumo_rl_floor_s": 4, "sumo_rl_s": 8}
+    row = with_ratios(seconds)
+    assert (row["env"], row["evaluation"], row["sumo_rl"], row["overhead"]) == (1.25, 1.5, 2, 0.25)
+
+
+def test_scaling_measures_each_size(cli):
+    rows = cli("benchmark", "scaling", "grid:1x2", "grid", *RULE).json["results"]
+    assert [row["junctions"] for row in rows] == [2, 9]
+    assert all(0 < row["decision_ms"] < row["step_ms"] and row["memory_mb"] > 0 for row in rows)
+
+
+def test_workers_are_compared_with_one(cli):
+    one, two = cli("benchmark", "workers", "grid:1x1", "--episodes=4", *RULE).json["results"]
+    assert (one["workers"], one["speed_up"], two["workers"]) == (1, 1, 2)
+    assert two["speed_up"] == two["episodes_per_s"] / one["episodes_per_s"]
