@@ -67,6 +67,8 @@ class Junction:
     """SUMO signal states, in cycle order."""
     foes: Bools
     """[movement, movement]: whether their paths cross or merge."""
+    is_split: bool = False
+    """Whether some phases are parts of the program's, which would jam the junction whole."""
 
     @cached_property
     def service(self) -> Ints:

@@ -19,6 +19,7 @@ from sigma_net.phases import sigma_states
 from sigma_net.programs import Program, green_phases, is_left_hand, read_programs
 from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.scenario import Scenario
+from sigma_net.splitting import split_phases
 
 PHASE_SOURCES = ("program", "sigma")
 _NEIGHBOUR_REACH_M = 1000.0
@@ -165,7 +166,8 @@ def _junction(
         else:
             _log.warning("light '%s' does not fit the sigma phases and keeps its own", light)
     x, y = np.mean([node.getCoord() for node in nodes], axis=0)
-    return Junction(light, (float(x), float(y)), arms, movements, phases, foes)
+    parts = split_phases(net, movements, phases)
+    return Junction(light, (float(x), float(y)), arms, movements, parts, foes, parts != phases)
 
 
 def _check_chosen(chosen: Iterable[str], usable: list[str], skipped: dict[str, str]) -> None:

@@ -177,6 +177,7 @@ KINDS = {
     "two-way-crossing": _two_way_crossing,
     "bicycle-lanes": _built(star(), {"bikelanes.guess": True}),
     "joined": _built(pair(22, tl="both")),
+    "joined-tightly": _built(pair(15, tl="both")),
     "shared-indices": _built(star(), {"tls.group-signals": True}),
     "unused-indices": _built(star(), edit=_unused_indices),
     "inner-signal": _inner_signal,

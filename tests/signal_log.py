@@ -33,7 +33,7 @@ def signal_faults(log, network, timing):
     for junction in network.junctions:
         links, states = sorted({m.link for m in junction.movements}), switches[junction.id]
         found = [*_foreign_states(states, links, junction.phases)]
-        found += _early_greens(states, links, timing)
+        found += _early_greens(states, junction, timing)
         for link in links:
             found += _short_intervals([(t, state[link]) for t, state in states], link, timing)
         faults += [f"{junction.id}: {fault}" for fault in found]
@@ -47,14 +47,18 @@ def _foreign_states(states, links, phases):
             yield f"{state} at {time_s} s is part of no phase"
 
 
-def _early_greens(states, links, timing):
-    clear_s = -1.0
+def _early_greens(states, junction, timing):
+    links = [movement.link for movement in junction.movements]
+    foes = defaultdict(set)
+    for a, b in zip(*junction.foes.nonzero(), strict=True):
+        foes[links[a]].add(links[b])
+    clear_s = defaultdict(float)
     for (_, old), (time_s, new) in pairwise(states):
-        if any(old[link] == "y" for link in links):
-            clear_s = time_s + timing.all_red_s
-        gains = [link for link in links if _rank(new[link]) > _rank(old[link])]
-        if gains and (time_s < clear_s - SLACK_S or any(new[link] == "y" for link in links)):
-            yield f"links {gains} gain green at {time_s} s, before the all-red has ended"
+        clear_s |= {link: time_s + timing.all_red_s for link in links if old[link] == "y"}
+        busy = {link for link in links if new[link] == "y" or time_s < clear_s[link] - SLACK_S}
+        gains = {link for link in links if _rank(new[link]) > _rank(old[link])}
+        if early := sorted(link for link in gains if busy & {link, *foes[link]}):
+            yield f"links {early} gain green at {time_s} s, before the all-red has ended"
 
 
 def _short_intervals(letters, link, timing):

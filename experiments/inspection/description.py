@@ -118,7 +118,9 @@ def _streets(network: Network, edges: tuple[str, ...]) -> list[str]:
 
 
 def _oddities(junction: Junction) -> Iterator[str]:
-    """Faults of the light's own program, which every controller inherits with its phases."""
+    """Faults of the light's own program."""
+    if junction.is_split:
+        yield "its phases are split, so that approaches take turns on the short roads within it"
     links = np.array([movement.link for movement in junction.movements])
     unserved = set(links[~junction.service.any(axis=0)].tolist())
     if never := sorted(n for n in unserved if all(s[n] != "s" for s in junction.phases)):

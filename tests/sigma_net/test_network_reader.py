@@ -185,3 +185,22 @@ def test_an_edited_network_is_read_again(tmp_path):
     for arms in (3, 4):
         scenario = load_scenario(write_scenario(tmp_path, star(arms)))
         assert len(read_network(scenario).junction("C").arms) == arms
+
+
+@pytest.mark.parametrize(
+    ("gap_m", "together"),
+    [
+        (15, [{"E-R"}, {"NL-L"}, {"NR-R"}, {"SL-L"}, {"SR-R"}, {"W-L"}]),
+        (22, [{"E-R"}, {"NL-L", "SL-L"}, {"NR-R", "SR-R"}, {"W-L"}]),
+        (36, [{"E-R", "W-L"}, {"NL-L", "SL-L"}, {"NR-R", "SR-R"}]),
+    ],
+)
+def test_approaches_take_turns_where_they_would_jam_a_joined_light(gap_m, together, tmp_path):
+    scenario = load_scenario(write_scenario(tmp_path, pair(gap_m, tl="both")))
+    junction = read_network(scenario).junction("both")
+    going = [
+        {m.approach for m in junction.movements if service_of(state[m.link])} - {"L-R", "R-L"}
+        for state in junction.phases
+    ]
+    assert sorted(going, key=sorted) == together
+    assert junction.is_split == (gap_m < 30)
