@@ -8,6 +8,7 @@ from sigma_net.experiments.statistics import (
     cohens_d,
     compare,
     paired_t_test,
+    t_interval,
 )
 
 
@@ -52,3 +53,10 @@ def test_comparison_with_nothing_to_compare():
     assert compare([1, 2], [0, 0]).ratio is None
     with pytest.raises(ValueError, match="cannot pair"):
         compare([1, 2], [1])
+
+
+def test_students_interval_worked_out():
+    interval = t_interval([1, 2, 3, 4, 5, None])  # 2.776 · √(2.5 / 5)
+    assert (interval.mean, interval.count) == (3, 5)
+    assert (interval.low, interval.high) == pytest.approx((3 - 1.9632, 3 + 1.9632), abs=1e-4)
+    assert t_interval([7]).high == 7 and t_interval([]) is None
