@@ -40,7 +40,7 @@ HARMONICS = ((3600.0, 0.25), (900.0, 0.15), (300.0, 0.10))
 BASE_PER_HOUR = 480.0
 """The paper's ν₀: four vehicles in 30 s on each arm."""
 HEAVY_ARM_FACTORS = (1.75, 0.75, 0.75, 0.75)
-EMERGENCY_PERIOD_S = 290.0
+EMERGENCY_PERIOD_S = 290
 _RATE_STEP_S = 60
 _GRID_BLOCK_M = 250.0
 
@@ -174,6 +174,9 @@ def _write_emergencies(routes: Mapping[Route, float], path: Path) -> Path:
     choice = add_element(root, "routeDistribution", id="calls")
     for number, (route, weight) in enumerate(routes.items()):
         add_element(choice, "route", id=f"call{number}", edges=" ".join(route), probability=weight)
-    times = {"begin": WARMUP_S, "end": DURATION_S - WARMUP_S, "period": EMERGENCY_PERIOD_S}
-    add_element(root, "flow", id="call", type="ambulance", route="calls", **times, **SMOOTH_ENTRY)
+    # Vehicles and not a flow: SUMO knows of them before they depart, so a call can come early.
+    times_s = range(int(WARMUP_S), int(DURATION_S - WARMUP_S), EMERGENCY_PERIOD_S)
+    for number, depart_s in enumerate(times_s):
+        call = {"id": f"call.{number}", "type": "ambulance", "route": "calls", "depart": depart_s}
+        add_element(root, "vehicle", **call, **SMOOTH_ENTRY)
     return write_xml(path, root)
