@@ -23,6 +23,7 @@ _PLAIN = re.compile(
 _ANOTHER_NAME = re.compile(r"\b(old|new|upper|lower|great|little|saint|royal|outer|inner) $")
 _ID_CUE = re.compile(r"\b(?:(junction|intersection|node|light|signal|tls|jct)|(edge|link))\W{1,3}$")
 _ID = re.compile(r"(?:(?<!\w)-)?\w(?:[^\s,;()>\"']*\w)?")
+_RUN = re.compile(r"\S+")
 
 
 class _Found(NamedTuple):
@@ -52,7 +53,7 @@ class Marker:
         free = {True: list(STREET_MARKS), False: list(PLACE_MARKS)}
         marks: dict[tuple[Place, ...], str] = {}
         pieces, done = [], 0
-        for start, end, places in _best([*self._names(folded), *self._ids(folded)]):
+        for start, end, places in _best([*self._names(folded), *self._ids(folded, text)]):
             pool = free[all(place.kind == "street" for place in places)]
             if places in marks or pool:
                 marks[places] = marks.get(places) or pool.pop(0)
@@ -77,17 +78,18 @@ class Marker:
                     if set(re.findall("[,;:>/]", folded[token.start() : end])) <= set(place.name):
                         yield _Found(token.start(), end, cost, place)
 
-    def _ids(self, folded: str) -> Iterator[_Found]:
+    def _ids(self, folded: str, text: str) -> Iterator[_Found]:
         """A bare word or a small number counts as an id only after a word such as `junction`."""
-        for token in (*_ID.finditer(folded), *re.finditer(r"\w+", folded)):
+        for token in (*_ID.finditer(folded), *re.finditer(r"\w+", folded), *_RUN.finditer(folded)):
             cue = _ID_CUE.search(folded[max(0, token.start() - 20) : token.start()])
             places = self.by_id.get(token[0], [])
-            if cue and not compass_of(token[0]) and not re.fullmatch("[nesw]", token[0]):
+            if cue and (cue[2] or not (compass_of(token[0]) or re.fullmatch("[nesw]", token[0]))):
                 wanted = "junction" if cue[1] else "edge"
                 places = [place for place in places if place.kind == wanted] or places
-            elif re.fullmatch(r"[a-z]+|\d{1,3}|[nesw]2[nesw]", token[0]):
+            elif re.fullmatch(r"\W+|[a-z]+|\d{1,3}|[nesw]2[nesw]", token[0]):
                 continue
-            yield from (_Found(*token.span(), 0, place) for place in places)
+            same_case = [place for place in places if place.name in text]
+            yield from (_Found(*token.span(), 0, place) for place in same_case or places)
 
 
 def _is_plain(word: str) -> bool:

@@ -52,6 +52,7 @@ _CUES = {
 }
 _CORRECTS = _any_of(r"sorry|correction|no wait|i mean|make that|actually|scratch that")
 _LEAD_IN = re.compile(r" (the )?(junction|intersection|corner|node|edge|lights?)( of)?$| where$")
+_HELD = re.compile(r"(\w+bound )?(for|green|priority|(needs|gets) priority)\b")
 _CLOSED = re.compile(r"(is |are )?(closed|blocked|flooded|shut|jammed)\b")
 _TURN = re.compile(
     r"\b(?:(?:turn\w*|tak\w+|mak\w+|going|bound) (?:a )?(left|right)\b(?! now| away)"
@@ -210,7 +211,7 @@ def _role(phrase: Phrase, gap: str, after: str, slots: list[tuple[str, Phrase]])
     if cue == "leaving":
         return "From"
     is_street = len(phrase) == 1 and phrase[0] in STREET_MARKS
-    if is_street and not taken & {"From", "To"} and re.match(r"(green |\w+bound )?for\b", after):
+    if is_street and not taken & {"From", "To"} and _HELD.match(after):
         return "On"
     if cue == "On" and not is_street:
         cue = None

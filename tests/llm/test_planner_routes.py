@@ -109,7 +109,7 @@ def test_only_a_stated_departure_delays_a_route(in_town):
 
 
 def test_a_street_is_held_both_ways_or_one(in_town):
-    both = in_town("Priority on King Street for five minutes")
+    both = in_town("Give King Street priority for five minutes")
     assert (both.kind, both.duration_s) == ("street", 300)
     assert [p.id for p in both.intersections] == ["n12", "n22", "n32", "n42"]
     assert set(both.intersections[0].movements) == {("n02_n12", "n12_n22"), ("n22_n12", "n12_n02")}
@@ -166,3 +166,10 @@ def test_a_street_with_a_compass_word_is_no_direction(town, tmp_path):
     plan = Planner(renamed, backend="keywords").plan
     assert plan("Ambulance from North St and Konigstr to n43").route[0].startswith("n12_")
     assert plan("Priority on North Street for 2 min").intersections[0].id == "n12"
+
+
+@pytest.mark.parametrize("edge", ["north", "e", "to", "-7", "12#0.5", "a/b(1)", "N12_N22", "n22"])
+def test_any_edge_id_can_be_named(town, tmp_path, edge):
+    (tmp_path / "ids.net.xml").write_text(town.net_file.read_text().replace("n02_n12", edge))
+    plan = Planner(tmp_path / "ids.net.xml", backend="keywords").plan
+    assert plan(f"Ambulance from edge {edge} to edge n22_n23").route == (edge, "n12_n22", "n22_n23")
