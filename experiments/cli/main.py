@@ -6,8 +6,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
-from importlib.util import find_spec
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -37,8 +36,6 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_root)
     for name in names:
-        if find_spec(f"{__package__}.{name}") is None:
-            continue
         command = import_module(f"{__package__}.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
@@ -51,9 +48,11 @@ def main(arguments: Sequence[str]) -> int:
     """Run one command line in this process and return its exit status."""
     arguments = list(arguments) or ["--help"]
     app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
+    command = typer.main.get_command(app)
+    _keep_summaries_whole(command)
     try:
         with warnings_on_stderr():
-            status = typer.main.get_command(app).main(arguments, "sigma-net", standalone_mode=False)
+            status = command.main(arguments, "sigma-net", standalone_mode=False)
     except SigmaError as error:
         print_error(str(error))
         return 1
@@ -84,6 +83,13 @@ def run() -> NoReturn:
         sys.stdout.flush()
     os.dup2(2, 1)  # What libraries print while exiting must not follow a JSON document.
     sys.exit(status)
+
+
+def _keep_summaries_whole(group: Any) -> None:
+    """A list of commands would cut each summary at the end of the line."""
+    for command in getattr(group, "commands", {}).values():
+        command.short_help = (command.help or "").partition("\n\n")[0]
+        _keep_summaries_whole(command)
 
 
 def _show_version(wanted: bool) -> None:

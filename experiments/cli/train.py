@@ -15,7 +15,7 @@ from sigma_net.scenarios.errors import SigmaError
 def command(
     scenarios: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SCENARIO]...", help="Train on these instead of the config's."),
+        typer.Argument(metavar="SCENARIO", help="Train on these instead of the config's."),
     ] = None,
     config: Annotated[
         str | None,

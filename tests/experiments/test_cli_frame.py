@@ -28,6 +28,11 @@ def test_every_command_has_help(cli, name):
     assert outcome.status == 0 and outcome.stdout.startswith(f"Usage: sigma-net {name}")
 
 
+@pytest.mark.parametrize("group", [(), ("benchmark",)])
+def test_summaries_are_not_cut_short(cli, group):
+    assert "..." not in cli(*group, "--help").stdout.partition("Commands:\n")[2]
+
+
 def test_usage_errors_are_one_line(cli):
     assert "Did you mean 'evaluate'" in cli("evalute").error
     assert "--minutes" in cli("train", "--minuts", "3").error
