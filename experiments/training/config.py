@@ -23,6 +23,8 @@ FORMAT_VERSION = 1
 _READY = Path(configs.__file__).parent
 # 0,5 and 2,25 are decimals, but 1,000 could be a thousand, and stays an error.
 _DECIMAL_COMMA = re.compile(r"^([^#=\n]+=\s*-?(?![1-9]\d{0,2},\d{3}\b)\d+),(\d+\s*(#.*)?)$", re.M)
+# Text pasted from a page may have no-break spaces. Those inside a value are kept.
+_KEY_SPACES = re.compile(r"^[^#=\"'\n]*=[^\S\r\n]*|[^\S\r\n]+(?=\r?$)", re.M)
 _BOOLEAN = re.compile(r"^([^#=\n]+=\s*)(true|false)\b", re.M | re.I)
 
 
@@ -34,13 +36,17 @@ def ready_configs() -> dict[str, Path]:
 def read_values(source: str) -> dict[str, Any]:
     """The settings in a TOML file or a ready config. Relative paths start at the file."""
     path = _find(source)
-    text = _DECIMAL_COMMA.sub(r"\1.\2", read_text(path))
+    text = _KEY_SPACES.sub(lambda match: re.sub(r"\s", " ", match[0]), read_text(path))
+    text = _DECIMAL_COMMA.sub(r"\1.\2", text)
     text = _BOOLEAN.sub(lambda match: match[1] + match[2].lower(), text)
     try:
         values = _with_plain_keys(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise SigmaError(f"{path} is not valid TOML: {error}") from error
-    check_version(path, {"format_version": values.pop("format_version", 1)}, FORMAT_VERSION)
+    version = str(values.pop("format_version", FORMAT_VERSION)).strip()
+    if not version.isdecimal():
+        raise SigmaError(f"{path}: format_version must be a whole number, not {version!r}")
+    check_version(path, {"format_version": int(version)}, FORMAT_VERSION)
     if not values:
         raise SigmaError(f"{path} holds no settings")
     if isinstance(values.get("scenarios"), list):

@@ -1,10 +1,15 @@
 import json
+import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import wandb
 import wandb_log
+from matplotlib.figure import Figure
 from PIL import Image
 
+from sigma_net.experiments.studies.frame import Findings, Table
 from sigma_net.experiments.tracking import Tracker
 
 
@@ -40,6 +45,19 @@ def test_wandb_stores_everything(tmp_path, caplog):
     (model,) = [item for item in wandb_log.records(tmp_path, "artifact") if item.type == "model"]
     files = [(entry.path, entry.size) for entry in model.manifest.contents]
     assert (model.name, files) == ("sigma-weights", [("weights.safetensors", 7)])
+
+
+def test_a_study_sends_its_tables_and_figures(cli, monkeypatch):
+    table = Table("Delay", ["controller", "delay"], [["sigma", 1.5]])
+    findings = Findings("Title", "Headline.", [table], {"Curve": Figure((1, 1))}, [{"seed": 0}])
+    study = SimpleNamespace(run=lambda _: findings)
+    monkeypatch.setitem(sys.modules, "sigma_net.experiments.studies.weights", study)
+    outcome, out = cli("study", "weights", "--quick", "--wandb", "--out", "out"), Path("out")
+    assert outcome.status == 0 and "warning: W&B" not in outcome.stderr
+    assert wandb_log.config(out)["study"] == "weights"
+    assert wandb_log.table(out, "delay") == [{"controller": "sigma", "delay": 1.5}]
+    (picture,) = out.glob("wandb/offline-run-*/files/media/images/figure-curve*")
+    assert picture.read_bytes() == (out / "curve.png").read_bytes()
 
 
 def test_a_failure_of_wandb_does_not_stop_the_run(tmp_path, caplog):

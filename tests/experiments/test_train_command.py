@@ -39,6 +39,8 @@ def test_every_ready_config_is_valid(name):
         CONFIG.replace("\n", "\r\n").encode("utf-16"),
         CONFIG.encode("cp1252"),
         CONFIG.upper().encode(),
+        CONFIG.replace(" = ", "\u00a0=\u00a0").replace("3\n", "3\u00a0\n").encode(),
+        f'format_version = "1"\n{CONFIG}'.encode(),
         CONFIG.replace("0.05", "0,05").encode(),
     ],
 )
