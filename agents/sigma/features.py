@@ -20,6 +20,8 @@ MOVEMENT_FEATURES = 57
 PHASE_FEATURES = 15
 PART = 0
 """The column that holds a movement's part of its lane, by which phases pool it."""
+FORECAST_COLUMNS = (6, 7, 8, 14, 15, 37)
+"""Vehicles moving in the three nearest zones, the queue, the exit's queue, and a free green."""
 GRADE_WORTH = np.array([0.0, 0.5, 0.6, 0.9, 1.0])
 NEARNESS = np.array([1.0, 1.0, 0.8, 0.3, 0.0])
 """How likely a moving vehicle in each zone is to reach the line before the next decision."""

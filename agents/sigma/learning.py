@@ -8,12 +8,12 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from sigma_net.agents.sigma.features import Observation
+from sigma_net.agents.sigma.features import FORECAST_COLUMNS, Observation
 from sigma_net.agents.sigma.graph import Graph, joined
-from sigma_net.agents.sigma.model import NEVER, ActorCritic
+from sigma_net.agents.sigma.model import FORECAST_S, NEVER, ActorCritic
 from sigma_net.scenarios.errors import SigmaError
 
-_IMITATION_PASSES = 4  # A teacher's choices, unlike advantages, do not go stale.
+_IMITATION_PASSES = 3  # A teacher's choices, unlike advantages, do not go stale.
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,11 @@ class Learning:
     epochs: int = 4
     batch_decisions: int = 700
     clip: float = 0.2
-    entropy: float = 0.01
+    entropy: float = 0.015
     """Falls to zero with the learning rate."""
     value_weight: float = 0.1
+    forecast_weight: float = 1.0
+    """Weight of foreseeing each lane's traffic, which teaches messages faster than rewards do."""
     priority_weight: float = 0.5
     """Weight of the loss on not serving θ."""
     max_gradient: float = 1.0
@@ -56,6 +58,8 @@ class Experience(NamedTuple):
     graph: Graph
     observations: Observation
     decisions: Decisions
+    future: Tensor
+    """[T, M, feature]: what the model should have foreseen."""
 
 
 def advantages(rewards: Tensor, values: Tensor, discount: float, trace: float) -> Tensor:
@@ -67,6 +71,13 @@ def advantages(rewards: Tensor, values: Tensor, discount: float, trace: float) -
     for step in reversed(range(len(result) - 1)):
         result[step] += discount * trace * result[step + 1]
     return result
+
+
+def futures(movements: Tensor, decision_s: float) -> Tensor:
+    """From each step's inputs [T, M, feature], those to foresee. The last step lasts."""
+    steps, known = torch.arange(len(movements)), movements[..., FORECAST_COLUMNS]
+    later = [(steps + round(ahead_s / decision_s)).clamp(max=steps[-1]) for ahead_s in FORECAST_S]
+    return torch.cat([known[step] for step in later], -1)
 
 
 def priority_loss(log_policy: Tensor, serves_theta: Tensor) -> Tensor:
@@ -93,8 +104,11 @@ def update(
         group["lr"] = learning.rate + progress * (learning.final_rate - learning.rate)
     history = defaultdict(list)
     epochs = learning.epochs * (_IMITATION_PASSES if imitates else 1)
-    for graph, observation, taken in _batches(experiences, learning.batch_decisions, epochs):
-        scores, summary = model(graph, observation, taken.mask.shape[1])
+    for graph, observation, taken, future in _batches(
+        experiences, learning.batch_decisions, epochs
+    ):
+        scores, summary, movements = model(graph, observation, taken.mask.shape[1])
+        forecast_loss = nn.functional.mse_loss(model.forecast(movements), future)
         log_policy = scores.masked_fill(~taken.mask, NEVER).log_softmax(-1)
         value_loss = nn.functional.huber_loss(
             model.value(summary, taken.hindsight), taken.value_target, delta=3.0
@@ -111,10 +125,11 @@ def update(
         )
         terms["entropy"] = -(log_policy.exp() * log_policy).sum(-1).mean()
         terms["priority_loss"] = priority_loss(log_policy, taken.serves_theta & taken.mask).mean()
-        terms["value_loss"] = value_loss
+        terms["value_loss"], terms["forecast_loss"] = value_loss, forecast_loss
         loss = (
             terms["policy_loss"]
             + learning.value_weight * value_loss
+            + learning.forecast_weight * forecast_loss
             + learning.priority_weight * terms["priority_loss"]
             - learning.entropy * (1 - progress) * terms["entropy"]
         )
@@ -142,9 +157,7 @@ def _ppo_terms(log_policy: Tensor, taken: Decisions, learning: Learning) -> dict
     }
 
 
-def _batches(
-    experiences: Sequence[Experience], size: int, epochs: int
-) -> Iterator[tuple[Graph, Observation, Decisions]]:
+def _batches(experiences: Sequence[Experience], size: int, epochs: int) -> Iterator[Experience]:
     """Each batch takes a like share of every episode's steps. Each epoch shuffles their order."""
     total = sum(experience.decisions.action.numel() for experience in experiences)
     count = max(1, round(total / size))
@@ -158,7 +171,8 @@ def _batches(
         yield from (batches[index] for index in torch.randperm(len(batches)))
 
 
-def _batch(chosen: Sequence[tuple[Experience, Tensor]]) -> tuple[Graph, Observation, Decisions]:
+def _batch(chosen: Sequence[tuple[Experience, Tensor]]) -> Experience:
+    """The chosen steps side by side, as one step of one large network, without the step axis."""
     width = max(experience.decisions.mask.shape[-1] for experience, _ in chosen)
     observations, decisions = [], []
     for experience, steps in chosen:
@@ -172,8 +186,9 @@ def _batch(chosen: Sequence[tuple[Experience, Tensor]]) -> tuple[Graph, Observat
                 log_probability=nn.functional.pad(taken.log_probability, room, value=NEVER),
             )
         )
-    return (
+    return Experience(
         joined([(experience.graph, len(steps)) for experience, steps in chosen]),
         Observation(*map(torch.cat, zip(*observations, strict=True))),
         Decisions(*map(torch.cat, zip(*decisions, strict=True))),
+        torch.cat([experience.future[steps].flatten(0, 1) for experience, steps in chosen]),
     )

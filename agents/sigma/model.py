@@ -1,20 +1,28 @@
 """The actor-critic: one encoder for all movements, messages along roads, and a score per phase."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch_geometric.nn import MessagePassing
 
 from sigma_net.agents.checkpoint import Checkpoint
-from sigma_net.agents.sigma.features import MOVEMENT_FEATURES, PART, PHASE_FEATURES, Observation
+from sigma_net.agents.sigma.features import (
+    FORECAST_COLUMNS,
+    MOVEMENT_FEATURES,
+    PART,
+    PHASE_FEATURES,
+    Observation,
+)
 from sigma_net.agents.sigma.graph import CHANNEL_FEATURES, GREEN_GRADES, Graph
 from sigma_net.scenarios.errors import SigmaError
 
 MODEL = "sigma"
 HINDSIGHT_FEATURES = 4
 """What only the critic sees, in training."""
+FORECAST_S = (10.0, 20.0)
+"""How far ahead the model learns to foresee its own inputs."""
 NEVER = -1e9
 """The score of a phase that cannot be chosen."""
 
@@ -32,6 +40,17 @@ class Size:
     def __post_init__(self) -> None:
         if not (0 < self.units <= _MAX_UNITS and 0 < self.message_units <= _MAX_UNITS):
             raise SigmaError(f"units and message_units must be from 1 to {_MAX_UNITS}")
+
+
+class Output(NamedTuple):
+    """What one pass through the model gives."""
+
+    scores: Tensor
+    """[J, width]: the policy's logits."""
+    summary: Tensor
+    """[J, 2 × units]: what `value` reads."""
+    movements: Tensor
+    """[M, units]: what `forecast` reads."""
 
 
 class RoadMessages(MessagePassing):
@@ -66,21 +85,23 @@ class ActorCritic(nn.Module):
         self.messages = RoadMessages(self.size)
         self.encode = nn.Linear(units, units)
         self.context = nn.Linear(units, units, bias=False)
+        self.merge = nn.Linear(units, units)
+        self.forecast = nn.Linear(units, len(FORECAST_S) * len(FORECAST_COLUMNS))
         self.phase = nn.Linear((GREEN_GRADES + 1) * units + PHASE_FEATURES, units)
         self.actor = nn.Sequential(nn.Linear(units, units), nn.ReLU(), nn.Linear(units, 1))
         self.critic = nn.Sequential(
             nn.Linear(2 * units + HINDSIGHT_FEATURES, units), nn.ReLU(), nn.Linear(units, 1)
         )
 
-    def forward(self, graph: Graph, observation: Observation, width: int) -> tuple[Tensor, Tensor]:
-        """Scores [J, width], and the summary [J, 2 × units] that `value` reads."""
+    def forward(self, graph: Graph, observation: Observation, width: int) -> Output:
+        """`width` is at least the most phases that any junction has."""
         part = observation.movements[:, PART, None]
         sensed = self.sense(observation.movements).relu_()
-        lanes = sensed * part
-        context = self.context(self._by_junction(lanes, graph))
-        hidden = self.encode(sensed) + context.index_select(0, graph.movement_junction)
+        context = self.context(self._by_junction(sensed * part, graph))
+        local = (self.encode(sensed) + context.index_select(0, graph.movement_junction)).relu_()
+        hidden = sensed + self.merge(local)
         if observation.channels_up.any():
-            hidden = hidden + self.messages(lanes, graph, observation.channels_up)
+            hidden = hidden + self.messages(local * part, graph, observation.channels_up)
         lanes = hidden.relu_() * part
         whole = self._by_junction(lanes, graph)
 
@@ -93,7 +114,7 @@ class ActorCritic(nn.Module):
         shown = torch.zeros_like(whole).index_add_(
             0, graph.phase_junction, phases * observation.phases[:, :1]
         )
-        return scores, torch.cat([whole, shown], 1)
+        return Output(scores, torch.cat([whole, shown], 1), hidden)
 
     def value(self, summary: Tensor, hindsight: Tensor) -> Tensor:
         """The expected return of each junction."""

@@ -11,12 +11,12 @@ from sigma_net.scenarios.errors import SigmaError
 class Variety:
     """The share of episodes that get each condition."""
 
-    paper_timing: float = 0.2
+    paper_timing: float = 0.35
     """The others use `resco` timing."""
     sigma_phases: float = 0.12
-    link_loss: float = 0.2
+    link_loss: float = 0.15
     """Some or all links are down."""
-    steered: float = 0.4
+    steered: float = 0.35
     """The objective weights are a preset or random, rather than balanced."""
     held_priority: float = 0.12
     """Random movements hold θ now and then, with no vehicle to be seen."""
@@ -50,8 +50,8 @@ class Config:
     scenarios: tuple[str, ...] = ()
     start_from: str | None = None
     seed: int = 0
-    iterations: int = 300
-    imitation_iterations: int = 6
+    iterations: int = 280
+    imitation_iterations: int = 4
     """The first of them, unless starting from weights."""
     minutes: float | None = None
     """Stop after this long, with the schedules shortened to fit."""
@@ -59,9 +59,9 @@ class Config:
     """In each iteration."""
     episode_s: float = 900.0
     """A longer scenario is trained on in random stretches of this length."""
-    networks: int = 240
+    networks: int = 200
     validation_episodes: int = 16
-    validate_every: int = 30
+    validate_every: int = 40
     size: Size = field(default_factory=Size)
     learning: Learning = field(default_factory=Learning)
     reward: Reward = field(default_factory=Reward)

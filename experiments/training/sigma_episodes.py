@@ -12,7 +12,7 @@ import torch
 from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.sigma.controller import SigmaController
 from sigma_net.agents.sigma.features import Observation, observer_of, theta_phases
-from sigma_net.agents.sigma.learning import Decisions, Experience, advantages
+from sigma_net.agents.sigma.learning import Decisions, Experience, advantages, futures
 from sigma_net.agents.sigma.model import NEVER, ActorCritic
 from sigma_net.agents.sigma.rewards import REFERENCE_S, OutcomeMeter, rewards
 from sigma_net.agents.sigma.teacher import Teacher
@@ -23,6 +23,7 @@ from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
 from sigma_net.trips import read_trips
 
+_LEAST_SPREAD = 0.3
 _HOLD_EVERY_S = 250.0
 _HOLD_S = (15.0, 50.0)
 
@@ -79,7 +80,7 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
                 _hold_at_random(episode, rng)
             snapshot = episode.snapshot
             observation = observer.observe(snapshot)
-            scores, summary = model(observer.graph, observation, snapshot.mask.shape[1])
+            scores, summary, _ = model(observer.graph, observation, snapshot.mask.shape[1])
             summaries.append(summary)
             if episode.done:
                 break
@@ -105,13 +106,17 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     values = model.value(torch.stack(summaries), hindsight)
     pace = timing.decision_s / REFERENCE_S
     advantage = advantages(earned, values, task.reward.discount**pace, task.reward.trace**pace)
+    # Congestion hides the effect of one choice; such episodes should teach as much as the others.
+    evened = advantage / (advantage.std(correction=0) + _LEAST_SPREAD)
     log_policy = logits.masked_fill(~mask, NEVER).log_softmax(-1)
     decisions = Decisions(
-        mask, serves_theta, actions, log_policy, advantage, advantage + values[:-1], hindsight[:-1]
+        mask, serves_theta, actions, log_policy, evened, advantage + values[:-1], hindsight[:-1]
     )
     seen = Observation(*map(torch.stack, zip(*observations, strict=True)))
     means = dict(zip(outcomes[0]._fields, np.mean(outcomes, axis=(0, 2)).tolist(), strict=True))
-    return Experience(observer.graph, seen, decisions), means
+    return Experience(
+        observer.graph, seen, decisions, futures(seen.movements, timing.decision_s)
+    ), means
 
 
 def _scenario(task: Task) -> Scenario:

@@ -47,7 +47,8 @@ def play(model, links_up):
     decisions = learning.Decisions(
         mask, ~mask, action, log_policy.view(STEPS, 2, 2), reward - 0.5, reward, hindsight
     )
-    return learning.Experience(PAIR, seen, decisions), reward[:, 1].mean()
+    future = learning.futures(movements, decision_s=1000)
+    return learning.Experience(PAIR, seen, decisions, future), reward[:, 1].mean()
 
 
 def test_ppo_solves_a_task_that_needs_a_neighbours_message():
@@ -67,6 +68,13 @@ def test_advantages_are_the_discounted_sums_and_bootstrap_at_the_end():
     expected = [sum(0.72**k * errors[s + k] for k in range(6 - s)) for s in range(6)]
     found = learning.advantages(earned, values, 0.9, 0.8)
     assert torch.allclose(found, torch.stack(expected), atol=1e-5)
+
+
+def test_futures_look_ahead_in_seconds():
+    movements = torch.arange(6.0)[:, None, None].expand(6, 1, MOVEMENT_FEATURES)
+    future = learning.futures(movements, decision_s=5)
+    assert future[:, 0, 0].tolist() == [2, 3, 4, 5, 5, 5]
+    assert future[:, 0, -1].tolist() == [4, 5, 5, 5, 5, 5]
 
 
 def test_losses_on_known_values():

@@ -69,7 +69,7 @@ class Layout:
 def draw_layout(rng: random.Random) -> Layout:
     """A single junction, an arterial or an irregular grid."""
     count = rng.choices(list(_LIGHT_COUNTS), list(_LIGHT_COUNTS.values()))[0]
-    is_arterial = count < 4 or (count <= 8 and rng.random() < 0.4)
+    is_arterial = count < 4 or (count <= 8 and rng.random() < 0.5)
     cells = [complex(x) for x in range(count)] if is_arterial else _grow_cells(count, rng)
     lights = _place_lights(cells, rng)
     roads = _Roads(rng)
@@ -123,7 +123,7 @@ def _grow_cells(count: int, rng: random.Random) -> list[complex]:
 
 
 def _place_lights(cells: list[complex], rng: random.Random) -> dict[complex, Site]:
-    short_share = rng.choice((0.0, 0.25, 0.5, 0.9))
+    short_share = rng.choice((0.0, 0.25, 0.5, 0.9, 1.0))
 
     def block_m() -> float:
         return rng.uniform(55, 140) if rng.random() < short_share else rng.uniform(140, 380)
