@@ -85,3 +85,10 @@ def test_shipped_weights_come_from_their_ready_config(name):
 )
 def test_bad_settings_are_refused(cli, arguments, cause):
     assert cause in cli("train", "--model", "sigma-paper", *arguments).error
+
+
+def test_pretraining_serves_other_numbers_of_arms(cli):
+    settings = json.dumps({**OFFLINE, "episodes": 0, "layout.arms": 5})
+    weights = tensors(cli("train", "--model", "sigma-paper", "--set", settings, "--json"))
+    assert weights["policy.first.weight"].shape == (128, 3 * 25 + 5)
+    assert weights["critic.action.weight"].shape == (128, 10)
