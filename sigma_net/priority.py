@@ -6,12 +6,13 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sigma_net.arrays import Bools, Ints
-from sigma_net.junction import EdgePair
+from sigma_net.junction import RED, EdgePair, service_of
 from sigma_net.priority_course import Stop, Surveyor
 from sigma_net.priority_requests import Claim, Estimate, Hold, Tracked, Windows
 from sigma_net.scenarios.errors import SigmaError
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _EVEN_WEIGHT = 0.2
 _LEAST_URGENCY = 0.25
+_STALLED_S = 8.0
 
 
 class Priorities:
@@ -114,7 +116,9 @@ class Priorities:
         queues = {junction: self._in_order(junction, at) for junction, at in claims.items()}
         self._served = {junction: queue[0][0] for junction, queue in queues.items()}
         for queue in queues.values():
-            theta[self._granted([claim.stop for _, claim in queue])] = True
+            theta[self._granted([self._unblocked(claim.stop, readings) for _, claim in queue])] = (
+                True
+            )
         return theta
 
     def _now_s(self) -> float:
@@ -180,6 +184,18 @@ class Priorities:
             return claim.due_s - head_start_s, number
 
         return sorted(claims, key=rank)
+
+    def _unblocked(self, stop: Stop, readings: Readings) -> Stop:
+        """If the turn is green and its lanes stand still, ask for their turns that are red."""
+        if not stop.lane_mates or readings.stalled_s[self._flat(stop)].min() < _STALLED_S:
+            return stop
+        junction = self._topology.network.junctions[stop.junction]
+        state = self._sumo.trafficlight.getRedYellowGreenState(junction.id)
+        is_green = [service_of(state[movement.link]) > RED for movement in junction.movements]
+        red = [n for n in stop.lane_mates if not is_green[n] and junction.service[:, n].any()]
+        if red and all(is_green[number] for number in stop.movements):
+            return replace(stop, movements=tuple(red))
+        return stop
 
     def _granted(self, stops: list[Stop]) -> Ints:
         """The first stop's movements, and those of each later one that costs it nothing."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.junction import PERMISSIVE, PROTECTED, EdgePair
+from sigma_net.junction import PERMISSIVE, PROTECTED, EdgePair, Junction
 from sigma_net.network import Network
 from sigma_net.scenarios.errors import SigmaError
 
@@ -20,12 +20,14 @@ class Stop:
 
     junction: int
     movements: tuple[int, ...]
-    """Indices into the junction's movements: every lane's connection for this turn."""
+    """Indices into the junction's movements: those that get θ for this turn."""
     line_m: float
     past_m: float
     """Where a vehicle has left the last signal of this turn behind."""
     opposing: tuple[int, ...] = ()
     """The movements that the turn gives way to, if no phase protects it."""
+    lane_mates: tuple[int, ...] = ()
+    """The other turns from its lanes, which a vehicle in front may be waiting for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ class Surveyor:
                 marks_s.append(marks_s[-1] + length_m / max(speed_m_s, _SLOWEST_M_S))
             if onward and (signal := self._signals.get((edge.getID(), onward.getID()))):
                 index, numbers = signal
-                stops.append(self._stop(index, numbers, *marks_m[-2:]))
+                stops.append(_stop(self._network.junctions[index], index, numbers, *marks_m[-2:]))
         return Course(tuple(route), tuple(stops), tuple(marks_m), tuple(marks_s))
 
     def movements(self, junction_id: str, pairs: Iterable[EdgePair]) -> tuple[int, tuple[int, ...]]:
@@ -94,15 +96,6 @@ class Surveyor:
             raise SigmaError(f"a priority at '{junction_id}' needs at least one movement")
         return index, tuple(sorted(numbers))
 
-    def _stop(self, index: int, numbers: list[int], line_m: float, exit_m: float) -> Stop:
-        junction = self._network.junctions[index]
-        has_inner = any(junction.movements[n].from_lane.startswith(":") for n in numbers)
-        own = junction.service[:, numbers].max(axis=1)
-        opposing = junction.foes[numbers].any(axis=0) & (own.max() == PERMISSIVE)
-        opposing &= (junction.service[own == PERMISSIVE] == PROTECTED).any(axis=0)
-        past_m = exit_m if has_inner else line_m
-        return Stop(index, tuple(numbers), line_m, past_m, tuple(np.flatnonzero(opposing).tolist()))
-
     def _edge(self, edge_id: str) -> Any:
         if not self._network.net.hasEdge(edge_id):
             raise SigmaError(f"the network has no edge '{edge_id}'")
@@ -120,3 +113,27 @@ class Surveyor:
             length_m, speed_m_s = length_m + lane.getLength(), lane.getSpeed()
             via = next((c.getViaLaneID() for c in lane.getOutgoing()), "")
         return [along, (length_m, speed_m_s)]
+
+
+def _stop(junction: Junction, index: int, own: list[int], line_m: float, exit_m: float) -> Stop:
+    """If the turn's best phase leaves part of its lane at red, ask for the whole lane instead."""
+    lanes = {junction.movements[number].from_lane for number in own}
+    mates = [
+        number
+        for number, movement in enumerate(junction.movements)
+        if movement.from_lane in lanes and movement.turn != "u-turn" and number not in own
+    ]
+    service, asked = junction.service, own
+    is_whole, level = service[:, own + mates].all(axis=1), service[:, own].max(axis=1)
+    if is_whole.any() and level[is_whole].max() < level.max():
+        service, level, asked = service[is_whole], level[is_whole], own + mates
+    opposing = junction.foes[own].any(axis=0) & (level.max() == PERMISSIVE)
+    opposing &= (service[level == PERMISSIVE] == PROTECTED).any(axis=0)
+    return Stop(
+        junction=index,
+        movements=tuple(asked),
+        line_m=line_m,
+        past_m=exit_m if any(lane.startswith(":") for lane in lanes) else line_m,
+        opposing=tuple(np.flatnonzero(opposing).tolist()),
+        lane_mates=tuple(mates),
+    )

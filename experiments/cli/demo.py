@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.greenwave import show_outcomes
-from sigma_net.experiments.cli.output import print_note, print_text
+from sigma_net.experiments.cli.output import print_text
 from sigma_net.experiments.cli.plan import BackendOption
 from sigma_net.experiments.cli.run import print_event
 from sigma_net.scenarios import load_scenario
@@ -32,7 +32,6 @@ def command(
     town = replace(load_scenario("town"), end_s=_DURATION_S)
     planner, controller = Planner(town, backend=backend), make_controller("sigma")
     folder = output_folder(out, "demo", overwrite)
-    print_note("Loading the language model, which is downloaded on first use.")
     planner.load()
     print_text(
         f"A town runs for {_DURATION_S / 60:g} minutes under sigma, and again under its own fixed"

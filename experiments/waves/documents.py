@@ -5,7 +5,7 @@ from typing import Any
 
 from sigma_net.experiments.documents import plain
 from sigma_net.experiments.report.store import Row
-from sigma_net.experiments.report.summary import group_rows
+from sigma_net.experiments.report.summary import GREEN_WAVE, group_rows
 from sigma_net.experiments.runs import versions
 from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
@@ -22,11 +22,22 @@ def wave_document(
         "kind": kind,
         "scenario": scenario.name,
         "settings": {**shown, **choices},
+        "headline": _headline(scenario, rows),
         "versions": versions(),
         "notes": _notes(rows),
         "results": rows,
         "means": _means(rows),
     }
+
+
+def _headline(scenario: Scenario, rows: list[Row]) -> str | None:
+    """None where there is a green wave to compare, which the report words itself."""
+    groups = group_rows(rows)
+    losses_s = {group.label: group.mean("emergency_time_loss") for group in groups}
+    parts = [f"{loss_s:.1f} s ({name})" for name, loss_s in losses_s.items() if loss_s is not None]
+    if not parts or any(group.condition == GREEN_WAVE for group in groups[1:]):
+        return None
+    return f"In {scenario.name}, the mean emergency vehicle lost {', '.join(parts)}."
 
 
 def _means(rows: list[Row]) -> list[dict[str, Any]]:

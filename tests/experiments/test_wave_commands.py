@@ -91,7 +91,7 @@ def test_greenwave_measures_the_vehicles_of_the_route_file(cli, town_with_medic)
 
 def test_run_carries_out_timed_instructions(cli, tmp_path):
     (tmp_path / "calls.txt").write_text(
-        "# The morning\n+100 Give King Street priority for 2 minutes\n"
+        "# The morning\n+100 Priority on King Street for 2 minutes\n"
         "0:02:10 Stand down on King Street\n150 Ambulance from Atlantis to City Hospital\n"
     )
     document = cli(*TOWN, "-i", f"+12 {AMBULANCE}", "--file", "calls.txt").json

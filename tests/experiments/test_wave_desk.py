@@ -79,7 +79,7 @@ def test_the_simulation_runs_on_while_the_model_thinks():
             return super().plan(text)
 
     town, answered = load_scenario("town:0.4"), threading.Event()
-    schedule = [TimedText(0, "Give King Street priority for 2 minutes")]
+    schedule = [TimedText(0, "Priority on King Street for 2 minutes")]
     desk = Desk(Slow(town, backend="keywords"), Orders("dispatch", lambda *_: None), schedule)
     with Episode(town, Settings(Timing(decision_s=1))) as episode:
         while not episode.refresh().theta.any():

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigma_net.episode import Episode
+from sigma_net.network import read_network
 from sigma_net.objectives import PRESETS
 from sigma_net.priority_requests import Windows
 from sigma_net.scenarios import Scenario, SigmaError
@@ -37,7 +38,7 @@ def net_file(tmp_path_factory):
 
 @pytest.fixture
 def street(net_file, tmp_path):
-    def start(*vehicles, announces=False, weights="balanced"):
+    def start(*vehicles, announces=False, weights="balanced", phases=None):
         routes = tmp_path / "street.rou.xml"
         routes.write_text(
             '<routes><vType id="ev" vClass="emergency" sigma="0" speedDev="0"/>'
@@ -45,9 +46,26 @@ def street(net_file, tmp_path):
         )
         scenario = Scenario("street", net_file, (routes,), end_s=400)
         scenario = replace(scenario, announces_emergencies=announces)
+        if phases:
+            scenario = with_phases(scenario, phases, tmp_path / "phases.add.xml")
         return Episode(scenario, Settings(weights=PRESETS[weights]))
 
     return start
+
+
+def with_phases(scenario, phases, path):
+    """Light A gets a phase for each mapping of exit to letter for `w_A`, then one for the rest."""
+    movements = sorted(read_network(scenario).junction("A").movements, key=lambda m: m.link)
+    states = [
+        "".join(p.get(m.exit, "r") if m.approach == "w_A" else "r" for m in movements)
+        for p in phases
+    ]
+    states.append("".join("r" if m.approach == "w_A" else "g" for m in movements))
+    steps = "".join(f'<phase duration="30" state="{state}"/>' for state in states)
+    path.write_text(
+        f'<additional><tlLogic id="A" programID="own" type="static">{steps}</tlLogic></additional>'
+    )
+    return replace(scenario, additional_files=(path,))
 
 
 def vehicle(name, route=EAST, depart=0, kind="ev", more="", inner=""):
@@ -172,6 +190,16 @@ def test_a_vehicle_comes_before_a_hold_and_an_earlier_hold_before_a_later(street
     assert found["w_A"][0] == 75
     assert not set(found["sA_A"]) & {*found["w_A"], *found["B_A"]}
     assert (ends(found["sA_A"]), found["B_A"][-1]) == ((0, 145), 175)
+
+
+@pytest.mark.parametrize(
+    ("left_with_straight", "latest_s"), [("g", 115), ("r", 160)], ids=["permissive", "apart"]
+)
+def test_a_car_in_front_that_waits_for_another_turn_is_let_go(street, left_with_straight, latest_s):
+    phases = [{"A_nA": "G"}, {"A_B": "G", "A_sA": "G", "A_nA": left_with_straight}]
+    car, medic = vehicle("car", more='departPos="100"'), vehicle("v", ("w_A", "A_nA"))
+    episode = street(car, medic, phases=phases)
+    assert windows(episode, {0: lambda e: e.priorities.track("v")})["w_A"][-1] <= latest_s
 
 
 def test_cancelling_ends_a_request_at_once(street):
