@@ -45,9 +45,10 @@ class Interlock:
         """[M]: the movements that are being held."""
 
     def excuse(self, unserved_s: Floats) -> None:
-        """Let go of the links that have waited long enough."""
+        """Let go of the links that have waited long enough, until they have had a green."""
         limit_s = _PATIENCE * self._timing.max_wait_s
-        self._overdue = {k for k, m in self._movements.items() if unserved_s[m].max() > limit_s}
+        self._overdue -= self._green_from_s.keys()
+        self._overdue |= {k for k, m in self._movements.items() if unserved_s[m].max() > limit_s}
 
     def shown(self, junction: int, state: str | None, time_s: float) -> str:
         """What to show in place of `state`, or of the state last asked for."""

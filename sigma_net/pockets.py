@@ -31,6 +31,8 @@ def jamming_pairs(topology: Topology) -> tuple[tuple[Pocket, Pocket], ...]:
     near = {road.approach for road in topology.network.roads if road.length_m < _POCKET_M}
     lanes = dict.fromkeys(m.from_lane for m in topology.movements if m.approach in near)
     pockets = [pocket for lane in lanes if (pocket := _pocket(topology, lane))]
+    # A light whose phases were split never feeds both of its twins at once.
+    pockets = [p for p in pockets if not topology.network.junctions[p.junction].is_split]
     return tuple(
         (a, b)
         for a, b in combinations(pockets, 2)

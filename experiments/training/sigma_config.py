@@ -50,7 +50,7 @@ class Config:
     scenarios: tuple[str, ...] = ()
     start_from: str | None = None
     seed: int = 0
-    iterations: int = 280
+    iterations: int = 180
     imitation_iterations: int = 4
     """The first of them, unless starting from weights."""
     minutes: float | None = None
@@ -61,7 +61,7 @@ class Config:
     """A longer scenario is trained on in random stretches of this length."""
     networks: int = 200
     validation_episodes: int = 16
-    validate_every: int = 40
+    validate_every: int = 45
     size: Size = field(default_factory=Size)
     learning: Learning = field(default_factory=Learning)
     reward: Reward = field(default_factory=Reward)
