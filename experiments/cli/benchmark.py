@@ -61,7 +61,7 @@ def _table(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A folder of SUMO configs.")],
     controllers: options.ControllersOption = EVERY_CONTROLLER,
     seeds: options.SeedsOption = "0-4",
-    timing: options.TimingOption = "resco,paper",
+    timing: Annotated[str, typer.Option(metavar="LIST", help="The timings.")] = "resco,paper",
     out: options.OutOption = None,
     resume: ResumeOption = False,
     overwrite: options.OverwriteOption = False,
@@ -69,7 +69,7 @@ def _table(
     ray: options.RayOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Delay of every controller on every network in a folder."""
+    """Every controller on every network in a folder."""
     from sigma_net.experiments.benchmarks import table
     from sigma_net.timing import as_timing
 
@@ -96,7 +96,10 @@ def _messages(
     ray: options.RayOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Delay as links fail, by default on an arterial and an overloaded grid."""
+    """Delay as message links fail.
+
+    The default scenarios are a short-block arterial and an overloaded grid.
+    """
     from sigma_net.experiments.benchmarks import messages
 
     tasks = _tasks(scenarios or messages.SCENARIOS, controller, timing, duration)
@@ -118,7 +121,10 @@ def _steering(
     ray: options.RayOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """The weight presets against balanced, and how often θ is served."""
+    """The presets against balanced, and obedience to θ.
+
+    The default scenarios are single and paper-grid.
+    """
     from sigma_net.experiments.benchmarks import steering
 
     tasks = _tasks(scenarios or steering.SCENARIOS, controller, timing, duration)
@@ -139,7 +145,10 @@ def _speed(
     overwrite: options.OverwriteOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """An episode's cost against bare libsumo and sumo-rl, by default on a 10×10 grid."""
+    """An episode's cost against bare libsumo and sumo-rl.
+
+    The default scenario is a 10×10 grid.
+    """
     from sigma_net.experiments.benchmarks import speed
 
     tasks = _tasks(scenarios or ["grid:10x10"], controller, timing, duration)
@@ -156,7 +165,10 @@ def _scaling(
     overwrite: options.OverwriteOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Time and memory a junction, by default on grids of 100 and 1,024."""
+    """Time and memory as networks grow.
+
+    The default scenarios are grids of 100 and 1,024 junctions.
+    """
     from sigma_net.experiments.benchmarks import scaling
 
     tasks = _tasks(scenarios or ["grid:10x10", "grid:32x32"], controller, timing, duration)
@@ -175,7 +187,7 @@ def _workers(
     overwrite: options.OverwriteOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Several workers against one, and a worker's memory over many episodes."""
+    """Several workers against one, and their memory."""
     from sigma_net.experiments.benchmarks import throughput
 
     (task,) = _tasks([scenario], controller, timing, duration)

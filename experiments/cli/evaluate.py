@@ -62,7 +62,10 @@ def command(
     wandb: options.WandbOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Compare controllers on a scenario: delay, and the paper's seven metrics."""
+    """Compare controllers on a scenario.
+
+    Reports delay and the paper's seven metrics, and writes a CSV file and report.html.
+    """
     from sigma_net.experiments.evaluation import Evaluation, run_evaluation
     from sigma_net.experiments.runs import output_folder
     from sigma_net.experiments.workers import InlineWorkers, open_workers
