@@ -50,7 +50,7 @@ def fit_phases(junction: Junction, arms: int, left_hand: bool) -> list[int]:
             if not m.is_crossing
         }
         shown = [{pairs[i] for i in pairs if row[i] > RED} for row in junction.service]
-        wanted = [phase & set(pairs.values()) for phase in plan]
+        wanted = [set(pairs.values()) & phase for phase in plan]
         found = [shown.index(phase) for phase in wanted if phase in shown]
         if sorted(found) == list(range(len(plan))) and len(shown) == len(plan):
             return found
@@ -91,8 +91,8 @@ class Observer:
             for m in movements
         ]
         first = topology.junction[self._driven] * arms
-        self._from, self._to = np.array(ends).T + first
-        self._turn = first * arms + [movement_index(i, j, arms) for i, j in ends]
+        self._from, self._to = np.array(ends, dtype=int).T + first
+        self._turn = first * arms + np.array([movement_index(i, j, arms) for i, j in ends], int)
         sharing = Counter(m.to_lane for m in movements)
         self._exit_part = np.array([1 / sharing[m.to_lane] for m in movements])
         self._place_neighbours(network, slots)

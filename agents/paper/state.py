@@ -118,7 +118,7 @@ class Layout:
         """g = diag(ρ, ρ, ρ', ρ) to the power `turns`."""
         movement = torch.from_numpy(symmetry.movement_rotation(self.arms))
         arm = torch.from_numpy(symmetry.arm_rotation(self.arms))
-        step: Tensor = torch.block_diag(movement, movement, arm, movement)  # type: ignore[no-untyped-call]
+        step: Tensor = torch.block_diag(movement, movement, arm, movement)
         return step[: self.size, : self.size].matrix_power(turns)
 
     def action_rotation(self, turns: int = 1) -> Tensor:

@@ -134,7 +134,8 @@ class OnlineTraining:
         scenario = self.scenarios[number % len(self.scenarios)]
         seed = int(np.random.default_rng([self.config.seed, number]).integers(*TRAINING_SEEDS))
         progress = number / max(self.config.episodes - 1, 1)
-        rewards, losses, queues = [], [], []
+        series: dict[str, list[float]] = {"reward": [], "value_loss": [], "queue": []}
+        rewards, losses, queues = series.values()
         with Episode(scenario, self.settings, seed) as episode:
             observer = Observer(episode.topology, self.controller.layout.arms, self.slots)
             view = self.controller.observe(observer, episode.snapshot)
@@ -147,9 +148,9 @@ class OnlineTraining:
                 if len(self.replay) >= self.config.batch_size:
                     losses.append(learner.learn(self.replay.sample(self.config.batch_size)))
                 rewards.append(earned.mean().item())
-                queues.append(snapshot.readings.queue @ episode.topology.lane_part / len(earned))
+                halted = float(snapshot.readings.queue @ episode.topology.lane_part)
+                queues.append(halted / len(earned))
                 view = after
-        series = {"reward": rewards, "value_loss": losses, "queue": queues}
         return {name: fmean(values) if values else None for name, values in series.items()}
 
     def _store(self, learner: ActorCritic | QLearner, summary: dict[str, Any]) -> None:
