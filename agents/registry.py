@@ -64,14 +64,14 @@ def make_controller(source: str | Path) -> Controller:
 
 def _from_checkpoint(path: Path) -> Controller:
     checkpoint = load_checkpoint(path)
-    if checkpoint.model == "sigma":
-        from sigma_net.agents.sigma.controller import SigmaController
-
-        build = SigmaController.from_checkpoint
-    else:
-        from sigma_net.agents.paper.controllers import from_checkpoint as build
     try:
-        return build(checkpoint)
+        if checkpoint.model == "sigma":
+            from sigma_net.agents.sigma.controller import SigmaController
+
+            return SigmaController.from_checkpoint(checkpoint)
+        from sigma_net.agents.paper.controllers import from_checkpoint
+
+        return from_checkpoint(checkpoint)
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         cause = " ".join(str(error).split())[:200]
         raise SigmaError(f"{path} does not fit the {checkpoint.model} model: {cause}") from error

@@ -64,7 +64,8 @@ class PassageLog:
         totals_s = map(self._vehicle.getAccumulatedWaitingTime, vehicles.ids)
         seen = zip(vehicles.ids, totals_s, *(column.tolist() for column in columns), strict=True)
         for name, waited_s, lane, position_m, speed_m_s, waiting_s in seen:
-            track = self._tracks[name] = gone.pop(name, None) or self._first_sight(name, position_m)
+            track = gone.pop(name) if name in gone else self._first_sight(name, position_m)
+            self._tracks[name] = track
             if track.halted_at_s is None and waited_s - waiting_s > track.waited_s:
                 unseen_s = self._elapsed_s + waited_s + waiting_s - track.waited_s
                 self._halt(track, time_s - min(unseen_s / 2, self._elapsed_s))

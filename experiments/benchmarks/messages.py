@@ -14,7 +14,7 @@ from sigma_net.experiments.studies.summary import (
     paired_cells,
 )
 
-SCENARIOS = ("arterial", "grid:3x3:2.5")
+SCENARIOS = ("arterial", "grid:3x3:2")
 ISOLATED, CONNECTED, RIVAL = "all links down", "all links up", "max-pressure"
 LOSSES = {ISOLATED: 1.0, "50% of links down": 0.5, "25% of links down": 0.25, CONNECTED: 0.0}
 

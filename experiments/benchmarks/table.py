@@ -101,7 +101,9 @@ def _tables(
     timing: str, by_controller: Mapping[str, Sequence[Row]], overall: Mapping[str, float]
 ) -> list[Table]:
     networks = [row["network"] for row in next(iter(by_controller.values()))]
-    means = [[name, *map(_mean_text, rows), overall[name]] for name, rows in by_controller.items()]
+    means: list[list[str | float]] = [
+        [name, *map(_mean_text, rows), overall[name]] for name, rows in by_controller.items()
+    ]
     worst = [[name, *map(_worst_text, rows)] for name, rows in by_controller.items()]
     return [
         Table(
