@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from typing import Any
-from xml.sax import SAXException
 
 import numpy as np
-import sumolib
 
 from sigma_net.junction import Junction
 from sigma_net.lanes import LaneGraph
@@ -18,6 +16,7 @@ from sigma_net.movements import read_movements
 from sigma_net.phases import sigma_states
 from sigma_net.programs import Program, green_phases, is_left_hand, read_programs
 from sigma_net.scenarios.errors import SigmaError
+from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.splitting import split_phases
 
@@ -109,7 +108,7 @@ def _read(
     scenario: Scenario, _stamps: tuple[int, ...], phases: str, lights: frozenset[str] | None
 ) -> Network:
     programs, left_hand = read_programs(scenario), is_left_hand(scenario.net_file)
-    net = _read_net(scenario)
+    net = read_net_file(scenario.net_file, internal=True)
     signalled: dict[str, list[Any]] = defaultdict(list)
     for edge in net.getEdges():
         for connection in (c for lane in edge.getLanes() for c in lane.getOutgoing()):
@@ -126,16 +125,6 @@ def _read(
             junctions.append(made)
     _check_chosen(lights or (), [junction.id for junction in junctions], skipped)
     return Network(net, tuple(junctions), skipped, left_hand)
-
-
-def _read_net(scenario: Scenario) -> Any:
-    try:
-        return sumolib.net.readNet(
-            str(scenario.net_file), withInternal=True, withPedestrianConnections=True, lxml=False
-        )
-    except (SAXException, OSError, EOFError, KeyError, ValueError, IndexError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise SigmaError(f"{scenario.net_file} is not a valid SUMO network: {cause}") from error
 
 
 def _junction(

@@ -31,6 +31,7 @@ class Simulation:
         self._log, self._options = log, options
         arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
         log.write_bytes(b"")
+        self._close: weakref.finalize
         if gui or any(user.alive for user in _libsumo_user):
             self.sumo, process = self._start_process(arguments, gui)
             self._close = weakref.finalize(self, _stop_process, self.sumo, process)

@@ -85,7 +85,7 @@ def turn_rows(network: Network) -> Iterator[Document]:
 
 
 def _junction(network: Network, junction: Junction, kind: str, neighbours: list[str]) -> Document:
-    arms = [
+    arms: list[Document] = [
         {
             "side": compass_point(arm.bearing_deg),
             "bearing_deg": round(arm.bearing_deg, 1),

@@ -12,6 +12,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from sigma_net.experiments.inspection.description import neighbour_links
 from sigma_net.experiments.report.palette import SERIES
@@ -37,7 +38,7 @@ def draw_network(network: Network, title: str, path: Path) -> None:
     """Write the picture in the format that the suffix of `path` names."""
     if path.suffix.lower() not in _FORMATS:
         raise SigmaError(f"cannot draw {path}: its name must end in {', '.join(_FORMATS)}")
-    left, bottom, right, top = network.net.getBoundary()
+    (left, bottom), (right, top) = network.net.getBBoxXY()
     shape = min(max((top - bottom) / max(right - left, 1), 0.4), 1.3)
     figure = Figure(figsize=(_WIDTH_INCHES, _WIDTH_INCHES * shape + 1), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel="metres")
@@ -79,7 +80,7 @@ def _draw_lights(axes: Axes, network: Network) -> None:
 def _add_labels(figure: Figure, axes: Axes, network: Network) -> None:
     """Name the lights, then the longest streets, leaving out any label that would cover another."""
     figure.draw_without_rendering()
-    labels = [
+    labels: list[Text] = [
         axes.annotate(
             _short(j.id), j.position, (0, 5), textcoords="offset points", color=_LIGHT, **_TEXT
         )

@@ -1,5 +1,6 @@
 """Read a sheet of turning counts, and write traffic that reproduces it."""
 
+import logging
 import random
 import re
 from collections import defaultdict
@@ -15,9 +16,12 @@ from sigma_net.scenarios.importing.turns import TurnFinder
 from sigma_net.scenarios.text import Row, read_table
 from sigma_net.scenarios.xmlfiles import add_element, write_xml
 
+logger = logging.getLogger(__name__)
+
 MAX_VEHICLES = 2_000_000
 MAX_SPAN_S = 31 * 86400
 _DAY_S = 86400
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum):?", re.IGNORECASE)
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))? ?(?:([ap])\.?m\.?)?", re.IGNORECASE)
 
 Span = tuple[float, float]
@@ -30,9 +34,7 @@ def read_counts(path: Path, net: Any, usual_span_s: Span) -> Counts:
     finder, counts = TurnFinder(net), Counts()
     seen: dict[Route, list[tuple[Span, Row]]] = defaultdict(list)
     total = 0
-    for row in read_table(path, ("from", "to", "count"), ("junction", "begin", "end")):
-        if not row["count"]:
-            continue
+    for row in _counted_rows(path):
         turn, span_s, count = finder.find(row), _span(row, usual_span_s), _count(row)
         for (begin_s, end_s), other in seen[turn]:
             if begin_s < span_s[1] and span_s[0] < end_s:
@@ -64,6 +66,14 @@ def write_counted(net: Any, counts: Counts, path: Path) -> int:
         add_element(root, "vehicle", id=index, depart=depart_s, route=names[route], **SMOOTH_ENTRY)
     write_xml(path, root)
     return len(vehicles)
+
+
+def _counted_rows(path: Path) -> list[Row]:
+    rows = read_table(path, ("from", "to", "count"), ("junction", "begin", "end"))
+    rows = [row for row in rows if row["to"] or not any(map(_TOTAL.fullmatch, row.cells.values()))]
+    if blank := [row.line for row in rows if not row["count"]]:
+        logger.warning("%s: rows with no count are skipped, the first on line %d", path, blank[0])
+    return [row for row in rows if row["count"]]
 
 
 def _count(row: Row) -> int:

@@ -10,12 +10,12 @@ from typing import Any
 from sigma_net.scenarios.atomic import atomic_path, write_atomic
 from sigma_net.scenarios.config import write_config
 from sigma_net.scenarios.errors import SigmaError
-from sigma_net.scenarios.generate.routes import read_net
 from sigma_net.scenarios.importing.counts import MAX_SPAN_S, read_counts, write_counted
 from sigma_net.scenarios.importing.osm import CREDIT, import_map, is_map
 from sigma_net.scenarios.importing.trial import TRIAL_S, bearable_share
 from sigma_net.scenarios.importing.trips import write_trips
 from sigma_net.scenarios.load import has_demand, load_scenario
+from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.paths import exists, expanded
 from sigma_net.scenarios.registry import is_built_in
 from sigma_net.scenarios.scenario import Scenario
@@ -86,7 +86,7 @@ def _with_demand(scenario: Scenario, recipe: Recipe, draft: Path) -> tuple[Scena
     for file in scenario.route_files:
         if file.parent == draft:
             file.unlink()
-    net, routes = read_net(scenario.net_file), draft / f"{scenario.name}.rou.xml"
+    net, routes = read_net_file(scenario.net_file), draft / f"{scenario.name}.rou.xml"
     if recipe.counts:
         hour_s = (span_s[0], span_s[0] + (recipe.duration_s or USUAL_DURATION_S))
         counts = read_counts(recipe.counts, net, hour_s)

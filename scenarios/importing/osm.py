@@ -10,8 +10,8 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from sigma_net.scenarios.errors import SigmaError
-from sigma_net.scenarios.generate.routes import read_net
 from sigma_net.scenarios.importing.driving_side import keeps_left
+from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.tools import run_tool
@@ -132,7 +132,7 @@ def import_map(
             raise SigmaError(f"{path} has no road that cars may use") from error
         raise
     net_file = (folder / "map.net.xml").rename(folder / f"{name}.net.xml")
-    net = read_net(net_file)
+    net = read_net_file(net_file)
     if not net.getTrafficLights() and not guess_lights:
         logger.warning("%s marks no signals at junctions; --guess-lights adds some", path.name)
     places = write_xml(folder / f"{name}.poi.xml", _places(found, net))

@@ -1,6 +1,7 @@
 """Find the turn that a row of a count sheet means."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -102,7 +103,7 @@ def _by_id(text: str, edges: list[Any]) -> list[Any]:
 
 
 def _key(text: str) -> str:
-    return re.sub(r"[\W_]+", "", text.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _described(text: str, edges: list[Any], *, is_approach: bool) -> list[Any]:
@@ -126,7 +127,8 @@ def _nearest(edges: list[Any], bearing: Callable[[Any], float], wanted_deg: floa
 
 def _ways(approach: Any, nodes: set[Any]) -> Iterator[Way]:
     """The shortest way from an approach to each edge that leaves one of the junction's nodes."""
-    queue, seen = [(approach,)], {approach}
+    queue: list[Way] = [(approach,)]
+    seen = {approach}
     for way in queue:
         for edge in way[-1].getAllowedOutgoing("passenger"):
             if edge not in seen and not edge.getFunction():

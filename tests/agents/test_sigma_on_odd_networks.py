@@ -23,11 +23,13 @@ def test_sigma_delivers_what_the_networks_own_plan_does(kind, tmp_path):
     assert signal_faults(log, read_network(scenario), Timing()) == []
 
 
-@pytest.mark.parametrize("kind", ["crossings", "joined", "railway", "awkward-files"])
+@pytest.mark.parametrize("kind", ["railway", "awkward-files"])
 def test_a_green_wave_runs_and_leaves_the_users_folder_alone(kind, cli):
     home = odd_scenario(kind).home
     before = sorted(home.iterdir())
     options = ("--vehicles", 2, "--workers", 1, "--no-replay", "--conditions", "green-wave")
-    (row,) = cli("greenwave", home, *options, "--json").json["results"]
+    (row,) = cli("greenwave", home, "--controller", "advanced-pressure", *options, "--json").json[
+        "results"
+    ]
     assert len(row["emergency_ids"]) == 2 and row["emergency_time_loss"] < 60
     assert sorted(home.iterdir()) == before

@@ -158,3 +158,11 @@ def test_an_exported_built_in_can_be_moved_and_is_not_overwritten_unasked(cli):
     assert (scenario.net_file.parent, scenario.end_s) == (moved, 60)
     assert scenario.net_file.read_bytes() == load_scenario("grid:1x2").net_file.read_bytes()
     assert scenario.route_files[0].read_text() == "<routes/>"
+
+
+@pytest.mark.parametrize("command", ["inspect", "scenario"])
+def test_a_network_that_is_xml_but_not_sumos_gives_one_line(cli, command):
+    Path("hand.net.xml").write_text(
+        '<net version="1.20"><edge id="a"><lane id="a_0"/></edge></net>'
+    )
+    assert "hand.net.xml is not a valid SUMO network" in cli(command, "hand.net.xml").error

@@ -42,6 +42,11 @@ def test_street_names_serve_and_a_lone_light_needs_no_name(tmp_path):
     assert counts == {HOUR: {("A0-C", "C-A2"): 1200}}
 
 
+def test_totals_are_not_counted_and_a_blank_count_is_announced(tmp_path, caplog):
+    counts = counted(tmp_path, "from,to,count\nW-L,left,\nW-L,L-R,4\nTotal,,4")
+    assert counts == {HOUR: {("W-L", "L-R"): 4}} and "the first on line 2" in caplog.text
+
+
 def test_a_joined_light_is_counted_from_end_to_end(tmp_path):
     counts = counted(tmp_path, "from,to,count\nwest,through,5", "joined")
     assert counts == {HOUR: {("W-L", "L-R", "R-E"): 5}}

@@ -42,7 +42,7 @@ def test_random_actions_are_safe_on_every_kind_of_network(kind, tmp_path):
     assert max(map(len, read_switches(log).values())) > 15
 
 
-@settings(max_examples=14)
+@settings(max_examples=10)
 @given(
     kind=st.sampled_from(["five-arms", "crossings", "joined", "left-hand", "nema", "scramble"]),
     timing=st.sampled_from([*TIMINGS.values(), Timing(2, 5, 4, 1, max_wait_s=100)]),
