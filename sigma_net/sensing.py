@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import repeat
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -24,6 +23,22 @@ _SURE_SHARE = 0.3  # A vehicle this likely to be bound for a lane stands in its 
 _TURN_PRIOR = {"straight": 1.0, "left": 0.4, "right": 0.4, "u-turn": 0.05, "crossing": 1.0}
 _USAGE_MEMORY_S = 600.0
 _USAGE_SCALE_M = 20.0
+
+
+Value = TypeVar("Value")
+
+
+class _Lazy(Generic[Value]):
+    """`cached_property` without the lock that Python 3.11 takes at each first use."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__
+
+    def __get__(self, readings: "Readings | None", _owner: type) -> Value:
+        if readings is None:
+            return self  # type: ignore[return-value]
+        value = readings.__dict__[self._name] = self._compute(readings)
+        return value
 
 
 @dataclass(frozen=True)
@@ -63,114 +78,113 @@ class Readings:
         self._speed_m_s, self._waiting_s = speed_m_s, waiting_s
         self._cell = detector * (len(ZONES_M) + 1) + _ZONE_ENDS.searchsorted(distance_m)
         self._is_halted = speed_m_s < HALTED_M_S
+        self._moving, self._halted = self._by_zone(share, self._is_halted)
         self._usage_before, self._kept = sensors.usage, sensors.usage_kept
         self._sensors = sensors
 
-    @cached_property
+    @_Lazy
     def halted(self) -> Floats:
         """[M, zone]: vehicles standing before the stop line."""
         return self._halted[self._detectors.approach]
 
-    @cached_property
+    @_Lazy
     def moving(self) -> Floats:
         """[M, zone]: vehicles on their way to it."""
         return self._moving[self._detectors.approach]
 
-    @cached_property
+    @_Lazy
     def speeds(self) -> Floats:
         """[M, zone]: the sum of their speeds, in m/s."""
-        return self._by_zone(self._share * self._speed_m_s)[self._detectors.approach]
+        return self._by_zone(self._share * self._speed_m_s, False)[0, self._detectors.approach]
 
-    @cached_property
+    @_Lazy
     def queue(self) -> Floats:
         """[M]: all halted vehicles in sight."""
         return self.halted @ _ALL_ZONES
 
-    @cached_property
+    @_Lazy
     def queue_m(self) -> Floats:
         """[M]: from the stop line to the last halted vehicle."""
         return self._most(self._queued, self._distance_m)[self._detectors.approach]
 
-    @cached_property
+    @_Lazy
     def longest_wait_s(self) -> Floats:
         """[M]: the longest that any of them has stood."""
-        return self._most(self._queued, self._waiting_s)[self._detectors.approach]
+        return self._longest_wait_s[self._detectors.approach]
 
-    @cached_property
+    @_Lazy
     def stalled_s(self) -> Floats:
         """[M]: how long the first vehicle has stood at the stop line."""
         at_line = self._distance_m < _AT_LINE_M
         return self._most(at_line, self._waiting_s)[self._detectors.approach]
 
-    @cached_property
+    @_Lazy
     def has_demand(self) -> Bools:
         """[M]: whether anyone is on the lane, or at the stop line of a very short one."""
         present = np.zeros(self._detectors.count, bool)
         present[self._detector[(self._share == 1) | (self._distance_m < _AT_LINE_M)]] = True
         return present[self._detectors.approach]
 
-    @cached_property
+    @_Lazy
     def exit_halted(self) -> Floats:
         """[M]: vehicles standing just past the junction."""
         return (self._halted @ _EXIT_ZONES)[self._detectors.exit]
 
-    @cached_property
+    @_Lazy
     def exit_moving(self) -> Floats:
         """[M]: vehicles driving away from it."""
         return (self._moving @ _EXIT_ZONES)[self._detectors.exit]
 
-    @cached_property
+    @_Lazy
     def exit_room_m(self) -> Floats:
         """[M]: free road from the junction to the first halted vehicle."""
         taken_m = self._most(self._queued, EXIT_REACH_M + VEHICLE_SPACE_M - self._distance_m)
         return np.maximum(EXIT_REACH_M - taken_m[self._detectors.exit], 0)
 
-    @cached_property
+    @_Lazy
     def inside_halted(self) -> Floats:
         """[M]: vehicles standing on the movement's path through the junction."""
         return self._halted[self._detectors.inside, 0]
 
-    @cached_property
+    @_Lazy
     def inside_moving(self) -> Floats:
         """[M]: vehicles driving along that path."""
         return self._moving[self._detectors.inside, 0]
 
-    @cached_property
+    @_Lazy
     def inside_wait_s(self) -> Floats:
         """[M]: the longest that a vehicle has stood on that path."""
-        return self._most(self._queued, self._waiting_s)[self._detectors.inside]
+        return self._longest_wait_s[self._detectors.inside]
 
-    @cached_property
+    @_Lazy
     def usage(self) -> Floats:
         """[M]: a fading count of the vehicles seen driving through, in this episode."""
         return self._usage_before * self._kept + self.inside_moving * self._sensors.usage_gain
 
-    @cached_property
+    @_Lazy
     def turn_share(self) -> Floats:
         """[M]: the estimated part of its lane's traffic that takes the movement."""
         evidence = self.usage + self._sensors.turn_prior
         return evidence / self._topology.lane_sums(evidence)
 
-    @cached_property
-    def _halted(self) -> Floats:
-        return self._by_zone(self._share * self._is_halted)
+    @_Lazy
+    def _longest_wait_s(self) -> Floats:
+        return self._most(self._queued, self._waiting_s)
 
-    @cached_property
-    def _moving(self) -> Floats:
-        return self._by_zone(self._share * ~self._is_halted)
-
-    @cached_property
+    @_Lazy
     def _queued(self) -> Bools:
         return self._is_halted & (self._share > _SURE_SHARE) & (self._distance_m <= REACH_M)
 
-    def _by_zone(self, values: Floats) -> Floats:
+    def _by_zone(self, values: Floats, side: Bools | bool) -> Floats:
+        """[2, detector, zone]: sums of the values whose `side` is false, and of the others."""
         width = len(ZONES_M) + 1
-        sums = np.bincount(self._cell, values, self._detectors.count * width)
-        return sums.reshape(-1, width)[:, :-1].astype(float, copy=False)
+        size = self._detectors.count * width
+        sums = np.bincount(self._cell + side * size, values, 2 * size)
+        return sums.reshape(2, -1, width)[:, :, :-1].astype(float, copy=False)
 
     def _most(self, chosen: Bools, values: Floats) -> Floats:
         most = np.zeros(self._detectors.count)
-        np.maximum.at(most, self._detector[chosen], values[chosen])
+        np.maximum.at(most, self._detector, values * chosen)
         return most
 
 

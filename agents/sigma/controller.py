@@ -37,4 +37,4 @@ class SigmaController(Controller):
     def scores(self, snapshot: Snapshot) -> Floats:
         """[J, P]: the policy's logits."""
         observation = self._observer.observe(snapshot)
-        return self.model(self._observer.graph, observation, snapshot.mask.shape[1])[0].numpy()
+        return self.model.scores(self._observer.graph, observation, snapshot.mask.shape[1]).numpy()

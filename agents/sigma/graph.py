@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
@@ -36,6 +36,12 @@ class Graph:
     channel_road: Tensor
     channel_features: Tensor
     """[channel, feature]; the first is 1 for a channel that runs back."""
+
+    @cached_property
+    def edge_index(self) -> Tensor:
+        """[2, pair]: each channel with each movement that hears it, for PyTorch Geometric."""
+        with torch.inference_mode(False):  # Training may use the same graph later.
+            return torch.stack([self.heard_channel, self.heard_movement])
 
     def _index_ranges(self) -> dict[str, int]:
         """For each field that is an index, how many things it can point to."""

@@ -67,7 +67,7 @@ class RoadMessages(MessagePassing):
         sent = _sums(movements, graph.sent_movement, graph.sent_channel, len(channels_up))
         hidden = self.read(torch.cat([sent, graph.channel_features], 1)).relu_()
         heard = self.propagate(
-            torch.stack([graph.heard_channel, graph.heard_movement]),
+            graph.edge_index,
             x=(self.write(hidden) * channels_up[:, None], None),
             size=(len(channels_up), len(movements)),
         )
@@ -95,6 +95,18 @@ class ActorCritic(nn.Module):
 
     def forward(self, graph: Graph, observation: Observation, width: int) -> Output:
         """`width` is at least the most phases that any junction has."""
+        scores, phases, whole, hidden = self._encoded(graph, observation, width)
+        shown = torch.zeros_like(whole).index_add_(
+            0, graph.phase_junction, phases * observation.phases[:, :1]
+        )
+        return Output(scores, torch.cat([whole, shown], 1), hidden)
+
+    def scores(self, graph: Graph, observation: Observation, width: int) -> Tensor:
+        """The policy's logits alone, which is all that acting needs."""
+        return self._encoded(graph, observation, width)[0]
+
+    def _encoded(self, graph: Graph, observation: Observation, width: int) -> tuple[Tensor, ...]:
+        """The scores, and the codes of the phases, the junctions and the movements."""
         part = observation.movements[:, PART, None]
         sensed = self.sense(observation.movements).relu_()
         context = self.context(self._by_junction(sensed * part, graph))
@@ -107,14 +119,12 @@ class ActorCritic(nn.Module):
 
         count = len(graph.phase_junction)
         greens = _sums(lanes, graph.green_movement, graph.green_slot, count * GREEN_GRADES)
-        inputs = greens.view(count, -1), whole[graph.phase_junction], observation.phases
+        own = whole.index_select(0, graph.phase_junction)
+        inputs = greens.view(count, -1), own, observation.phases
         phases = self.phase(torch.cat(inputs, 1)).relu_()
         scores = phases.new_full((graph.junction_count, width), NEVER)
         scores[graph.phase_junction, graph.phase_number] = self.actor(phases)[:, 0]
-        shown = torch.zeros_like(whole).index_add_(
-            0, graph.phase_junction, phases * observation.phases[:, :1]
-        )
-        return Output(scores, torch.cat([whole, shown], 1), hidden)
+        return scores, phases, whole, hidden
 
     def value(self, summary: Tensor, hindsight: Tensor) -> Tensor:
         """The expected return of each junction."""
