@@ -55,6 +55,15 @@ def command(
             " not tracked) and planner-down (the model is off); or all.",
         ),
     ] = "no-priority,local-preemption,green-wave",
+    notice: Annotated[
+        int,
+        typer.Option(
+            metavar="SECONDS",
+            min=0,
+            max=600,
+            help="How long before a sent vehicle sets off its call is made.",
+        ),
+    ] = 30,
     fallback: FallbackOption = "keywords",
     bluelight: BluelightOption = False,
     timing: options.TimingOption = "paper",
@@ -94,6 +103,7 @@ def command(
         vehicles=None if existing else vehicles or _DEFAULT_VEHICLES,
         bluelight=bluelight,
         fallback=fallback,
+        notice_s=0 if existing else notice,
         replay=replay,
     )
     tasks = comparison.tasks()

@@ -35,6 +35,7 @@ class Comparison:
     settings: Settings
     bluelight: bool = False
     fallback: str = "keywords"
+    notice_s: float = 0.0
     replay: bool = True
 
     def tasks(self) -> list[WaveTask]:
@@ -47,7 +48,9 @@ class Comparison:
             record = self.replay and seed == self.seeds[0]
             episode = EpisodeTask(self.scenario, self.controller, seed, self.settings, None, record)
             tasks += [
-                WaveTask(episode, condition, calls or None, self.bluelight, self.fallback)
+                WaveTask(
+                    episode, condition, calls or None, self.bluelight, self.fallback, self.notice_s
+                )
                 for condition in self.conditions
             ]
         return tasks
@@ -109,6 +112,7 @@ def _document(comparison: Comparison, rows: list[dict[str, Any]]) -> dict[str, A
         controller=str(comparison.controller),
         seeds=list(comparison.seeds),
         vehicles=comparison.vehicles or "the scenario's own",
+        notice_s=comparison.notice_s,
         bluelight=comparison.bluelight,
     )
     if down := [row for row in rows if row["condition"] == PLANNER_DOWN]:

@@ -38,6 +38,8 @@ class WaveTask:
     bluelight: bool = False
     fallback: str = "keywords"
     """What reads the calls while the planner's model is down."""
+    notice_s: float = 0.0
+    """How long before its vehicle sets off a call is made."""
 
 
 def run_wave(task: WaveTask) -> Outcome:
@@ -75,11 +77,12 @@ def with_emergencies(outcome: Outcome, condition: str, vehicles: Sequence[str]) 
 
 
 class _Dispatcher:
-    """A hook that sends the vehicles, and asks for priority as each one sets off."""
+    """A hook that sends the vehicles, and asks for priority as each call is made."""
 
     def __init__(self, task: WaveTask) -> None:
         self._task = task
         self._waiting = deque(sorted(task.calls or (), key=lambda call: call.depart_s))
+        self._uncalled = self._waiting.copy()
         self._spotter = Spotter()
         self._planner: Planner | None = None
         self.vehicles: list[str] = []
@@ -94,26 +97,29 @@ class _Dispatcher:
             )
 
     def before_decision(self, episode: Episode) -> None:
+        is_local = self._task.condition == LOCAL_PREEMPTION
+        notice_s = 0.0 if is_local else self._task.notice_s
+        while self._uncalled and self._uncalled[0].depart_s <= episode.time_s + notice_s:
+            call = self._uncalled.popleft()
+            self._request(episode, replace(call, depart_s=max(call.depart_s, episode.time_s)))
         while self._waiting and self._waiting[0].depart_s <= episode.time_s:
-            call = self._waiting.popleft()
-            dispatch(episode, call)
-            self._request(episode, call.vehicle, call.route)
+            dispatch(episode, self._waiting.popleft())
         if self._task.calls is None:
             for vehicle in self._spotter.newcomers(episode):
-                self._request(episode, vehicle, route_ahead(episode, vehicle))
+                self._request(episode, Call(vehicle, route_ahead(episode, vehicle), episode.time_s))
 
     def finish(self, episode: Episode) -> None:
         """Nothing to do."""
 
-    def _request(self, episode: Episode, vehicle: str, route: tuple[str, ...]) -> None:
-        self.vehicles.append(vehicle)
-        if self._task.condition == NO_PRIORITY or not self._is_understood(route):
+    def _request(self, episode: Episode, call: Call) -> None:
+        self.vehicles.append(call.vehicle)
+        if self._task.condition == NO_PRIORITY or not self._is_understood(call.route):
             return
         self.prioritised += 1
         if self._task.condition == ESTIMATES:
-            episode.priorities.expect(route)
+            episode.priorities.expect(call.route, call.depart_s)
         else:
-            episode.priorities.track(vehicle, route)
+            episode.priorities.track(call.vehicle, call.route, call.depart_s)
 
     def _is_understood(self, route: tuple[str, ...]) -> bool:
         text = f"Ambulance from edge {route[0]} to edge {route[-1]}"

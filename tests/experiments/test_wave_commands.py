@@ -81,6 +81,24 @@ def test_a_planner_that_is_down_with_no_fallback_gives_no_priority(cli, tmp_path
     assert run.job_type == "greenwave"
 
 
+def test_notice_readies_the_first_junction_without_moving_the_departures(cli, tmp_path):
+    config = write_config(odd_scenario("five-arms"), tmp_path / "odd.sumocfg")
+    arguments = ("--controller", "native", "--conditions", "green-wave", "--vehicles", 3)
+    sudden, warned = (
+        cli("greenwave", config, *arguments, "--notice", notice_s, *GREENWAVE).json["results"][0]
+        for notice_s in (0, 30)
+    )
+    due_s = [
+        [
+            float(trip.get("depart")) - float(trip.get("departDelay"))
+            for trip in map(trips(row).get, row["emergency_ids"])
+        ]
+        for row in (sudden, warned)
+    ]
+    assert due_s[0] == due_s[1]
+    assert warned["emergency_time_loss"] < sudden["emergency_time_loss"]
+
+
 def test_greenwave_measures_the_vehicles_of_the_route_file(cli, town_with_medic):
     arguments = ("--controller", "native", "--existing", *GREENWAVE)
     rows = by_condition(cli("greenwave", town_with_medic, *arguments).json)
