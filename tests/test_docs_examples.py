@@ -2,7 +2,8 @@
 
 A page's `python` blocks run in order as one script, unless `<!-- not run -->` stands before one.
 Every `sigma-net` line in a shell block must parse, and runs if `<!-- run -->` stands before the
-block. A `toml` block that names a model must be a valid training config. Links must resolve.
+block. A `toml` block that names a model must be a valid training config. Links must resolve,
+and the reference pages must name the commands, options and keys that exist.
 """
 
 import re
@@ -12,14 +13,16 @@ from pathlib import Path
 import pytest
 import typer
 
-from sigma_net.experiments.cli.main import build_app
+from sigma_net.agents.registry import CONTROLLERS
+from sigma_net.experiments.cli.main import COMMANDS, build_app
 from sigma_net.experiments.training.job import new_job
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+HOMES = ("", "sigma_net", "experiments/cli")
 BLOCK = re.compile(r"(?:<!-- (run|not run) -->\s*)?^```(\w*)\n(.*?)^```", re.M | re.S)
 
-pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def command_lines(code):
@@ -38,6 +41,7 @@ def check_parses(words):
         command.make_context("sigma-net", list(words)).close()
 
 
+@every_page
 def test_examples_work(page, cli):
     script = {"__name__": "__main__"}
     for mark, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
@@ -56,7 +60,58 @@ def test_examples_work(page, cli):
             assert new_job("example.toml", {}).model in code
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def code_words(page):
+    """The words that a page sets in backticks."""
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]*)`", prose(page)))))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def option_names(command):
+    own = {name for option in command.params for name in (*option.opts, *option.secondary_opts)}
+    return own.union(*map(option_names, getattr(command, "commands", {}).values()))
+
+
+@every_page
 def test_links_resolve(page):
-    prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", re.sub(r"`[^`]*`", "", prose))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)", re.sub("`[^`]*`", "", prose(page)))
+    for file, anchor in links:
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+@pytest.mark.parametrize("index", ["README.md", "docs/README.md"])
+def test_every_page_is_listed(index):
+    listed = prose(ROOT / index)
+    assert [p.name for p in PAGES if p.name != "README.md" and f"{p.name})" not in listed] == []
+
+
+def test_the_command_line_page_is_current():
+    words = code_words(ROOT / "docs/command-line.md")
+    assert {*COMMANDS, *CONTROLLERS} <= words
+    named = {word for word in words if word.startswith("--")} - {"--help"}
+    assert named <= option_names(typer.main.get_command(build_app()))
+
+
+def test_the_files_that_the_architecture_names_exist():
+    for name in re.findall(r"`([\w/]+(?:\.py|/))`", prose(ROOT / "docs/architecture.md")):
+        assert any((ROOT / folder / name).exists() for folder in HOMES), name
+
+
+def test_the_formats_page_names_every_key(cli):
+    instruction = "Ambulance from the stadium to City Hospital"
+    [plan] = cli("plan", "town", instruction, "--backend", "keywords", "--json").json["plans"]
+    run = cli(
+        *("run", "town", "-i", f"5 {instruction}", "--backend", "keywords", "--json"),
+        *("--controller", "max-pressure", "--duration", 30),
+    ).json
+    keys = {*plan, *plan["intersections"][0], *run, *run["results"][0]}
+    assert keys <= code_words(ROOT / "docs/formats.md")

@@ -27,8 +27,9 @@ TABULATED = {
     **{key: key.upper() for key in ("aql", "apc", "tc", "atp")},
 }
 GLOSSARY = (
-    "AWT: mean wait. AMWT: mean longest wait. AEWT: mean wait of emergency vehicles. AQL: mean "
-    "queue. APC: mean phase change. TC: transition consistency. ATP: mean throughput."
+    "AWT: mean wait at a light. AMWT: mean longest wait on an approach. AEWT: AWT of emergency "
+    "vehicles. AQL: mean queue on an approach. APC: share of green movements that changes at a "
+    "decision. TC: share of changes in cycle order. ATP: vehicles through a junction a decision."
 )
 
 

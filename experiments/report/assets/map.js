@@ -146,7 +146,7 @@ class Projection {
       named.add(road.name);
       pen.save();
       pen.translate(x, y);
-      pen.rotate(Math.atan(dy / dx));
+      pen.rotate(Math.atan(dy / dx) - (dy / dx > 3 ? Math.PI : 0)); // Steep names all read upwards.
       write(pen, road.name, 0, 0, "#7b8696");
       pen.restore();
     });
