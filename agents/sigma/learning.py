@@ -25,9 +25,9 @@ class Learning:
     epochs: int = 4
     batch_decisions: int = 700
     clip: float = 0.2
-    entropy: float = 0.015
+    entropy: float = 0.04
     """Falls to zero with the learning rate."""
-    value_weight: float = 0.1
+    value_weight: float = 0.25
     forecast_weight: float = 1.0
     """Weight of foreseeing each lane's traffic, which teaches messages faster than rewards do."""
     priority_weight: float = 0.5

@@ -11,7 +11,7 @@ from sigma_net.scenarios.errors import SigmaError
 class Variety:
     """The share of episodes that get each condition."""
 
-    paper_timing: float = 0.35
+    paper_timing: float = 0.5
     """The others use `resco` timing."""
     sigma_phases: float = 0.12
     link_loss: float = 0.15
@@ -31,8 +31,8 @@ class Reward:
     """How outcomes become advantages. Rates are for 10 s."""
 
     discount: float = 0.94
-    trace: float = 0.75
-    """GAE's λ."""
+    trace: float = 0.85
+    """GAE's λ. The critic underrates a change of phase's cost, so a low value changes too often."""
     exit_share: float = 0.6
     """How much a junction answers for time lost on the roads that lead away from it."""
     neighbour_share: float = 0.1
@@ -50,7 +50,7 @@ class Config:
     scenarios: tuple[str, ...] = ()
     start_from: str | None = None
     seed: int = 0
-    iterations: int = 180
+    iterations: int = 200
     imitation_iterations: int = 4
     """The first of them, unless starting from weights."""
     minutes: float | None = None
@@ -61,7 +61,7 @@ class Config:
     """A longer scenario is trained on in random stretches of this length."""
     networks: int = 200
     validation_episodes: int = 16
-    validate_every: int = 45
+    validate_every: int = 50
     size: Size = field(default_factory=Size)
     learning: Learning = field(default_factory=Learning)
     reward: Reward = field(default_factory=Reward)

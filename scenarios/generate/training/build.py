@@ -34,7 +34,11 @@ def build_random(folder: Path, *arguments: str) -> Scenario:
     if habits.crossings:
         _add_walkers(demand, net, net_file, rng)
     routes = demand.write(folder / "random.rou.xml")
-    return Scenario("random", net_file, (routes,), end_s=DURATION_S, announces_emergencies=True)
+    # SUMO now and then loses a walker's way between the two sides of a very short street.
+    options = (("ignore-route-errors", "true"),) if habits.crossings else ()
+    return Scenario(
+        "random", net_file, (routes,), end_s=DURATION_S, options=options, announces_emergencies=True
+    )
 
 
 def _add_walkers(demand: Demand, net: sumolib.net.Net, net_file: Path, rng: random.Random) -> None:
