@@ -74,7 +74,7 @@ class Summary:
         if abs(row["ratio"] - 1) < 0.005:
             return f"leaves {name} the same"
         verb = "raises" if row["ratio"] > 1 else "lowers"
-        return f"{verb} {name} by {abs(row['ratio'] - 1):.0%} (p {_p_text(row['p_value'], '= ')})"
+        return f"{verb} {name} by {abs(row['ratio'] - 1):.0%} ({_p_text(row['p_value'])})"
 
     def tables(self) -> list[Table]:
         """The means, and the paired tests."""
@@ -132,7 +132,7 @@ class Summary:
         }
 
 
-PAIRED_COLUMNS = ("Against", "Ratio", "p", "Cohen's d")
+PAIRED_COLUMNS = ("Against", "Ratio", "t-test", "Cohen's d")
 
 
 def paired_cells(row: Row) -> list[str | float | None]:
@@ -154,7 +154,7 @@ def interval_text(row: Row) -> str | None:
     return f"{mean} [{low}, {high}]"
 
 
-def _p_text(p_value: float | None, equals: str = "") -> str:
+def _p_text(p_value: float | None) -> str:
     if p_value is None:
-        return "needs two seeds"
-    return "< 0.001" if p_value < 0.001 else f"{equals}{p_value:.3f}"
+        return "p needs two seeds"
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
