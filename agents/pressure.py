@@ -50,7 +50,7 @@ class AdvancedPressure(MaxPressure):
         self,
         lesser_green: float = 0.6,
         exit_weight: float = 0.5,
-        hold: float = 2.0,
+        hold: float = 1.3,
         arrivals: float = 0.5,
     ) -> None:
         super().__init__(lesser_green, exit_weight)

@@ -15,6 +15,9 @@ _SHARPNESS = 6.0
 class Teacher(AdvancedPressure):
     """Scores a phase on the paper's five utilities, with advanced pressure for the queue."""
 
+    def __init__(self) -> None:
+        super().__init__(lesser_green=0.6, exit_weight=0.5, hold=2.0, arrivals=0.5)
+
     def scores(self, snapshot: Snapshot) -> Floats:
         topology = self.topology
         _, fairness, _, cycle, stability = emphasis(snapshot.weights)
