@@ -72,6 +72,7 @@ class SignalEnv(ParallelEnv):
     """An action is the phase wanted. One that `info["action_mask"]` rules out holds the phase."""
 
     metadata = {"name": "sigma_net_v0", "render_modes": ["human"], "is_parallelizable": True}  # noqa: RUF012
+    _episode: Episode | None
 
     def __init__(
         self,
@@ -121,7 +122,7 @@ class SignalEnv(ParallelEnv):
         return self._episode
 
     @cached_property
-    def observation_spaces(self) -> dict[str, Box]:  # type: ignore[override]
+    def observation_spaces(self) -> dict[str, Box]:
         """One `Box` for all. The length of a user's own observation is found by calling it."""
         if self._observation is None:
             space = Box(0.0, 1.0, (default_size(topology_of(self.network)),))
@@ -232,12 +233,12 @@ class SignalEnv(ParallelEnv):
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._forget_episode()
 
     def _forget_episode(self) -> None:
         self.agents = []
-        self._episode: Episode | None = None
+        self._episode = None
         self._holds: dict[str, int] = {}
         self._controllers: list[_Controller] = []
 

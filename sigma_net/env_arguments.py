@@ -56,9 +56,10 @@ def theta_pairs(junction: Junction, theta: Sequence[Any]) -> list[EdgePair]:
     """θ in either form, as pairs of edges. Entry i·k + n is from arm i to the nth arm after it."""
     if all(np.shape(entry) == (2,) for entry in theta):
         return [(approach, exit_id) for approach, exit_id in theta]
-    k, pairs = len(junction.arms), []
+    k = len(junction.arms)
     if np.shape(theta) != (k * k,) or not set(theta) <= {0, 1}:
         raise SigmaError(f"θ at {junction.id} is {k * k} zeros and ones, or (approach, exit) pairs")
+    pairs: list[EdgePair] = []
     for entry in np.flatnonzero(theta).tolist():
         pairs += junction.edge_pairs(entry // k, (entry // k + entry) % k)
     if any(theta) and not pairs:

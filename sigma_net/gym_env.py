@@ -22,7 +22,7 @@ class JunctionEnv(gymnasium.Env):
     def __init__(
         self, scenario: str | Path | Scenario = "single", light: str | None = None, **options: Any
     ) -> None:
-        chosen = {} if light is None else {"lights": light}
+        chosen: dict[str, Any] = {} if light is None else {"lights": light}
         self.parallel: SignalEnv = parallel_env(scenario, **options | chosen)
         agents = self.parallel.possible_agents
         if len(agents) > 1:
