@@ -25,9 +25,11 @@ class Learning:
     epochs: int = 4
     batch_decisions: int = 700
     clip: float = 0.2
-    entropy: float = 0.04
+    entropy: float = 0.01
     """Falls to zero with the learning rate."""
-    value_weight: float = 0.25
+    value_weight: float = 0.08
+    teacher_weight: float = 0.02
+    """A weak pull toward the teacher, which stops PPO's noise from adding up where data is thin."""
     forecast_weight: float = 1.0
     """Weight of foreseeing each lane's traffic, which teaches messages faster than rewards do."""
     priority_weight: float = 0.5
@@ -46,7 +48,9 @@ class Decisions(NamedTuple):
     serves_theta: Tensor
     action: Tensor
     log_probability: Tensor
-    """Of every phase, under the policy that acted or under the teacher."""
+    """Of every phase, under the policy that acted."""
+    taught: Tensor
+    """The teacher's probability of every phase."""
     advantage: Tensor
     value_target: Tensor
     hindsight: Tensor
@@ -118,16 +122,14 @@ def update(
         log_policy, taken = log_policy[chose], Decisions(*(part[chose] for part in taken))
         if len(log_policy) < 2:
             continue
-        terms = (
-            _imitation_terms(log_policy, taken)
-            if imitates
-            else _ppo_terms(log_policy, taken, learning)
-        )
+        terms = {} if imitates else _ppo_terms(log_policy, taken, learning)
+        terms["teacher_loss"] = -(taken.taught * log_policy).sum(-1).mean()
         terms["entropy"] = -(log_policy.exp() * log_policy).sum(-1).mean()
         terms["priority_loss"] = priority_loss(log_policy, taken.serves_theta & taken.mask).mean()
         terms["value_loss"], terms["forecast_loss"] = value_loss, forecast_loss
         loss = (
-            terms["policy_loss"]
+            terms.get("policy_loss", 0)
+            + (1 if imitates else learning.teacher_weight) * terms["teacher_loss"]
             + learning.value_weight * value_loss
             + learning.forecast_weight * forecast_loss
             + learning.priority_weight * terms["priority_loss"]
@@ -140,10 +142,6 @@ def update(
         for name, term in terms.items():
             history[name].append(term.item())
     return {name: sum(values) / len(values) for name, values in history.items()}
-
-
-def _imitation_terms(log_policy: Tensor, taken: Decisions) -> dict[str, Tensor]:
-    return {"policy_loss": -(taken.log_probability.exp() * log_policy).sum(-1).mean()}
 
 
 def _ppo_terms(log_policy: Tensor, taken: Decisions, learning: Learning) -> dict[str, Tensor]:
@@ -182,6 +180,7 @@ def _batch(chosen: Sequence[tuple[Experience, Tensor]]) -> Experience:
         decisions.append(
             taken._replace(
                 mask=nn.functional.pad(taken.mask, room),
+                taught=nn.functional.pad(taken.taught, room),
                 serves_theta=nn.functional.pad(taken.serves_theta, room),
                 log_probability=nn.functional.pad(taken.log_probability, room, value=NEVER),
             )

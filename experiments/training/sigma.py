@@ -1,5 +1,6 @@
 """Train `sigma`: imitate a rule, then improve on measured outcomes with PPO."""
 
+import copy
 import logging
 import time
 from pathlib import Path
@@ -27,7 +28,8 @@ FINE_TUNE = {
     "episodes": 8,
     "validation_episodes": 6,
     "validate_every": 25,
-    "learning": {"rate": 2e-4, "final_rate": 2e-5, "entropy": 0.002},
+    "averaged_iterations": 10,
+    "learning": {"rate": 2e-4, "final_rate": 2e-5, "entropy": 0.002, "teacher_weight": 0.005},
     "variety": {"paper_timing": 0.5, "sigma_phases": 0.0},
 }
 
@@ -49,10 +51,12 @@ class _Training:
         torch.manual_seed(config.seed)
         self._model = _first_model(config)
         self._optimiser = torch.optim.Adam(self._model.parameters(), betas=(0.9, 0.99), fused=True)
+        self._average = copy.deepcopy(self._model)
         self._tally: dict[str, Any] = {"iterations": 0, "decisions": 0}
         self._best: dict[str, torch.Tensor] = {}
         if state := run.load_state():
             self._model.load_state_dict(state["model"])
+            self._average.load_state_dict(state["average"])
             self._optimiser.load_state_dict(state["optimiser"])
             self._tally, self._best = state["tally"], state["best"]
             self._write_weights()
@@ -93,6 +97,7 @@ class _Training:
             min(progress, 1),
             imitates=tasks[0].imitates,
         )
+        self._blend(1.0 if tasks[0].imitates else 1 / self._config.averaged_iterations)
         decisions = sum(experience.decisions.action.numel() for experience in experiences)
         self._tally["iterations"] += 1
         self._tally["decisions"] += decisions
@@ -104,15 +109,20 @@ class _Training:
             "update_s": time.monotonic() - collected_s,
         }
 
+    @torch.no_grad()
+    def _blend(self, share: float) -> None:
+        for mean, latest in zip(self._average.parameters(), self._model.parameters(), strict=True):
+            mean.lerp_(latest, share)
+
     def _validate(self) -> float:
         """The geometric mean of delay. Keeps the weights if it is the lowest yet."""
-        tasks = self._curriculum.validations(self._model.to_checkpoint({}))
+        tasks = self._curriculum.validations(self._average.to_checkpoint({}))
         delay = float(np.expm1(np.log1p(self._workers.map(validate, tasks)).mean()))
         tally = self._tally
         tally["validated"] = tally["iterations"]
         if delay < tally.get("best_delay", np.inf):
             tally["best_delay"], tally["best_iteration"] = delay, tally["iterations"]
-            self._best = {name: tensor.clone() for name, tensor in self._model.state_dict().items()}
+            self._best = copy.deepcopy(dict(self._average.state_dict()))
             self._write_weights()
         return delay
 
@@ -126,7 +136,14 @@ class _Training:
 
     def _save(self) -> None:
         learner = {"model": self._model.state_dict(), "optimiser": self._optimiser.state_dict()}
-        self._run.save_state({**learner, "tally": self._tally, "best": self._best})
+        self._run.save_state(
+            {
+                **learner,
+                "average": self._average.state_dict(),
+                "tally": self._tally,
+                "best": self._best,
+            }
+        )
 
 
 def _first_model(config: Config) -> ActorCritic:

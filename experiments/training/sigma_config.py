@@ -50,7 +50,7 @@ class Config:
     scenarios: tuple[str, ...] = ()
     start_from: str | None = None
     seed: int = 0
-    iterations: int = 200
+    iterations: int = 180
     imitation_iterations: int = 4
     """The first of them, unless starting from weights."""
     minutes: float | None = None
@@ -61,7 +61,9 @@ class Config:
     """A longer scenario is trained on in random stretches of this length."""
     networks: int = 200
     validation_episodes: int = 16
-    validate_every: int = 50
+    validate_every: int = 60
+    averaged_iterations: int = 20
+    """The weights that are validated and kept are a running mean over about this many."""
     size: Size = field(default_factory=Size)
     learning: Learning = field(default_factory=Learning)
     reward: Reward = field(default_factory=Reward)
@@ -69,7 +71,7 @@ class Config:
 
     def __post_init__(self) -> None:
         counts = ("iterations", "episodes", "networks", "validation_episodes", "validate_every")
-        for name in (*counts, "episode_s", "minutes"):
+        for name in (*counts, "averaged_iterations", "episode_s", "minutes"):
             if getattr(self, name) is not None and getattr(self, name) <= 0:
                 raise SigmaError(f"{name} must be above 0")
         if min(self.seed, self.imitation_iterations) < 0:

@@ -46,7 +46,7 @@ class Rollout(Task):
     reward: Reward
     holds_priority: bool
     imitates: bool
-    """Whether to record the teacher's choices rather than the policy's."""
+    """Whether the episode is for imitation rather than PPO."""
     teacher_drives: bool
 
 
@@ -85,18 +85,18 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
             if episode.done:
                 break
             own = scores.numpy()
-            taught = teacher.scores(snapshot) if task.imitates else own
+            taught = teacher.scores(snapshot).astype(np.float32)
             acting = np.where(snapshot.mask, taught if task.teacher_drives else own, NEVER)
             action = (acting + rng.gumbel(size=acting.shape)).argmax(axis=1)
             serves = np.zeros_like(snapshot.mask)
             if snapshot.theta.any():
                 serves = theta_phases(topology.theta_fit(snapshot.theta))
             observations.append(observation)
-            steps.append((snapshot.mask, serves, action, taught.astype(np.float32)))
+            steps.append((snapshot.mask, serves, action, own, taught))
             episode.step(action)
             outcomes.append(meter.measure())
 
-    mask, serves_theta, actions, logits = (
+    mask, serves_theta, actions, logits, lessons = (
         torch.from_numpy(np.stack(part)) for part in zip(*steps, strict=True)
     )
     earned, hindsight = (
@@ -109,8 +109,16 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     # Congestion hides the effect of one choice; such episodes should teach as much as the others.
     evened = advantage / (advantage.std(correction=0) + _LEAST_SPREAD)
     log_policy = logits.masked_fill(~mask, NEVER).log_softmax(-1)
+    lessons = lessons.masked_fill(~mask, NEVER).softmax(-1)
     decisions = Decisions(
-        mask, serves_theta, actions, log_policy, evened, advantage + values[:-1], hindsight[:-1]
+        mask,
+        serves_theta,
+        actions,
+        log_policy,
+        lessons,
+        evened,
+        advantage + values[:-1],
+        hindsight[:-1],
     )
     seen = Observation(*map(torch.stack, zip(*observations, strict=True)))
     means = dict(zip(outcomes[0]._fields, np.mean(outcomes, axis=(0, 2)).tolist(), strict=True))

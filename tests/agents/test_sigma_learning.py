@@ -45,7 +45,7 @@ def play(model, links_up):
     mask = torch.ones(STEPS, 2, 2, dtype=torch.bool)
     hindsight = torch.zeros(STEPS, 2, HINDSIGHT_FEATURES)
     decisions = learning.Decisions(
-        mask, ~mask, action, log_policy.view(STEPS, 2, 2), reward - 0.5, reward, hindsight
+        mask, ~mask, action, log_policy.view(STEPS, 2, 2), mask / 2, reward - 0.5, reward, hindsight
     )
     future = learning.futures(movements, decision_s=1000)
     return learning.Experience(PAIR, seen, decisions, future), reward[:, 1].mean()
