@@ -40,7 +40,7 @@ class Guard:
         service = self._topology.in_phase(self._topology.service, phase)
         waits = readings.has_demand & ((service == RED) | held) & self._can_go
         self.unserved_s = (self.unserved_s + elapsed_s) * waits
-        is_best = self._topology.in_phase(self._is_best, phase)  # type: ignore[arg-type]
+        is_best = self._topology.in_phase(self._is_best, phase)
         self._lesser_s = (self._lesser_s + elapsed_s) * ~is_best
         self._debt_s = np.maximum(self.unserved_s, np.minimum(self._lesser_s, readings.stalled_s))
 
@@ -58,13 +58,12 @@ class Guard:
         return np.where(is_free[:, None], allowed, holds)
 
     def _by_debt(self, holds: Bools, spare_s: Floats, is_free: Bools) -> Bools:
-        debts_s = np.zeros(holds.size)
-        np.maximum.at(debts_s, self._cell, self._debt_s)
-        debts_s = debts_s.reshape(holds.shape)
+        debts_s = np.zeros(holds.shape)
+        np.maximum.at(debts_s.ravel(), self._cell, self._debt_s)
         in_order_s = np.sort(debts_s)
         spare_s = spare_s - ((in_order_s + self._paid_s) * (in_order_s > 0)).max(axis=1)
         allowed = self._topology.has_phase.copy()
-        for index in np.flatnonzero((spare_s < self._turn_s) & is_free):
+        for index in np.flatnonzero((spare_s < self._turn_s) & is_free).tolist():
             if debts_s[index].any():
                 span = self._topology.span(index)
                 owed = (self._home[span] == debts_s[index].argmax()) & (self._debt_s[span] > 0)

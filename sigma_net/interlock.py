@@ -66,7 +66,8 @@ class Interlock:
 
     def update(self, time_s: float, is_settled: Bools) -> dict[int, float]:
         """Hold and release links. Gives each junction touched, with the time it must not change."""
-        timing, wanted, locks_s = self._timing, self._endangered() - self._overdue, {}
+        timing, wanted = self._timing, self._endangered() - self._overdue
+        locks_s: dict[int, float] = {}
         for link in sorted(wanted | self._red_from_s.keys()):
             junction, position = link
             letter = self._asked[junction][position]

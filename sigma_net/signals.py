@@ -106,8 +106,8 @@ class Signals:
             elif stage == _ALL_RED:
                 self._show(index, change.all_red, time_s)
                 stage, next_s = _GREEN, timing.all_red_s
-            elif change := self._open(index, change, waited_s, time_s):  # type: ignore[assignment]
-                next_s, waited_s = _RECHECK_S, waited_s + _RECHECK_S
+            elif rest := self._open(index, change, waited_s, time_s):
+                change, next_s, waited_s = rest, _RECHECK_S, waited_s + _RECHECK_S
             else:
                 continue
             heapq.heappush(self._events, (time_s + next_s, index, stage, change, waited_s))
@@ -133,7 +133,7 @@ class Signals:
             self._show(index, green, time_s)
             self.is_settled[index] = True
             return None
-        held = {link for *_, links in (*paths, *crossings) for link in links}
+        held = {link for obstacle in (*paths, *crossings) for link in obstacle[-1]}
         state = "".join("r" if link in held else letter for link, letter in enumerate(green))
         self._show(index, state, time_s)
         return Change(None, change.all_red, paths, crossings)

@@ -5,8 +5,10 @@ Shapes use J for junctions, M for movements and P for the most phases that any j
 
 from collections import Counter
 from functools import cached_property, lru_cache
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.junction import PERMISSIVE, PROTECTED, RED, Movement
@@ -22,6 +24,8 @@ NO_GREEN, SHARED_RED, GIVES_WAY, SHARED_YIELD, FREE = range(5)
 """Grades of green. A lane is held up by any of its movements that is red or must give way."""
 _GRADE_FIT = np.array([0.0, 0.4, 0.6, 0.85, 1.0])
 _PARTLY_PROTECTED_FIT = 0.25
+
+_Entry = TypeVar("_Entry", bound=np.generic)
 
 
 @lru_cache(maxsize=4)
@@ -62,7 +66,7 @@ class Topology:
         """Where one junction's movements lie."""
         return slice(self.first[junction], self.first[junction + 1])
 
-    def in_phase(self, table: Ints, phase: Ints) -> Ints:
+    def in_phase(self, table: NDArray[_Entry], phase: Ints) -> NDArray[_Entry]:
         """Each movement's entry of an [M, P] table, for its junction's phase."""
         return table[self._rows, phase[self.junction]]
 
@@ -72,7 +76,7 @@ class Topology:
 
     def lane_sums(self, values: Floats) -> Floats:
         """[M] -> [M]: the sum over the movements that share each movement's lane."""
-        return np.bincount(self.stop_lane, values)[self.stop_lane]
+        return np.asarray(np.bincount(self.stop_lane, values)[self.stop_lane], float)
 
     def phase_sums(self, values: Floats) -> Floats:
         """[M] -> [J, P]: the sum over the movements that each phase gives a green."""

@@ -132,7 +132,7 @@ class Observer:
         if snapshot.theta.any():
             fit = topology.theta_fit(snapshot.theta)
             rows[4], rows[5] = fit[topology.has_phase], 3 * theta_phases(fit)[topology.has_phase]
-            rows[6] = fit.any(axis=1)[self._owner]
+            rows[6] = fit.max(axis=1)[self._owner] > 0
         rows[7:] = steering
         return rows
 

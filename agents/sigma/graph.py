@@ -77,7 +77,8 @@ def graph_of(topology: Topology) -> Graph:
     first_phase = np.cumsum([0, *topology.phase_count])
     movement, number = np.nonzero(topology.grade)
     phase = first_phase[topology.junction[movement]] + number
-    sent, heard, roads, features = [], [], [], []
+    roads: list[int] = []
+    sent, heard, features = [], [], []
     for index, road in enumerate(topology.network.roads):
         for leaving, arriving in _road_ends(topology, road):
             for runs_back, ends in enumerate(((leaving, arriving), (arriving, leaving))):

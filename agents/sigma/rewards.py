@@ -53,10 +53,11 @@ class OutcomeMeter:
         loss = np.subtract(lost_s, list(map(self._lost_s.get, ids, repeat(0.0))))
         loss = loss / (now.time_s - before.time_s)
         lanes = readings.vehicles.lane.tolist()
-        charge = self._charge[list(map(self._lane.get, ids, lanes))]
+        charge = self._charge[np.fromiter(map(self._lane.get, ids, lanes), int, len(ids))]
         urgent = [ids.index(vehicle) for vehicle in episode.priorities.vehicles]
         backlog = self._backlog()
-        self._lost_s, self._lane = (dict(zip(ids, v, strict=True)) for v in (lost_s, lanes))  # type: ignore[assignment]
+        self._lost_s = dict(zip(ids, lost_s, strict=True))
+        self._lane = dict(zip(ids, lanes, strict=True))
         self._before, changed = now, now.phase != before.phase
         return Outcome(
             loss=loss @ charge + backlog,
