@@ -10,7 +10,8 @@ from transformers import DynamicCache, EncoderDecoderCache
 from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.answer import VERDICTS, Answers, Spelling, slots_of
 from sigma_net.llm.hub import load_pretrained
-from sigma_net.llm.intent import Instruction, Intent, ReaderError
+from sigma_net.llm.intent import Instruction, Intent, Phrase, ReaderError
+from sigma_net.llm.words import compass_of
 from sigma_net.scenarios.errors import SigmaError
 
 _LONGEST_ANSWER = 80
@@ -41,7 +42,10 @@ class TunedReader:
             return Intent(words[0])
         if confidence < _LEAST_CONFIDENCE:
             return Intent("unsure")
-        return Intent.from_slots(slots_of(words))
+        return Intent.from_slots(
+            (slot, _as_said(phrase, instruction.words) if slot == "From" else phrase)
+            for slot, phrase in slots_of(words)
+        )
 
     @torch.inference_mode()
     def answer(self, said: tuple[str, ...], deadline: float) -> tuple[tuple[str, ...], float]:
@@ -69,3 +73,9 @@ class TunedReader:
         # By position, because the cache's keyword differs between versions of transformers.
         inputs = (torch.tensor([[token]]), None, memory, None, None, cache)
         return self._model.decoder(*inputs, use_cache=True).last_hidden_state[0, -1]
+
+
+def _as_said(phrase: Phrase, said: tuple[str, ...]) -> Phrase:
+    """A point that was said only as `westbound` is a heading, whatever slot the model chose."""
+    forms = {word for word in said if phrase == (compass_of(word),)}
+    return tuple(forms) if forms == {f"{phrase[0]}bound"} else phrase
