@@ -82,10 +82,12 @@ def option_names(command):
 @every_page
 def test_links_resolve(page):
     links = re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)", re.sub("`[^`]*`", "", prose(page)))
+    broken = []
     for file, anchor in links:
         target = page.parent / file if file else page
-        assert target.exists(), file
-        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{file}#{anchor}")
+    assert broken == []
 
 
 @pytest.mark.parametrize("index", ["README.md", "docs/README.md"])

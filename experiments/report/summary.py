@@ -60,12 +60,13 @@ def headline(results: Results) -> str:
     if not groups:
         return "No vehicle was measured."
     place = f"In {results.scenario}" if results.scenario else "Here"
-    wave = next((group for group in groups if group.condition == GREEN_WAVE), None)
     if len(groups) == 1:
         return _about_one(place, groups[0])
-    if wave is None or wave is groups[0]:
+    before, *others = groups
+    if before.condition is None:
         return _about_controllers(place, groups)
-    return _about_priority(place, groups[0], wave)
+    wave = next((group for group in others if group.condition == GREEN_WAVE), others[-1])
+    return _about_priority(place, before, wave)
 
 
 def _about_one(place: str, group: Group) -> str:
@@ -94,21 +95,27 @@ def _about_controllers(place: str, groups: list[Group]) -> str:
 
 def _about_priority(place: str, before: Group, wave: Group) -> str:
     same = before.controller == wave.controller
-    baseline = "without priority" if same else f"under {_name(before)}"
+    baseline = _given(before) if same else f"under {_name(before)}"
     change = f"from {_delay_s(before):.1f} s to {_delay_s(wave):.1f} s"
     loss_before_s, loss_s = before.mean("emergency_time_loss"), wave.mean("emergency_time_loss")
     if loss_before_s is None or loss_s is None:
         return f"{place}, giving priority took the mean vehicle's delay {change}."
     who = _emergency(wave)
-    how = "a green wave" if same else f"{wave.controller} and a green wave"
+    how = _given(wave) if same else f"under {wave.controller} {_given(wave)}"
     return (
-        f"{place}, {who} lost {loss_s:.1f} s with {how}, against {loss_before_s:.1f} s "
+        f"{place}, {who} lost {loss_s:.1f} s {how}, against {loss_before_s:.1f} s "
         f"{baseline}; other traffic's delay went {change}."
     )
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _given(group: Group) -> str:
+    """How priority was given, in words."""
+    known = {NO_PRIORITY: "without priority", GREEN_WAVE: "with a green wave"}
+    return known.get(group.condition or NO_PRIORITY, f"with {label(None, group.condition)}")
 
 
 def _name(group: Group) -> str:

@@ -54,6 +54,17 @@ def results(*rows):
             " without priority; other traffic's delay went from 30.0 s to 31.0 s.",
         ),
         (
+            [row("sigma", 30, "local-preemption", 20), row("sigma", 31, "estimated-wave", 9)],
+            "In town, the mean emergency vehicle lost 9.0 s with estimated wave, against 20.0 s"
+            " with local preemption; other traffic's delay went from 30.0 s to 31.0 s.",
+        ),
+        (
+            [row("native", 60, "no-priority", 90), row("sigma", 31, "green-wave", 4)],
+            "In town, the mean emergency vehicle lost 4.0 s under sigma with a green wave, against"
+            " 90.0 s under the network's own plan; other traffic's delay went from 60.0 s to"
+            " 31.0 s.",
+        ),
+        (
             [row("sigma", 31, "green-wave", 4, emergency_ids=["a"])],
             "In town, the emergency vehicle lost 4.0 s under sigma, and other traffic 31.0 s a"
             " vehicle.",
