@@ -133,7 +133,8 @@ class Signals:
             self._show(index, green, time_s)
             self.is_settled[index] = True
             return None
-        held = {link for obstacle in (*paths, *crossings) for link in obstacle[-1]}
+        held = {link for _, links in paths for link in links}
+        held |= {link for _, _, links in crossings for link in links}
         state = "".join("r" if link in held else letter for link, letter in enumerate(green))
         self._show(index, state, time_s)
         return Change(None, change.all_red, paths, crossings)
