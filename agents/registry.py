@@ -36,6 +36,8 @@ def resolve_controller(source: str | Path) -> str | Path:
     if os.path.isfile(path / _RUN_WEIGHTS):  # noqa: PTH113
         path /= _RUN_WEIGHTS
     is_word = isinstance(source, str) and not path.suffix and os.sep not in source
+    if "," in str(source) and not os.path.isfile(path):  # noqa: PTH113
+        raise SigmaError(f"{source} is no checkpoint file, and only one controller is taken here")
     if is_word and not os.path.isfile(path):  # noqa: PTH113
         raise SigmaError(
             f"unknown controller {source!r}{suggestion(str(source), CONTROLLERS)};"

@@ -43,7 +43,7 @@ OverwriteOption = Annotated[
     bool, typer.Option("--overwrite", help="Replace the results that are already in --out.")
 ]
 SeedsOption = Annotated[
-    str, typer.Option("--seeds", metavar="LIST", help="SUMO seeds, such as 0,1,2 or 0-9.")
+    str, typer.Option("--seeds", "--seed", metavar="LIST", help="SUMO seeds, such as 0,1,2 or 0-9.")
 ]
 SeedOption = Annotated[
     int, typer.Option("--seed", metavar="N", min=0, max=MAX_SEED, help="SUMO's seed.")

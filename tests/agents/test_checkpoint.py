@@ -88,6 +88,8 @@ def test_names_files_and_run_folders_resolve(path):
     assert resolve_controller(str(path)) == resolve_controller(str(path.parent)) == path
     with pytest.raises(SigmaError, match=r"unknown controller 'sigm' \(did you mean 'sigma'"):
         resolve_controller("sigm")
+    with pytest.raises(SigmaError, match="only one controller"):
+        resolve_controller("native,sigma")
     with pytest.raises(SigmaError, match=r"gone\.safetensors: No such file"):
         resolve_controller("gone.safetensors")
 

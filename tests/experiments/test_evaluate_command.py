@@ -48,9 +48,7 @@ def test_each_delay_is_the_one_in_sumos_trip_file(cli, tmp_path):
     assert "max-pressure" in Path("out/report.html").read_text("utf-8")
     assert "already holds results" in cli("evaluate", "grid:1x1", "--out", "out").error
 
-    alone = cli(
-        "evaluate", "grid:1x1:5", "--controller=max-pressure", "--seeds=4", *QUICK, "--json"
-    )
+    alone = cli("evaluate", "grid:1x1:5", "--controller=max-pressure", "--seed=4", *QUICK, "--json")
     assert figures(alone.json["results"][0]) == figures(rows[-1])
 
 
