@@ -10,7 +10,7 @@ from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.geography.places import named_places
 from sigma_net.llm.words import is_mark
 from sigma_net.network import read_network
-from sigma_net.scenarios.scenario import Scenario
+from sigma_net.scenarios import Scenario, load_scenario
 
 _FOLDER = Path(__file__).with_name("evaluation")
 
@@ -28,6 +28,7 @@ def labelled_sets() -> dict[str, LabelledSet]:
     junction = Scenario("junction", _FOLDER / "junction.net.xml")
     town = Scenario("town", _FOLDER / "town.net.xml", additional_files=(_FOLDER / "town.poi.xml",))
     scenarios = {"junction": junction, "route": town}
+    scenarios |= {"fresh-junction": junction, "fresh-route": load_scenario("town")}
     return {name: LabelledSet(scenario, _labels(name)) for name, scenario in scenarios.items()}
 
 

@@ -49,9 +49,8 @@ def make_reader(backend: str, network: Network, gazetteer: Gazetteer) -> Reader:
     if backend.lower() == "tuned" or backend.endswith(".safetensors"):
         from sigma_net.llm.readers.tuned import TunedReader
 
-        if backend.lower() == "tuned":
-            return TunedReader("tuned", SHIPPED_ADAPTER)
-        return TunedReader(backend, Path(backend).expanduser())
+        path = SHIPPED_ADAPTER if backend.lower() == "tuned" else Path(backend).expanduser()
+        return TunedReader(backend, path, KeywordReader(gazetteer))
     hint = "" if "/" in backend or Path(backend).is_dir() else suggestion(backend, _NAMES)
     if hint or not backend:
         raise SigmaError(

@@ -11,19 +11,26 @@ from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.answer import VERDICTS, Answers, Spelling, slots_of
 from sigma_net.llm.hub import load_pretrained
 from sigma_net.llm.intent import Instruction, Intent, Phrase, ReaderError
+from sigma_net.llm.readers.keywords import KeywordReader
 from sigma_net.llm.words import compass_of
 from sigma_net.scenarios.errors import SigmaError
 
 _LONGEST_ANSWER = 80
 _LEAST_CONFIDENCE = 0.3
 """A request that the model gives less probability than this becomes a question."""
+_LEAST_DOUBT = 0.003
+"""The model gives `none` far less than this for a real request, even an oddly worded one."""
+_DECLINES = {"none": ("none",), "cancel": ("cancel", "none")}
 
 
 class TunedReader:
-    """Greedy decoding, each token chosen from those that keep the answer valid."""
+    """Greedy decoding, each token chosen from those that keep the answer valid.
 
-    def __init__(self, name: str, adapter_path: Path) -> None:
-        self.name, self._adapter_path = name, adapter_path
+    Where the keywords find no request and the model has any doubt, no priority is given.
+    """
+
+    def __init__(self, name: str, adapter_path: Path, keywords: KeywordReader) -> None:
+        self.name, self._adapter_path, self._keywords = name, adapter_path, keywords
 
     def load(self) -> None:
         """Fetch the base model if it is not on the disk, and merge the adapter into it."""
@@ -33,11 +40,14 @@ class TunedReader:
             adapter.merge_into(self._model)
         except SigmaError as error:
             raise ReaderError(str(error)) from error
+        if getattr(torch.cpu, "_is_avx512_bf16_supported", bool)():  # A third faster.
+            self._model.to(torch.bfloat16)
         self._spelling = Spelling(tokenizer)
 
     def read(self, instruction: Instruction, deadline: float) -> Intent:
         """The model's reading, or the verdict `unsure`."""
-        words, confidence = self.answer(instruction.words, deadline)
+        suspected = _DECLINES.get(self._keywords.read(instruction, deadline).verdict, ())
+        words, confidence = self._answer(instruction.words, suspected, deadline)
         if words[0] in VERDICTS:
             return Intent(words[0])
         if confidence < _LEAST_CONFIDENCE:
@@ -48,20 +58,25 @@ class TunedReader:
         )
 
     @torch.inference_mode()
-    def answer(self, said: tuple[str, ...], deadline: float) -> tuple[tuple[str, ...], float]:
+    def _answer(
+        self, said: tuple[str, ...], suspected: tuple[str, ...], deadline: float
+    ) -> tuple[tuple[str, ...], float]:
         """The answer's words, and the probability that the model gives them."""
         source = torch.tensor([self._spelling.encode(said)])
         memory = self._model.encoder(input_ids=source).last_hidden_state
         vocabulary = self._spelling.vocabulary(said)
-        head = self._model.lm_head.weight[vocabulary]
+        head = self._model.lm_head.weight[vocabulary].float()
         answers, confidence = Answers(said, self._spelling), 1.0
         token = self._model.config.decoder_start_token_id
         cache = EncoderDecoderCache(DynamicCache(), DynamicCache())
-        for _ in range(_LONGEST_ANSWER):
+        for position in range(_LONGEST_ANSWER):
             if time.monotonic() > deadline:
                 raise TimeoutError
             hidden = self._step(token, memory, cache)
             chances = dict(zip(vocabulary, (head @ hidden).softmax(0).tolist(), strict=True))
+            for verdict in suspected if position == 0 else ():
+                if (chance := chances[self._spelling.ids(verdict)[0]]) > _LEAST_DOUBT:
+                    return (verdict,), chance
             token = max(answers.next_tokens(), key=chances.__getitem__)
             confidence *= chances[token]
             answers.choose(token)
@@ -72,7 +87,7 @@ class TunedReader:
     def _step(self, token: int, memory: torch.Tensor, cache: Any) -> Any:
         # By position, because the cache's keyword differs between versions of transformers.
         inputs = (torch.tensor([[token]]), None, memory, None, None, cache)
-        return self._model.decoder(*inputs, use_cache=True).last_hidden_state[0, -1]
+        return self._model.decoder(*inputs, use_cache=True).last_hidden_state[0, -1].float()
 
 
 def _as_said(phrase: Phrase, said: tuple[str, ...]) -> Phrase:
