@@ -21,6 +21,8 @@ _PLAIN = re.compile(
     r"|please|over|cancel|avoid|traffic|bound|corner|crossing|\d{1,3})s?"
 )
 _ANOTHER_NAME = re.compile(r"\b(old|new|upper|lower|great|little|saint|royal|outer|inner) $")
+_BEFORE_A_NAME = frozenset({"the", "from", "frm", "to", "at", "for", "of", "ex", "leaving"})
+_ENDING_COST = 2
 _ID_CUE = re.compile(r"\b(?:(junction|intersection|node|light|signal|tls|jct)|(edge|link))\W{1,3}$")
 _ID = re.compile(r"(?:(?<!\w)-)?\w(?:[^\s,;()>\"']*\w)?")
 _RUN = re.compile(r"\S+")
@@ -38,11 +40,14 @@ class Marker:
 
     def __init__(self, named: Iterable[Place], identified: Iterable[Place]) -> None:
         self._by_initial: dict[str, list[tuple[tuple[str, ...], Place]]] = defaultdict(list)
+        self._by_ending: dict[tuple[str, ...], list[Place]] = defaultdict(list)
         self.by_id: dict[str, list[Place]] = defaultdict(list)
         for place in identified:
             self.by_id[fold(place.name)].append(place)
         for place in named:
             for words in filter(None, map(name_words, (place.name, *place.aliases))):
+                if place.kind == "landmark" and len(words) > 2 and _is_kind(words[-2:]):
+                    self._by_ending[tuple(map(short_form, words[-2:]))].append(place)
                 if (place.kind == "street" and len(words) > 1) or not all(map(_is_plain, words)):
                     for initial in {words[0][0], short_form(words[0])[0]}:
                         self._by_initial[initial].append((words, place))
@@ -68,6 +73,9 @@ class Marker:
         for i, token in enumerate(tokens):
             if _ANOTHER_NAME.search(folded[max(0, token.start() - 10) : token.start()]):
                 continue
+            if i == 0 or said[i - 1].isdigit() or said[i - 1] in _BEFORE_A_NAME:
+                for place in self._by_ending.get(tuple(map(short_form, said[i : i + 2])), ()):
+                    yield _Found(token.start(), tokens[i + 1].end(), _ENDING_COST, place)
             for words, place in self._by_initial.get(said[i][0], ()):
                 for count in {len(words), len(words) - 1, len(words) + 1}:
                     run = said[i : i + count]
@@ -94,6 +102,11 @@ class Marker:
 
 def _is_plain(word: str) -> bool:
     return bool(_PLAIN.fullmatch(word) or compass_of(word))
+
+
+def _is_kind(ending: tuple[str, ...]) -> bool:
+    """`fire station` is one name, though a reader would take its first word for the vehicle."""
+    return ending[0] in ("fire", "police", "ambulance", "rescue", "emergency")
 
 
 def _is_abbreviated(name: str) -> bool:

@@ -27,6 +27,7 @@ class TunedReader:
     """Greedy decoding, each token chosen from those that keep the answer valid.
 
     Where the keywords find no request and the model has any doubt, no priority is given.
+    Where they find one and the model hears a stand-down, the operator is asked.
     """
 
     def __init__(self, name: str, adapter_path: Path, keywords: KeywordReader) -> None:
@@ -46,8 +47,10 @@ class TunedReader:
 
     def read(self, instruction: Instruction, deadline: float) -> Intent:
         """The model's reading, or the verdict `unsure`."""
-        suspected = _DECLINES.get(self._keywords.read(instruction, deadline).verdict, ())
-        words, confidence = self._answer(instruction.words, suspected, deadline)
+        second = self._keywords.read(instruction, deadline).verdict
+        words, confidence = self._answer(instruction.words, _DECLINES.get(second, ()), deadline)
+        if words[0] == "cancel" and second == "request":  # A wrong stand-down stops a real wave.
+            return Intent("unsure")
         if words[0] in VERDICTS:
             return Intent(words[0])
         if confidence < _LEAST_CONFIDENCE:
