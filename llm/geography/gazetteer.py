@@ -93,6 +93,8 @@ class Gazetteer:
         known = self.names or [places[0].name for places in self._marker.by_id.values()]
         near = process.extract(said, known, scorer=fuzz.WRatio, processor=fold, limit=_SUGGESTIONS)
         names = [name for name, _, _ in near]
+        typed = re.search(re.escape(said), instruction.text, re.IGNORECASE)
+        said = typed[0] if typed else said
         nearest = listed(names, "and")
         raise Unresolved(f'I do not know "{said}"; the nearest names are {nearest}.', names)
 
