@@ -107,8 +107,8 @@ def _table(
     columns: Sequence[str],
     summary: Callable[[Sequence[Row]], tuple[float, ...]],
 ) -> Table:
-    body = [[*key, *summary(group)] for key, group in _grouped(rows, keys).items()]
-    return Table(title, [*keys, *columns], body)
+    groups = _grouped(rows, keys).items()
+    return Table(title, [*keys, *columns], [(*key, *summary(group)) for key, group in groups])
 
 
 def _figure(rows: Sequence[Row]) -> Figure:

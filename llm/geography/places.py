@@ -104,7 +104,7 @@ def _position(element: Element, net: Any) -> Point:
         points = [[float(v) for v in point.split(",")] for point in given["shape"].split()]
         x, y = (math.fsum(point[axis] / len(points) for point in points) for axis in (0, 1))
         is_geo = given.get("geo", "").lower() in ("1", "true")
-        return net.convertLonLat2XY(x, y) if is_geo else (x, y)  # type: ignore[no-any-return]
+        return net.convertLonLat2XY(x, y) if is_geo else (x, y)
     if "x" in given:
         x, y = given["x"], given["y"]  # type: ignore[assignment]
     elif "lane" in given:
