@@ -50,7 +50,7 @@ class Config:
     scenarios: tuple[str, ...] = ()
     start_from: str | None = None
     seed: int = 0
-    iterations: int = 180
+    iterations: int = 160
     imitation_iterations: int = 4
     """The first of them, unless starting from weights."""
     minutes: float | None = None
@@ -61,7 +61,7 @@ class Config:
     """A longer scenario is trained on in random stretches of this length."""
     networks: int = 200
     validation_episodes: int = 16
-    validate_every: int = 60
+    validate_every: int = 40
     averaged_iterations: int = 20
     """The weights that are validated and kept are a running mean over about this many."""
     size: Size = field(default_factory=Size)
