@@ -42,13 +42,14 @@ class OnlineConfig:
     scenarios: tuple[str, ...] = ("single",)
     """Episodes take these in turn."""
     episodes: int = 4
+    """More can lengthen waits: the paper's reward never sees the delay that an action causes."""
     minutes: float | None = None
     """Stop early, after the episode in which this much training time has passed."""
     seed: int = 0
     start_from: str | None = None
     layout: Layout = field(default_factory=Layout)
     discount: float = 0.5
-    """The paper's 0.95 teaches the policy to keep queues even rather than short."""
+    """The paper has 0.95, at which waits grow faster as online learning goes on."""
     batch_size: int = 128
     replay_size: int = 50_000
     link_loss: float = 0.0
