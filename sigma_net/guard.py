@@ -25,8 +25,10 @@ class Guard:
         self._home = _home_phases(topology, self._is_best)
         self._ahead = _phases_ahead(topology, self._is_best) if cyclic else self._home
         walk_s = [m.length_m / SLOW_WALKER_M_S * m.is_crossing for m in topology.movements]
-        clearance_s = np.maximum.reduceat(walk_s, topology.first[:-1]).clip(timing.max_clearance_s)
-        self._change_s: Floats = timing.change_s + np.ceil(clearance_s)
+        clearance_s = np.maximum.reduceat(walk_s, topology.first[:-1])
+        clearance_s = np.maximum(clearance_s, topology.clearance_s(timing))
+        endings = np.array([1 + junction.is_split for junction in topology.network.junctions])
+        self._change_s: Floats = timing.change_s * endings + np.ceil(clearance_s)
         self._turn_s: Floats = self._change_s + max(timing.min_green_s, timing.decision_s)
         self._phases = np.arange(topology.service.shape[1])
         self._cell = topology.junction * len(self._phases) + self._home

@@ -18,16 +18,14 @@ SLOW_WALKER_M_S = 1.0
 _LEAVING_M_S = 2.0  # A vehicle this fast is gone before the next stream can reach it.
 _RECHECK_S = 1.0
 _EPSILON_S = 1e-6
-_YELLOW, _ALL_RED, _GREEN = range(3)
 
 
 @dataclass(frozen=True)
 class Change:
     """The signal states between two phases."""
 
-    yellow: str | None
-    """None if no link loses anything."""
-    all_red: str
+    states: tuple[str, ...]
+    """Yellow and all-red: none if no link loses anything, and two rounds in a split light."""
     paths: tuple[tuple[str, frozenset[int]], ...]
     """Each lane inside the junction that should be empty, with the links that wait for it."""
     crossings: tuple[tuple[str, float, frozenset[int]], ...]
@@ -38,14 +36,16 @@ class Change:
 def plan_change(junction: Junction, old: int, new: int) -> Change:
     """A link that loses right of way shows yellow, then red. One that gains it waits for that."""
     before, after = junction.phases[old], junction.phases[new]
-    losing = [service_of(b) < service_of(a) for a, b in zip(before, after, strict=False)]
-    kept = [a if a == b or service_of(a) else "r" for a, b in zip(before, after, strict=False)]
-    yellow, all_red = (
-        "".join(letter if loses else same for loses, same in zip(losing, kept, strict=True))
-        for letter in "yr"
-    )
+    pairs = list(zip(before, after, strict=False))
+    losing = {link for link, (a, b) in enumerate(pairs) if service_of(b) < service_of(a)}
+    kept = [a if a == b or service_of(a) else "r" for a, b in pairs]
+    states: list[str] = []
+    for ending in _endings(junction, losing):
+        for letter in "yr":
+            kept = [letter if link in ending else same for link, same in enumerate(kept)]
+            states.append("".join(kept))
     links = np.array([m.link for m in junction.movements])
-    starting = np.array([service_of(all_red[link]) == RED for link in links])
+    starting = np.array([service_of(kept[link]) == RED for link in links])
     starting &= junction.service[new] > RED
     paths, crossings = [], []
     for index in np.flatnonzero(junction.service[new] == RED):
@@ -56,7 +56,14 @@ def plan_change(junction: Junction, old: int, new: int) -> Change:
             crossings.append((edge, movement.length_m / SLOW_WALKER_M_S, waiting))
         elif waiting:
             paths += [(lane, waiting) for lane in movement.inside]
-    return Change(yellow if any(losing) else None, all_red, tuple(paths), tuple(crossings))
+    return Change(tuple(states), tuple(paths), tuple(crossings))
+
+
+def _endings(junction: Junction, losing: set[int]) -> list[set[int]]:
+    """The links that end, in order. A split light's inner roads drain before their signals end."""
+    exits = {m.exit for m in junction.movements if junction.is_split and not m.is_crossing}
+    inner = {m.link for m in junction.movements if m.approach in exits}
+    return [ending for ending in (losing - inner, losing & inner) if ending]
 
 
 class Signals:
@@ -69,7 +76,10 @@ class Signals:
         self.green_from_s: Floats = np.full(len(self._junctions), time_s)
         self.is_settled: Bools = np.ones(len(self._junctions), bool)
         """Whether no change is under way."""
-        self.interlock = Interlock(sumo, topology_of(network), timing)
+        topology = topology_of(network)
+        self.interlock = Interlock(sumo, topology, timing)
+        self._clearance_s = topology.clearance_s(timing)
+        self._leaving_m_s = np.where(topology.tangles, np.inf, _LEAVING_M_S)
         self._check_s = time_s if self.interlock.pairs else np.inf
         self._free_from_s: Floats = self.green_from_s + timing.min_green_s
         self._events: list[tuple[float, int, int, Change, float]] = []
@@ -90,22 +100,20 @@ class Signals:
         change = plan_change(self._junctions[index], int(self.phase[index]), phase)
         start_s = max(time_s, float(self._free_from_s[index]))
         self.phase[index], self.is_settled[index] = phase, False
-        self.green_from_s[index] = start_s + (self._timing.change_s if change.yellow else 0)
+        self.green_from_s[index] = start_s + self._timing.change_s * len(change.states) / 2
         self._free_from_s[index] = self.green_from_s[index] + self._timing.min_green_s
-        stage = _YELLOW if change.yellow else _GREEN
-        heapq.heappush(self._events, (start_s, index, stage, change, 0.0))
+        heapq.heappush(self._events, (start_s, index, 0, change, 0.0))
 
     def advance(self, time_s: float) -> None:
         """Carry out whatever is due."""
         timing = self._timing
         while self._events and self._events[0][0] <= time_s + _EPSILON_S:
             _, index, stage, change, waited_s = heapq.heappop(self._events)
-            if stage == _YELLOW and change.yellow:
-                self._show(index, change.yellow, time_s)
-                stage, next_s = _ALL_RED if timing.all_red_s else _GREEN, timing.yellow_s
-            elif stage == _ALL_RED:
-                self._show(index, change.all_red, time_s)
-                stage, next_s = _GREEN, timing.all_red_s
+            if stage < len(change.states):
+                next_s = timing.all_red_s if stage % 2 else timing.yellow_s
+                if next_s:
+                    self._show(index, change.states[stage], time_s)
+                stage += 1
             elif rest := self._open(index, change, waited_s, time_s):
                 change, next_s, waited_s = rest, _RECHECK_S, waited_s + _RECHECK_S
             else:
@@ -122,8 +130,8 @@ class Signals:
         green = self._junctions[index].phases[self.phase[index]]
         self.green_from_s[index] = time_s
         self._free_from_s[index] = time_s + self._timing.min_green_s
-        paths = change.paths if waited_s < self._timing.max_clearance_s else ()
-        paths = tuple(path for path in paths if self._is_blocked(path[0]))
+        paths = change.paths if waited_s < self._clearance_s[index] else ()
+        paths = tuple(path for path in paths if self._is_blocked(index, path[0]))
         crossings = tuple(
             crossing
             for crossing in change.crossings
@@ -137,12 +145,13 @@ class Signals:
         held |= {link for _, _, links in crossings for link in links}
         state = "".join("r" if link in held else letter for link, letter in enumerate(green))
         self._show(index, state, time_s)
-        return Change(None, change.all_red, paths, crossings)
+        return Change((), paths, crossings)
 
-    def _is_blocked(self, lane: str) -> bool:
+    def _is_blocked(self, index: int, lane: str) -> bool:
         sumo = self._sumo.lane
         return bool(
-            sumo.getLastStepVehicleNumber(lane) and sumo.getLastStepMeanSpeed(lane) < _LEAVING_M_S
+            sumo.getLastStepVehicleNumber(lane)
+            and sumo.getLastStepMeanSpeed(lane) < self._leaving_m_s[index]
         )
 
     def _show(self, index: int, state: str | None, time_s: float) -> None:

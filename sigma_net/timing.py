@@ -20,6 +20,8 @@ class Timing:
     """How much longer it may wait while its junction holds a priority."""
     max_clearance_s: float = 4.0
     """How long a green waits for a conflicting vehicle that is still inside the junction."""
+    tangle_clearance_s: float = 10.0
+    """The same where streams tangle easily: at cycle lanes, and inside a split light."""
 
     def __post_init__(self) -> None:
         if not all(math.isfinite(value) and value >= 0 for value in astuple(self)):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.junction import PERMISSIVE, PROTECTED, RED, Movement
 from sigma_net.network import Network
+from sigma_net.timing import Timing
 
 REACH_M = 200.0
 """Detectors see this far before the stop line."""
@@ -100,6 +101,18 @@ class Topology:
             [NO_GREEN, SHARED_RED, GIVES_WAY, SHARED_YIELD],
             FREE,
         )
+
+    @cached_property
+    def tangles(self) -> Bools:
+        """[J]: whether a straggler and a new stream can lock each other in for good."""
+        lanes = [self.network.net.getLane(m.from_lane) for m in self.movements]
+        cycled = [lane.allows("bicycle") and not lane.allows("bus") for lane in lanes]
+        is_split = np.array([junction.is_split for junction in self.network.junctions])
+        return np.asarray(np.logical_or.reduceat(cycled, self.first[:-1]) | is_split)
+
+    def clearance_s(self, timing: Timing) -> Floats:
+        """[J]: the longest that a green waits for a vehicle inside the junction."""
+        return np.where(self.tangles, timing.tangle_clearance_s, timing.max_clearance_s)
 
     @cached_property
     def capacity(self) -> Floats:

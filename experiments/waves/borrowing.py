@@ -3,6 +3,7 @@
 A borrowed light's program runs on unseen, so a coordinated plan is still in step afterwards.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -131,15 +132,12 @@ class _Loan:
         episode, timing = self._episode, self._timing
         change = plan_change(replace(self._junction, phases=(old, new)), 0, 1)
         self._state, self._free_from_s = new, episode.time_s + timing.change_s + timing.min_green_s
-        if change.yellow:
-            for state, span_s in (
-                (change.yellow, timing.yellow_s),
-                (change.all_red, timing.all_red_s),
-            ):
-                self._show(state)
-                until_s = episode.time_s + span_s
-                while episode.time_s < until_s - _EPSILON_S:
-                    yield True
+        spans_s = itertools.cycle((timing.yellow_s, timing.all_red_s))
+        for state, span_s in zip(change.states, spans_s, strict=False):
+            self._show(state)
+            until_s = episode.time_s + span_s
+            while episode.time_s < until_s - _EPSILON_S:
+                yield True
         since_s = episode.time_s
         while self._is_occupied(change, episode.time_s - since_s):
             yield True
