@@ -89,17 +89,17 @@ class Interlock:
 
     def _endangered(self) -> set[Link]:
         """The links into each pocket that must take no more vehicles."""
-        return {
-            link
-            for pair in self.pairs
-            if all(self._room_m(pocket) < VEHICLE_SPACE_M for pocket in pair)
-            for pocket, twin in (pair, pair[::-1])
-            if self._stands(twin)
-            for link in self._links[pocket]
-        }
+        links = set()
+        for pair in self.pairs:
+            are_tight = all(self._room_m(pocket) < VEHICLE_SPACE_M for pocket in pair)
+            for pocket, twin in (pair, pair[::-1]):
+                # A platoon fills even an empty pocket sooner than a new green may end.
+                if self._stands(twin.lanes if are_tight else twin.overflow):
+                    links |= self._links[pocket]
+        return links
 
-    def _stands(self, pocket: Pocket) -> bool:
-        return any(map(self._lane.getLastStepHaltingNumber, pocket.lanes))
+    def _stands(self, lanes: tuple[str, ...]) -> bool:
+        return any(map(self._lane.getLastStepHaltingNumber, lanes))
 
     def _room_m(self, pocket: Pocket) -> float:
         lane = self._lane

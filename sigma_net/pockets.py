@@ -16,7 +16,9 @@ class Pocket:
     """A lane from one signal to the next that holds only a few vehicles."""
 
     lanes: tuple[str, ...]
-    """With the paths through the junction that lead into it."""
+    """With the paths into it, and the places where its turners wait in the junction ahead."""
+    overflow: tuple[str, ...]
+    """The paths into it."""
     length_m: float
     junction: int
     """Where it is entered."""
@@ -48,12 +50,16 @@ def _pocket(topology: Topology, stop_lane: str) -> Pocket | None:
         return None
     junction = int(topology.junction[entries[0]])
     entries = [i for i in entries if topology.junction[i] == junction]
+    exits = [i for i, m in enumerate(movements) if m.from_lane == stop_lane]
+    overflow = tuple(lane for i in entries for lane in movements[i].inside)
+    waiting = [lane for i in exits for lane in movements[i].inside[:-1]]
     return Pocket(
-        lanes=(*reach_m, *(lane for i in entries for lane in movements[i].inside)),
+        lanes=tuple(dict.fromkeys((*reach_m, *overflow, *waiting))),
+        overflow=overflow,
         length_m=reach_m[movements[entries[0]].to_lane],
         junction=junction,
         entries=tuple(entries),
-        exits=tuple(i for i, m in enumerate(movements) if m.from_lane == stop_lane),
+        exits=tuple(exits),
     )
 
 

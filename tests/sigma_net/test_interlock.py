@@ -52,3 +52,10 @@ def test_entries_are_held_with_safe_intervals(tmp_path, timing):
                 held_in_green += is_green and shown != junction.phases[snapshot.phase[index]]
     assert held_in_green > 0
     assert not signal_faults(log, episode.network, timing)
+
+
+def test_no_lane_of_a_pocket_is_counted_twice(tmp_path):
+    [pair] = jamming_pairs(topology_of(read_network(close_lights(tmp_path, 27))))
+    for pocket in pair:
+        assert len(set(pocket.lanes)) == len(pocket.lanes)
+        assert set() < set(pocket.overflow) < set(pocket.lanes)
