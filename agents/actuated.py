@@ -1,6 +1,5 @@
 """SUMO's own gap-based control, on the same phases and timing as every other controller."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -57,5 +56,4 @@ class Actuated(Controller):
     def _change(self, junction: Junction, old: int, new: int) -> Iterator[tuple[str, float]]:
         """The safety layer's states between two greens, with their durations."""
         timing, change = self.settings.timing, plan_change(junction, old, new)
-        spans_s = itertools.cycle((timing.yellow_s, timing.all_red_s))
-        return (step for step in zip(change.states, spans_s, strict=False) if step[1])
+        return (step for step in change.steps(timing) if step[1])

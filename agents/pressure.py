@@ -5,10 +5,10 @@ import numpy as np
 from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
+from sigma_net.sensing import NEARNESS
 from sigma_net.snapshot import Snapshot
 from sigma_net.topology import NO_GREEN
 
-_NEARNESS = np.array([1.0, 1.0, 0.8, 0.3, 0.0])
 _STUCK_S = 6.0
 
 
@@ -59,7 +59,7 @@ class AdvancedPressure(MaxPressure):
     def scores(self, snapshot: Snapshot) -> Floats:
         readings, topology = snapshot.readings, self.topology
         is_green = topology.in_phase(topology.grade, snapshot.phase) != NO_GREEN
-        near = readings.moving @ _NEARNESS
+        near = readings.moving @ NEARNESS
         demand = readings.queue + near * np.where(is_green, self._hold, self._arrivals)
         is_stuck = is_green & (readings.stalled_s > _STUCK_S)
         is_stuck &= snapshot.green_s[topology.junction] > _STUCK_S

@@ -22,12 +22,10 @@ from sigma_net.settings import Settings
 from sigma_net.signals import Signals
 from sigma_net.simulation import Simulation, is_sumo_error
 from sigma_net.snapshot import Snapshot
+from sigma_net.timing import EPSILON_S
 from sigma_net.topology import topology_of
 
-__all__ = ["Episode", "Snapshot"]
-
 _SEED_COUNT = 2**31
-_EPSILON_S = 1e-6
 _STANDSTILL_S = 900.0  # A scenario with no end is over once nothing has moved for this long.
 
 
@@ -104,7 +102,7 @@ class Episode:
         signals, timing = self._signals, self.settings.timing
         theta = self.priorities.update(self.time_s, self._readings, self.weights)
         phase, lock_s = signals.phase.copy(), signals.lock_s(self.time_s)
-        is_free = signals.is_settled & (lock_s < timing.decision_s - _EPSILON_S)
+        is_free = signals.is_settled & (lock_s < timing.decision_s - EPSILON_S)
         self.snapshot = Snapshot(
             time_s=self.time_s,
             phase=phase,
@@ -161,7 +159,7 @@ class Episode:
     def _run(self, until_s: float) -> None:
         simulation, signals = self.sumo.simulation, self._signals
         signals.advance(self.time_s)
-        while self.time_s < until_s - _EPSILON_S:
+        while self.time_s < until_s - EPSILON_S:
             stop_s = min(until_s, signals.next_event_s)
             simulation.step(min(stop_s, self.time_s + 1) if self.on_second else stop_s)
             self.time_s = simulation.getTime()
@@ -180,7 +178,7 @@ class Episode:
 
     def _is_over(self) -> bool:
         if self.scenario.end_s is not None:
-            return self.time_s >= self.scenario.end_s - _EPSILON_S
+            return self.time_s >= self.scenario.end_s - EPSILON_S
         waiting_s = self._readings.vehicles.waiting_s
         is_locked = len(waiting_s) > 0 and waiting_s.min() > _STANDSTILL_S
         return bool(is_locked or self.sumo.simulation.getMinExpectedNumber() == 0)

@@ -8,11 +8,10 @@ import numpy as np
 from sigma_net.arrays import Bools, Floats
 from sigma_net.junction import service_of
 from sigma_net.pockets import Pocket, jamming_pairs
-from sigma_net.timing import Timing
+from sigma_net.timing import EPSILON_S, Timing
 from sigma_net.topology import VEHICLE_SPACE_M, Topology
 
 _GAP_M = 2.5
-_EPSILON_S = 1e-6
 _PATIENCE = 1 / 3  # Of the longest wait; the rest leaves the guard time to serve the link.
 
 Link = tuple[int, int]
@@ -56,7 +55,7 @@ class Interlock:
         for position in self._by_junction.get(junction, ()):
             link = junction, position
             if link in self._red_from_s:
-                letter = "y" if time_s < self._red_from_s[link] - _EPSILON_S else "r"
+                letter = "y" if time_s < self._red_from_s[link] - EPSILON_S else "r"
                 state = state[:position] + letter + state[position + 1 :]
             if service_of(state[position]):
                 self._green_from_s.setdefault(link, time_s)
@@ -76,7 +75,7 @@ class Interlock:
                 continue
             lock_s = 0.0
             if link not in self._red_from_s:
-                if is_green and time_s < self._green_from_s[link] + timing.min_green_s - _EPSILON_S:
+                if is_green and time_s < self._green_from_s[link] + timing.min_green_s - EPSILON_S:
                     continue
                 self._red_from_s[link] = time_s + timing.yellow_s if is_green else -np.inf
                 lock_s = timing.change_s * is_green

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sigma_net.arrays import Floats, Ints
-from sigma_net.episode import Episode, Snapshot
+from sigma_net.episode import Episode
 from sigma_net.junction import Junction
 from sigma_net.passages import Passage, PassageLog
+from sigma_net.snapshot import Snapshot
 
 WINDOW_S = 300.0
 """AMWT takes each approach's longest wait in a window this long."""

@@ -13,6 +13,8 @@ from sigma_net.topology import EXIT_REACH_M, REACH_M, VEHICLE_SPACE_M, Topology
 
 ZONES_M = (20.0, 50.0, EXIT_REACH_M, 140.0, REACH_M)
 """The far end of each zone, from the stop line."""
+NEARNESS = np.array([1.0, 1.0, 0.8, 0.3, 0.0])
+"""How likely a moving vehicle in each zone is to reach the line before the next decision."""
 HALTED_M_S = 0.1
 
 _ZONE_ENDS = np.array(ZONES_M)

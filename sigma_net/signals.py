@@ -1,6 +1,7 @@
 """Changes of phase, made safely: minimum green, yellow, all-red, and a clear junction."""
 
 import heapq
+import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -11,13 +12,12 @@ from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.interlock import Interlock
 from sigma_net.junction import RED, Junction, service_of
 from sigma_net.network import Network
-from sigma_net.timing import Timing
+from sigma_net.timing import EPSILON_S, Timing
 from sigma_net.topology import topology_of
 
 SLOW_WALKER_M_S = 1.0
 _LEAVING_M_S = 2.0  # A vehicle this fast is gone before the next stream can reach it.
 _RECHECK_S = 1.0
-_EPSILON_S = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,11 @@ class Change:
     """Each lane inside the junction that should be empty, with the links that wait for it."""
     crossings: tuple[tuple[str, float, frozenset[int]], ...]
     """The same for crossings, with the time that a slow walker needs."""
+
+    def steps(self, timing: Timing) -> list[tuple[str, float]]:
+        """Each state with how long it lasts."""
+        spans_s = itertools.cycle((timing.yellow_s, timing.all_red_s))
+        return list(zip(self.states, spans_s, strict=False))
 
 
 @lru_cache(maxsize=2**16)
@@ -107,19 +112,19 @@ class Signals:
     def advance(self, time_s: float) -> None:
         """Carry out whatever is due."""
         timing = self._timing
-        while self._events and self._events[0][0] <= time_s + _EPSILON_S:
+        while self._events and self._events[0][0] <= time_s + EPSILON_S:
             _, index, stage, change, waited_s = heapq.heappop(self._events)
             if stage < len(change.states):
-                next_s = timing.all_red_s if stage % 2 else timing.yellow_s
+                state, next_s = change.steps(timing)[stage]
                 if next_s:
-                    self._show(index, change.states[stage], time_s)
+                    self._show(index, state, time_s)
                 stage += 1
             elif rest := self._open(index, change, waited_s, time_s):
                 change, next_s, waited_s = rest, _RECHECK_S, waited_s + _RECHECK_S
             else:
                 continue
             heapq.heappush(self._events, (time_s + next_s, index, stage, change, waited_s))
-        if time_s >= self._check_s - _EPSILON_S:
+        if time_s >= self._check_s - EPSILON_S:
             self._check_s = time_s + _RECHECK_S
             for index, lock_s in self.interlock.update(time_s, self.is_settled).items():
                 self._free_from_s[index] = max(self._free_from_s[index], time_s + lock_s)

@@ -5,6 +5,9 @@ from dataclasses import astuple, dataclass
 
 from sigma_net.scenarios.errors import SigmaError, suggestion
 
+EPSILON_S = 1e-6
+"""Two times this close are the same moment."""
+
 
 @dataclass(frozen=True)
 class Timing:

@@ -13,7 +13,8 @@ from sigma_net.agents.paper.observer import Counts, Observer
 from sigma_net.agents.paper.presslight import presslight_size, presslight_state
 from sigma_net.agents.paper.state import Layout
 from sigma_net.arrays import Ints
-from sigma_net.episode import Episode, Snapshot
+from sigma_net.episode import Episode
+from sigma_net.snapshot import Snapshot
 
 
 class PaperController(Controller):

@@ -12,6 +12,7 @@ from sigma_net.agents.sigma.graph import graph_of
 from sigma_net.arrays import Bools, Floats
 from sigma_net.junction import PERMISSIVE, PROTECTED, RED
 from sigma_net.objectives import Weights
+from sigma_net.sensing import NEARNESS
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
 from sigma_net.topology import EXIT_REACH_M, FREE, Topology
@@ -23,8 +24,6 @@ PART = 0
 FORECAST_COLUMNS = (6, 7, 8, 14, 15, 37)
 """Vehicles moving in the three nearest zones, the queue, the exit's queue, and a free green."""
 GRADE_WORTH = np.array([0.0, 0.5, 0.6, 0.9, 1.0])
-NEARNESS = np.array([1.0, 1.0, 0.8, 0.3, 0.0])
-"""How likely a moving vehicle in each zone is to reach the line before the next decision."""
 
 _COUNTED = 25
 _GRADES = np.eye(FREE + 1)[1:]

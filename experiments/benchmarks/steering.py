@@ -8,7 +8,7 @@ import numpy as np
 
 from sigma_net.agents import Controller, make_controller
 from sigma_net.arrays import Ints
-from sigma_net.episode import Episode, Snapshot
+from sigma_net.episode import Episode
 from sigma_net.experiments.benchmarks.episodes import described, measure
 from sigma_net.experiments.runner import EpisodeTask, run_episode
 from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
@@ -20,6 +20,7 @@ from sigma_net.experiments.studies.summary import (
     paired_cells,
 )
 from sigma_net.objectives import PRESETS
+from sigma_net.snapshot import Snapshot
 
 SCENARIOS = ("single", "paper-grid")
 BALANCED = "balanced"

@@ -3,19 +3,18 @@
 A borrowed light's program runs on unseen, so a coordinated plan is still in step afterwards.
 """
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from sigma_net.arrays import Bools, Ints
-from sigma_net.episode import Episode, Snapshot
+from sigma_net.episode import Episode
 from sigma_net.follower import nearest_phase
 from sigma_net.guard import Guard
 from sigma_net.signals import Change, plan_change
-
-_EPSILON_S = 1e-6
+from sigma_net.snapshot import Snapshot
+from sigma_net.timing import EPSILON_S
 
 
 class BorrowedLights:
@@ -115,7 +114,7 @@ class _Loan:
                 passed_over = passed_over or state
                 if left_s >= timing.change_s + timing.min_green_s or state != passed_over:
                     wanted = state if self._is_green(state) else None
-            if wanted and wanted != self._state and self.lock_s < _EPSILON_S:
+            if wanted and wanted != self._state and self.lock_s < EPSILON_S:
                 yield from self._change(self._state, wanted)
                 passed_over = None
             else:
@@ -126,17 +125,16 @@ class _Loan:
         if left_s < self.lock_s:
             self._lights.setPhaseDuration(self._junction.id, self.lock_s)
         ends_s = self._lights.getNextSwitch(self._junction.id)
-        return bool(ends_s >= self._free_from_s - _EPSILON_S)
+        return bool(ends_s >= self._free_from_s - EPSILON_S)
 
     def _change(self, old: str, new: str) -> Iterator[bool]:
         episode, timing = self._episode, self._timing
         change = plan_change(replace(self._junction, phases=(old, new)), 0, 1)
         self._state, self._free_from_s = new, episode.time_s + timing.change_s + timing.min_green_s
-        spans_s = itertools.cycle((timing.yellow_s, timing.all_red_s))
-        for state, span_s in zip(change.states, spans_s, strict=False):
+        for state, span_s in change.steps(timing):
             self._show(state)
             until_s = episode.time_s + span_s
-            while episode.time_s < until_s - _EPSILON_S:
+            while episode.time_s < until_s - EPSILON_S:
                 yield True
         since_s = episode.time_s
         while self._is_occupied(change, episode.time_s - since_s):

@@ -6,8 +6,9 @@ import numpy as np
 
 from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Bools, Floats, Ints
-from sigma_net.episode import Episode, Snapshot
+from sigma_net.episode import Episode
 from sigma_net.experiments.waves.borrowing import BorrowedLights
+from sigma_net.snapshot import Snapshot
 
 _TIE_BREAK = 1e-4
 
