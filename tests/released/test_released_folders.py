@@ -1,0 +1,43 @@
+"""What users stored with a release opens whole."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+RELEASE = Path(__file__).with_name("89bb530")
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(RELEASE, tmp_path / "stored")
+
+
+@pytest.mark.parametrize("kind", ["evaluate", "greenwave"])
+def test_a_stored_report_is_rebuilt(kind, stored, cli):
+    before = (stored / kind / "results.json").read_bytes()
+    assert cli("report", stored / kind).status == 0
+    page = (stored / kind / "report.html").read_text()
+    for mean in json.loads(before)["means"]:
+        assert f"{mean['delay']:.1f}" in page
+    assert (stored / kind / "results.json").read_bytes() == before
+
+
+def test_stored_weights_run_a_stored_scenario_as_they_did(stored, cli):
+    """`resco` is a fixed protocol, so its results hold from release to release."""
+    rows = cli(
+        *("evaluate", stored / "scenario", "--controller", f"native,max-pressure,{stored}/train"),
+        *("--timing", "resco", "--seeds", "0", "--duration", "600", "--workers", "1", "--json"),
+    ).json["results"]
+    assert [row["delay"] for row in rows] == pytest.approx([29.758, 19.017, 15.594], abs=1e-3)
+
+
+def test_a_stored_training_run_resumes(stored, cli):
+    run = stored / "train"
+    logged = (run / "metrics.jsonl").read_text()
+    outcome = cli("train", "--resume", "--out", run, "--set", "iterations=3", "--workers", "1")
+    assert outcome.status == 0, outcome.stderr
+    summary = json.loads((run / "run.json").read_text())["summary"]
+    assert summary["iterations"] == 3 and summary["decisions"] > 288
+    assert (run / "metrics.jsonl").read_text().startswith(logged)
