@@ -5,8 +5,8 @@ from typing import Any
 
 from sigma_net.agents.controller import Controller
 from sigma_net.episode import Episode
-from sigma_net.junction import Junction
-from sigma_net.signals import plan_change
+from sigma_net.network.junction import Junction
+from sigma_net.safety.signals import plan_change
 
 PROGRAM_ID = "sigma-net-actuated"
 _ACTUATED = 3  # TraCI's TRAFFICLIGHT_TYPE_ACTUATED

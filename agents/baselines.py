@@ -5,8 +5,8 @@ import numpy as np
 from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Ints
 from sigma_net.episode import Episode
+from sigma_net.network.topology import GIVES_WAY
 from sigma_net.snapshot import Snapshot
-from sigma_net.topology import GIVES_WAY
 
 
 class Native(Controller):

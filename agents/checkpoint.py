@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from safetensors import SafetensorError
 
-from sigma_net.scenarios.atomic import write_atomic
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
+from sigma_net.files.atomic import write_atomic
 
 if TYPE_CHECKING:
     from torch import Tensor

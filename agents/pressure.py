@@ -5,9 +5,9 @@ import numpy as np
 from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
-from sigma_net.sensing import NEARNESS
+from sigma_net.network.topology import NO_GREEN
+from sigma_net.sensing.readings import NEARNESS
 from sigma_net.snapshot import Snapshot
-from sigma_net.topology import NO_GREEN
 
 _STUCK_S = 6.0
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sigma_net.agents.checkpoint import checkpoint_model, load_checkpoint, shipped_weights
 from sigma_net.agents.controller import Controller
-from sigma_net.scenarios.errors import SigmaError, suggestion
+from sigma_net.errors import SigmaError, suggestion
 
 _RULES = {
     "native": ("baselines", "Native"),

@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from sigma_net.agents.registry import weights_file
-from sigma_net.experiments.documents import plain
+from sigma_net.errors import SigmaError
+from sigma_net.experiments.episodes import EpisodeTask, Outcome, run_episode
 from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.report import save_results
-from sigma_net.experiments.report.summary import group_rows
-from sigma_net.experiments.runner import EpisodeTask, Outcome, run_episode
-from sigma_net.experiments.runs import exclusive, file_stem, versions
-from sigma_net.experiments.tables import write_csv
-from sigma_net.experiments.tracking import Tracker
+from sigma_net.experiments.results.folder import exclusive, file_stem, versions
+from sigma_net.experiments.results.summary import group_rows
+from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.workers import Workers
-from sigma_net.scenarios import Scenario, SigmaError
+from sigma_net.files.documents import plain
+from sigma_net.files.spreadsheets import write_csv
+from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
 
 CSV_FILE = "results.csv"

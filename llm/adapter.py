@@ -7,8 +7,8 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
-from sigma_net.scenarios.atomic import write_atomic
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
+from sigma_net.files.atomic import write_atomic
 
 FORMAT_VERSION = 1
 _KIND = "language-adapter"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from sigma_net.junction import EdgePair
+from sigma_net.network.junction import EdgePair
 
 Status = Literal["ok", "none", "unresolved"]
 Kind = Literal["route", "junction", "street", "cancel"]

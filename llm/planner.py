@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+from sigma_net.errors import SigmaError
 from sigma_net.llm.geography.atlas import Atlas
 from sigma_net.llm.geography.places import named_places
 from sigma_net.llm.intent import Instruction, Intent, ReaderError, Unresolved
@@ -15,8 +16,8 @@ from sigma_net.llm.plan import Plan
 from sigma_net.llm.readers import make_reader
 from sigma_net.llm.readers.keywords import KeywordReader
 from sigma_net.llm.request import Request
-from sigma_net.network import Network, read_network
-from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+from sigma_net.network.reader import Network, read_network
+from sigma_net.scenarios import Scenario, load_scenario
 
 logger = logging.getLogger(__name__)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from sigma_net.junction import Junction
 from sigma_net.llm.geography.atlas import Atlas, passage
 from sigma_net.llm.geography.directions import arm_at, arm_name, movements_for, opposite
 from sigma_net.llm.geography.places import Place
@@ -10,6 +9,7 @@ from sigma_net.llm.intent import Instruction, Intent, Phrase, Unresolved, point_
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.times import read_times, say_time
 from sigma_net.llm.words import listed
+from sigma_net.network.junction import Junction
 
 _HOLD_S = 60.0
 """How long a junction keeps a priority past the stated arrival, unless the text says."""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import platformdirs
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 logger = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 from xml.etree import ElementTree
 
-from sigma_net.scenarios.errors import SigmaError, suggestion
+from sigma_net.errors import SigmaError, suggestion
+from sigma_net.files.text import read_text
 from sigma_net.scenarios.options import Option, announce, known_options, usable_options
 from sigma_net.scenarios.paths import exists, expanded, names_in
 from sigma_net.scenarios.scenario import Scenario
-from sigma_net.scenarios.text import read_text
 from sigma_net.scenarios.xmlfiles import add_element, write_xml
 
 

@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.scenarios.config import parse_time_s, read_config, scenario_name
-from sigma_net.scenarios.errors import SigmaError, suggestion
 from sigma_net.scenarios.options import announce
 from sigma_net.scenarios.paths import exists, expanded, names_in
 from sigma_net.scenarios.registry import BUILT_INS, is_built_in, load_built_in

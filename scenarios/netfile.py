@@ -6,7 +6,7 @@ from xml.sax import SAXException
 
 import sumolib
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 
 def read_net_file(path: Path, *, internal: bool = False) -> Any:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.options import announce, known_options
 from sigma_net.scenarios.paths import expanded, sumo_path
 from sigma_net.scenarios.xmlfiles import read_xml, scan_xml, write_xml

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.generate.blueprint import Blueprint
 from sigma_net.scenarios.generate.crossroads import Crossroads, install_programs
 from sigma_net.scenarios.generate.demand import (

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.cache import cached_folder, digest
-from sigma_net.scenarios.errors import SigmaError
 
 _SPECIAL = frozenset(",;:%$")
 

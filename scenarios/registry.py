@@ -10,9 +10,9 @@ import re
 import shutil
 from pathlib import Path
 
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.cache import cached_folder, digest
 from sigma_net.scenarios.config import write_config
-from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.scenario import Scenario
 
 BUILT_INS = {

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 _DEBIAN_PACKAGES = "libgl1 libx11-6 libxext6 libxrender1 libatomic1"
 _FEDORA_PACKAGES = "mesa-libGL libX11 libXext libXrender libatomic"

@@ -9,8 +9,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from sigma_net.scenarios.atomic import write_atomic
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
+from sigma_net.files.atomic import write_atomic
 from sigma_net.scenarios.tools import sumo_value
 
 MAX_XML_BYTES = 2_000_000_000

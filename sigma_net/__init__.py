@@ -6,13 +6,16 @@ Each name is imported when it is first used, so that importing the package costs
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sigma_net._moved import serve_old_paths
+
 if TYPE_CHECKING:
-    from sigma_net.env import parallel_env
+    from sigma_net.env.parallel import parallel_env
+    from sigma_net.errors import SigmaError
     from sigma_net.gym_env import junction_env
+    from sigma_net.metrics.trips import read_trips
     from sigma_net.objectives import Weights
-    from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+    from sigma_net.scenarios import Scenario, load_scenario
     from sigma_net.timing import Timing
-    from sigma_net.trips import read_trips
 
 __all__ = [
     "Scenario",
@@ -27,14 +30,16 @@ __all__ = [
 
 _HOMES = {
     "Scenario": "scenarios",
-    "SigmaError": "scenarios",
+    "SigmaError": "errors",
     "Timing": "timing",
     "Weights": "objectives",
     "junction_env": "gym_env",
     "load_scenario": "scenarios",
     "parallel_env": "env",
-    "read_trips": "trips",
+    "read_trips": "metrics.trips",
 }
+
+serve_old_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,21 +9,21 @@ from typing import Self
 import numpy as np
 
 from sigma_net.arrays import Bools, Ints
-from sigma_net.follower import Follower
-from sigma_net.guard import Guard
-from sigma_net.network import Network, read_network
-from sigma_net.priority import Priorities
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
+from sigma_net.network.reader import Network, read_network
+from sigma_net.network.topology import topology_of
+from sigma_net.priority.priorities import Priorities
+from sigma_net.safety.signals import Signals
+from sigma_net.safety.sumo_programs import Follower
+from sigma_net.safety.wait_bound import Guard
 from sigma_net.scenarios.launch import sumo_options
 from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.scenario import Scenario
-from sigma_net.sensing import Sensors
+from sigma_net.sensing.sensors import Sensors
 from sigma_net.settings import Settings
-from sigma_net.signals import Signals
 from sigma_net.simulation import Simulation, is_sumo_error
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import EPSILON_S
-from sigma_net.topology import topology_of
 
 _SEED_COUNT = 2**31
 _STANDSTILL_S = 900.0  # A scenario with no end is over once nothing has moved for this long.
@@ -182,6 +182,19 @@ class Episode:
         waiting_s = self._readings.vehicles.waiting_s
         is_locked = len(waiting_s) > 0 and waiting_s.min() > _STANDSTILL_S
         return bool(is_locked or self.sumo.simulation.getMinExpectedNumber() == 0)
+
+
+class Hook:
+    """Watches an episode, or makes requests of it, while SUMO runs. Override what you need."""
+
+    def start(self, episode: Episode) -> None:
+        """Called once, before the first decision."""
+
+    def before_decision(self, episode: Episode) -> None:
+        """Called at each decision. What it asks for is in the snapshot that the controller gets."""
+
+    def finish(self, episode: Episode) -> None:
+        """Called after the last step, while SUMO can still be asked."""
 
 
 def _draw_links(network: Network, loss: float, seed: int) -> Bools:

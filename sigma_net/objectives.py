@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
-from sigma_net.scenarios.errors import SigmaError, suggestion
+from sigma_net.errors import SigmaError, suggestion
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from sigma_net.errors import SigmaError
 from sigma_net.objectives import Weights
-from sigma_net.scenarios.errors import SigmaError
 from sigma_net.timing import Timing
 
 

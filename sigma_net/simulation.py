@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.tools import first_error, missing_library, sumo_binary, sumo_home
 from sigma_net.scenarios.xmlfiles import scan_xml
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.objectives import Weights
-from sigma_net.sensing import Readings
+from sigma_net.sensing.readings import Readings
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import astuple, dataclass
 
-from sigma_net.scenarios.errors import SigmaError, suggestion
+from sigma_net.errors import SigmaError, suggestion
 
 EPSILON_S = 1e-6
 """Two times this close are the same moment."""

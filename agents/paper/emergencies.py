@@ -6,7 +6,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from sigma_net.agents.paper.state import Array
-from sigma_net.symmetry import to_relative
+from sigma_net.network.symmetry import to_relative
 
 LIBRARY_SIZE = 40
 VEHICLES = ("Ambulance", "Fire engine", "Police car")

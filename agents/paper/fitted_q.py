@@ -10,7 +10,7 @@ from sigma_net.agents.paper.dataset import Dataset
 from sigma_net.agents.paper.networks import Critic, View, descend
 from sigma_net.agents.paper.state import Layout
 from sigma_net.agents.paper.utilities import rewards
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 DISTANCE_ROWS = 1024
 

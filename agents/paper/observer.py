@@ -10,13 +10,13 @@ from torch import Tensor
 from sigma_net.agents.paper.networks import View
 from sigma_net.agents.paper.state import Array
 from sigma_net.arrays import Floats, Ints
-from sigma_net.junction import RED, Junction
-from sigma_net.network import Network
-from sigma_net.phases import sigma_plan
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
+from sigma_net.network.junction import RED, Junction
+from sigma_net.network.phases import sigma_plan
+from sigma_net.network.reader import Network
+from sigma_net.network.symmetry import movement_index
+from sigma_net.network.topology import Topology
 from sigma_net.snapshot import Snapshot
-from sigma_net.symmetry import movement_index
-from sigma_net.topology import Topology
 
 
 class Counts(NamedTuple):

@@ -10,7 +10,7 @@ from torch.nn.functional import mse_loss
 
 from sigma_net.agents.paper.networks import Actor, Critic, View, descend, mask
 from sigma_net.agents.paper.replay import Batch
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import numpy as np
 from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.episode import Episode
-from sigma_net.junction import RED
-from sigma_net.sensing import ZONES_M, Readings
+from sigma_net.network.junction import RED
+from sigma_net.network.topology import Topology
+from sigma_net.sensing.readings import ZONES_M, Readings
 from sigma_net.snapshot import Snapshot
-from sigma_net.topology import Topology
 
 MIN_GREEN_S = 30.0
 MAX_GREEN_S = 180.0

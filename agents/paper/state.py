@@ -10,10 +10,10 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from sigma_net import symmetry
 from sigma_net.arrays import Ints
-from sigma_net.phases import sigma_plan
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
+from sigma_net.network import symmetry
+from sigma_net.network.phases import sigma_plan
 
 ARM_COUNTS = range(3, 7)
 

@@ -11,8 +11,8 @@ from sigma_net.agents.paper.dataset import Dataset
 from sigma_net.agents.paper.emergencies import emergency_library
 from sigma_net.agents.paper.state import Array, Layout
 from sigma_net.agents.paper.utilities import rewards
-from sigma_net.scenarios.errors import SigmaError
-from sigma_net.symmetry import to_absolute
+from sigma_net.errors import SigmaError
+from sigma_net.network.symmetry import to_absolute
 
 STEP_S = 30.0
 STEPS_PER_DAY = 2880

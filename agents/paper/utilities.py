@@ -13,8 +13,8 @@ from torch import Tensor
 from sigma_net.agents.paper.networks import View
 from sigma_net.agents.paper.replay import Reward
 from sigma_net.agents.paper.state import Layout, waiting_mask
-from sigma_net.scenarios.errors import SigmaError
-from sigma_net.symmetry import cycle_matrix
+from sigma_net.errors import SigmaError
+from sigma_net.network.symmetry import cycle_matrix
 
 CYCLE_SMOOTHING = 0.05
 

@@ -10,12 +10,12 @@ from torch import Tensor
 
 from sigma_net.agents.sigma.graph import graph_of
 from sigma_net.arrays import Bools, Floats
-from sigma_net.junction import PERMISSIVE, PROTECTED, RED
+from sigma_net.network.junction import PERMISSIVE, PROTECTED, RED
+from sigma_net.network.topology import EXIT_REACH_M, FREE, Topology
 from sigma_net.objectives import Weights
-from sigma_net.sensing import NEARNESS
+from sigma_net.sensing.readings import NEARNESS
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
-from sigma_net.topology import EXIT_REACH_M, FREE, Topology
 
 MOVEMENT_FEATURES = 57
 PHASE_FEATURES = 15

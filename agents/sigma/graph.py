@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sigma_net.network import Road
-from sigma_net.topology import FREE, Topology
+from sigma_net.network.reader import Road
+from sigma_net.network.topology import FREE, Topology
 
 GREEN_GRADES = FREE
 CHANNEL_FEATURES = 5

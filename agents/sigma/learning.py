@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from sigma_net.agents.sigma.features import FORECAST_COLUMNS, Observation
 from sigma_net.agents.sigma.graph import Graph, joined
 from sigma_net.agents.sigma.model import FORECAST_S, NEVER, ActorCritic
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 _IMITATION_PASSES = 3  # A teacher's choices, unlike advantages, do not go stale.
 

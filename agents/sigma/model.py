@@ -16,7 +16,7 @@ from sigma_net.agents.sigma.features import (
     Observation,
 )
 from sigma_net.agents.sigma.graph import CHANNEL_FEATURES, GREEN_GRADES, Graph
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 MODEL = "sigma"
 HINDSIGHT_FEATURES = 4

@@ -9,9 +9,9 @@ import numpy as np
 from sigma_net.agents.sigma.features import emphasis
 from sigma_net.arrays import Floats
 from sigma_net.episode import Episode
+from sigma_net.network.topology import Topology
 from sigma_net.objectives import Weights
 from sigma_net.snapshot import Snapshot
-from sigma_net.topology import Topology
 
 REFERENCE_S = 10.0
 """Rewards and discounts are stated for a decision interval of this length."""

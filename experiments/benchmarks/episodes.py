@@ -6,9 +6,10 @@ from functools import cache
 from pathlib import Path
 
 from sigma_net.agents.registry import weights_file
-from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.errors import SigmaError
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.studies.frame import Row, Study
-from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.scenarios.cache import digest
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sigma_net.scenarios import Scenario, SigmaError
+from sigma_net.errors import SigmaError
+from sigma_net.scenarios import Scenario
 from sigma_net.scenarios.launch import sumo_options
 from sigma_net.simulation import Simulation
 

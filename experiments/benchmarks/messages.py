@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 from sigma_net.experiments.benchmarks.episodes import described, measure
-from sigma_net.experiments.runner import EpisodeTask
+from sigma_net.experiments.episodes import EpisodeTask
 from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
 from sigma_net.experiments.studies.summary import (
     PAIRED_COLUMNS,

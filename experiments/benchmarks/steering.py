@@ -10,7 +10,7 @@ from sigma_net.agents import Controller, make_controller
 from sigma_net.arrays import Ints
 from sigma_net.episode import Episode
 from sigma_net.experiments.benchmarks.episodes import described, measure
-from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
 from sigma_net.experiments.studies.summary import (
     METRICS,

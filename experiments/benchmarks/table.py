@@ -7,11 +7,12 @@ from pathlib import Path
 from statistics import geometric_mean, median
 
 from sigma_net.agents.registry import weights_file
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks.episodes import load_scenarios, measure
-from sigma_net.experiments.runner import EpisodeTask
-from sigma_net.experiments.statistics import t_interval
+from sigma_net.experiments.episodes import EpisodeTask
+from sigma_net.experiments.results.statistics import t_interval
 from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
-from sigma_net.scenarios import Scenario, SigmaError
+from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
 from sigma_net.timing import Timing
 

@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 from sigma_net.experiments.benchmarks.scaling import memory_mb
-from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
 from sigma_net.experiments.workers import core_count, open_workers
 

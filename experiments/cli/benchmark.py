@@ -12,7 +12,7 @@ from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.output import print_findings, print_json
 
 if TYPE_CHECKING:
-    from sigma_net.experiments.runner import EpisodeTask
+    from sigma_net.experiments.episodes import EpisodeTask
 
 EVERY_CONTROLLER = (
     "native,random,fixed-time,actuated,paper-actuated,max-pressure,advanced-pressure,sigma"
@@ -201,7 +201,7 @@ def _tasks(
     """A task for each scenario, which the benchmark varies."""
     from sigma_net.agents.registry import resolve_controller
     from sigma_net.experiments.benchmarks.episodes import load_scenarios
-    from sigma_net.experiments.runner import EpisodeTask
+    from sigma_net.experiments.episodes import EpisodeTask
     from sigma_net.settings import Settings
     from sigma_net.timing import as_timing
 

@@ -23,10 +23,10 @@ def command(
 ) -> None:
     """Send an ambulance across a town from one sentence: the city's plan against sigma."""
     from sigma_net.agents.registry import make_controller
-    from sigma_net.experiments.runner import EpisodeTask
-    from sigma_net.experiments.runs import output_folder
-    from sigma_net.experiments.waves.operation import Operation, run_operation
-    from sigma_net.experiments.waves.schedule import TimedText
+    from sigma_net.experiments.episodes import EpisodeTask
+    from sigma_net.experiments.live.operation import Operation, run_operation
+    from sigma_net.experiments.live.schedule import TimedText
+    from sigma_net.experiments.results.folder import output_folder
     from sigma_net.llm import Planner
 
     town = replace(load_scenario("town"), end_s=_DURATION_S)

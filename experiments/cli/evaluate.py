@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
-from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+from sigma_net.scenarios import Scenario, load_scenario
 
 _HEADINGS = {
     "delay": "Delay, s",
@@ -67,9 +68,9 @@ def command(
     Reports delay and the paper's seven metrics, and writes a CSV file and report.html.
     """
     from sigma_net.experiments.evaluation import Evaluation, run_evaluation
-    from sigma_net.experiments.runs import output_folder
+    from sigma_net.experiments.results.folder import output_folder
     from sigma_net.experiments.workers import InlineWorkers, open_workers
-    from sigma_net.network import read_network
+    from sigma_net.network.reader import read_network
     from sigma_net.objectives import as_weights
     from sigma_net.settings import Settings
     from sigma_net.timing import as_timing

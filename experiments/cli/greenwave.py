@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 from sigma_net.experiments.cli.plan import FallbackOption
-from sigma_net.scenarios import SigmaError, load_scenario
-from sigma_net.scenarios.errors import suggestion
+from sigma_net.scenarios import load_scenario
 
 BluelightOption = Annotated[
     bool,
@@ -81,8 +81,8 @@ def command(
 ) -> None:
     """Compare no priority, local preemption and a green wave on identical traffic."""
     from sigma_net.agents.registry import resolve_controller
-    from sigma_net.experiments.runs import output_folder
-    from sigma_net.experiments.waves.comparison import Comparison, run_comparison
+    from sigma_net.experiments.emergencies.comparison import Comparison, run_comparison
+    from sigma_net.experiments.results.folder import output_folder
     from sigma_net.experiments.workers import open_workers
     from sigma_net.objectives import as_weights
     from sigma_net.settings import Settings
@@ -115,8 +115,8 @@ def command(
 
 def show_outcomes(document: Mapping[str, Any], as_json: bool) -> None:
     """Print the result in a sentence and a table, or as JSON."""
-    from sigma_net.experiments.report.store import Results
-    from sigma_net.experiments.report.summary import headline
+    from sigma_net.experiments.results.document import Results
+    from sigma_net.experiments.results.summary import headline
 
     if as_json:
         print_json(document)
@@ -131,7 +131,7 @@ def show_outcomes(document: Mapping[str, Any], as_json: bool) -> None:
 
 
 def _parse_conditions(text: str) -> tuple[str, ...]:
-    from sigma_net.experiments.waves.conditions import CONDITIONS
+    from sigma_net.experiments.emergencies.conditions import CONDITIONS
 
     chosen = options.parse_list(text.lower().replace("_", "-"), "--conditions")
     for name in chosen:

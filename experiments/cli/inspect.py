@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli.options import (
     JsonOption,
     LightsOption,
@@ -14,7 +15,6 @@ from sigma_net.experiments.cli.options import (
     parse_lights,
 )
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
-from sigma_net.scenarios.errors import SigmaError
 
 
 def command(
@@ -39,8 +39,8 @@ def command(
 ) -> None:
     """Show a scenario's lights, phases and neighbours, without simulating."""
     from sigma_net.experiments.inspection.description import describe, headline, turn_rows
-    from sigma_net.experiments.tables import write_csv
-    from sigma_net.network import read_network
+    from sigma_net.files.spreadsheets import write_csv
+    from sigma_net.network.reader import read_network
     from sigma_net.scenarios import load_scenario
 
     draw, turns = _free(draw, overwrite), _free(turns, overwrite)

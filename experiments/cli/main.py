@@ -10,8 +10,8 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli.output import print_error, warnings_on_stderr
-from sigma_net.scenarios.errors import SigmaError
 
 COMMANDS = (
     "demo",

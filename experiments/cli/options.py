@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli.output import stdout_for_json
-from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.scenario import Scenario
 
 MAX_SEED = 2**31 - 1

@@ -18,7 +18,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sigma_net.experiments.documents import to_json
+from sigma_net.files.documents import to_json
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _INTERVAL = re.compile(r"[\d.]+ [±(\[][-\d.,\s]+[)\]]?")

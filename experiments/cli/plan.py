@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.output import print_json, print_table, print_text
-from sigma_net.scenarios.errors import SigmaError
-from sigma_net.scenarios.text import read_text
+from sigma_net.files.text import read_text
 
 if TYPE_CHECKING:
     from sigma_net.llm import Plan
@@ -57,7 +57,7 @@ def command(
 ) -> None:
     """Show what an instruction would do: the route, and the priority at each light."""
     from sigma_net.llm import Planner
-    from sigma_net.network import read_network
+    from sigma_net.network.reader import read_network
     from sigma_net.scenarios import load_scenario
 
     texts = _instructions(text, file)

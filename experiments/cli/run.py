@@ -8,10 +8,11 @@ from typing import Annotated
 
 import typer
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli import options, plan
 from sigma_net.experiments.cli.greenwave import BluelightOption, ReplayOption, show_outcomes
 from sigma_net.experiments.cli.output import print_note, print_text
-from sigma_net.scenarios import SigmaError, load_scenario
+from sigma_net.scenarios import load_scenario
 
 _LIVE_SPEED = 1.0
 _GUI_SPEED = 10.0
@@ -84,13 +85,13 @@ def command(
 ) -> None:
     """Run a scenario, and carry out instructions given in plain language."""
     from sigma_net.agents.registry import make_controller, resolve_controller
-    from sigma_net.experiments.runner import EpisodeTask
-    from sigma_net.experiments.runs import output_folder
-    from sigma_net.experiments.waves.operation import Operation, run_operation
-    from sigma_net.experiments.waves.orders import VEHICLE_SOURCES
-    from sigma_net.experiments.waves.schedule import parse_flag, read_schedule
+    from sigma_net.experiments.episodes import EpisodeTask
+    from sigma_net.experiments.live.operation import Operation, run_operation
+    from sigma_net.experiments.live.orders import VEHICLE_SOURCES
+    from sigma_net.experiments.live.schedule import parse_flag, read_schedule
+    from sigma_net.experiments.results.folder import output_folder
     from sigma_net.llm import Planner
-    from sigma_net.network import read_network
+    from sigma_net.network.reader import read_network
     from sigma_net.objectives import as_weights
     from sigma_net.settings import Settings
     from sigma_net.timing import as_timing

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli.options import JsonOption, OutOption, OverwriteOption
 from sigma_net.experiments.cli.output import print_json, print_text
-from sigma_net.scenarios.errors import SigmaError
 
 
 def command(
@@ -48,8 +48,8 @@ def command(
 ) -> None:
     """Make a runnable scenario from a map, turning counts or a built-in."""
     from sigma_net.experiments.inspection.description import describe, headline
-    from sigma_net.experiments.runs import output_folder
-    from sigma_net.network import read_network
+    from sigma_net.experiments.results.folder import output_folder
+    from sigma_net.network.reader import read_network
     from sigma_net.scenarios import load_scenario
     from sigma_net.scenarios.importing.folder import Recipe, make_scenario
 

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.output import print_findings, print_json
 from sigma_net.experiments.studies import STUDIES
-from sigma_net.scenarios.errors import SigmaError, suggestion
 
 _CHOICES = "; ".join(f"{name} ({question})" for name, question in STUDIES.items())
 

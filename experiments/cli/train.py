@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.output import print_json, print_table
 from sigma_net.experiments.training import DEFAULT_MODEL, MODELS
-from sigma_net.scenarios.errors import SigmaError
 
 
 def command(

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.junction import PROTECTED, Junction
-from sigma_net.network import Network
-from sigma_net.programs import read_programs
+from sigma_net.network.junction import PROTECTED, Junction
+from sigma_net.network.programs import read_programs
+from sigma_net.network.reader import Network
 from sigma_net.scenarios.bearings import compass_point
 from sigma_net.scenarios.scenario import Scenario
 

@@ -14,11 +14,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.inspection.description import neighbour_links
 from sigma_net.experiments.report.palette import SERIES
-from sigma_net.network import Network
-from sigma_net.scenarios.atomic import atomic_path
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.files.atomic import atomic_path
+from sigma_net.network.reader import Network
 from sigma_net.scenarios.options import announce
 
 _FORMATS = (".png", ".svg", ".pdf")

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from sigma_net.experiments.report.palette import SERIES
-from sigma_net.experiments.report.store import Results, Table
-from sigma_net.experiments.report.summary import GREEN_WAVE, Group, group_rows
-from sigma_net.experiments.statistics import Interval
+from sigma_net.experiments.results.document import Results, Table
+from sigma_net.experiments.results.statistics import Interval
+from sigma_net.experiments.results.summary import GREEN_WAVE, Group, group_rows
 
 LEADING_COLOUR = SERIES[0]
 OTHER_COLOUR = "#A3ACB9"

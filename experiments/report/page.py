@@ -8,12 +8,12 @@ from typing import Any
 
 import jinja2
 
-from sigma_net.experiments.report import store
-from sigma_net.experiments.report.cells import setting_text, table_texts
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.report.charts import bar_charts, result_tables
-from sigma_net.experiments.report.summary import headline
-from sigma_net.scenarios.atomic import write_atomic
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.experiments.report.formatting import setting_text, table_texts
+from sigma_net.experiments.results import document as store
+from sigma_net.experiments.results.summary import headline
+from sigma_net.files.atomic import write_atomic
 
 REPORT_FILE = "report.html"
 ASSETS = Path(__file__).parent / "assets"

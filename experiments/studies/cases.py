@@ -7,15 +7,16 @@ from typing import Any
 
 from sigma_net.agents.checkpoint import shipped_weights
 from sigma_net.agents.controller import Controller
-from sigma_net.experiments.documents import plain
-from sigma_net.experiments.runner import EpisodeTask, run_episode
-from sigma_net.experiments.runs import RUN_FILE, RunFolder
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.experiments.results.folder import RUN_FILE
+from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
 from sigma_net.experiments.studies.summary import Summary
-from sigma_net.experiments.tracking import Tracker
-from sigma_net.experiments.training import paper
 from sigma_net.experiments.training.config import build_config, merged
+from sigma_net.experiments.training.paper import trainer as paper
+from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.workers import InlineWorkers
+from sigma_net.files.documents import plain
 from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.cache import digest
 from sigma_net.settings import Settings

@@ -8,12 +8,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sigma_net.experiments.documents import read_document, write_document
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.progress import ProgressBar
-from sigma_net.experiments.runs import file_stem
+from sigma_net.experiments.results.folder import file_stem
 from sigma_net.experiments.workers import Workers
+from sigma_net.files.documents import read_document, write_document
 from sigma_net.scenarios.cache import digest
-from sigma_net.scenarios.errors import SigmaError
 
 logger = logging.getLogger(__name__)
 

@@ -7,14 +7,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from sigma_net.experiments.documents import read_document, write_document
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.report import save_results
-from sigma_net.experiments.runs import exclusive, file_stem, output_folder, versions
+from sigma_net.experiments.results.folder import exclusive, file_stem, output_folder, versions
+from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.studies.frame import FORMAT_VERSION, Findings, Row, Study
-from sigma_net.experiments.tables import write_csv
-from sigma_net.experiments.tracking import Tracker
-from sigma_net.scenarios.atomic import atomic_path
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.files.atomic import atomic_path
+from sigma_net.files.documents import read_document, write_document
+from sigma_net.files.spreadsheets import write_csv
 
 STUDY_FILE = "study.json"
 _WORK_FOLDERS = ("parts", "models")

@@ -7,7 +7,7 @@ from statistics import stdev
 from matplotlib.figure import Figure
 
 from sigma_net.experiments.report.palette import SERIES
-from sigma_net.experiments.statistics import bootstrap_interval, compare
+from sigma_net.experiments.results.statistics import bootstrap_interval, compare
 from sigma_net.experiments.studies.frame import Row, Table
 
 METRICS = {

@@ -5,10 +5,10 @@ which returns a summary. An optional `FINE_TUNE` dict replaces defaults when sta
 """
 
 MODELS = {
-    "sigma": "sigma",
-    "sigma-paper": "paper",
-    "dqn": "paper_dqn",
-    "presslight": "paper_presslight",
+    "sigma": "sigma.trainer",
+    "sigma-paper": "paper.trainer",
+    "dqn": "paper.dqn",
+    "presslight": "paper.presslight",
     "language": "language",
 }
 """Each model's module in this package."""

@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 import pydantic
 
 from sigma_net import configs
-from sigma_net.experiments.documents import check_version, plain
-from sigma_net.scenarios.errors import SigmaError, suggestion
-from sigma_net.scenarios.text import read_text
+from sigma_net.errors import SigmaError, suggestion
+from sigma_net.files.documents import check_version, plain
+from sigma_net.files.text import read_text
 
 Config = TypeVar("Config")
 

@@ -9,15 +9,16 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from sigma_net.experiments.documents import plain
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.progress import ProgressBar
-from sigma_net.experiments.runs import RUN_FILE, RunFolder, exclusive, output_folder
-from sigma_net.experiments.tracking import Tracker
+from sigma_net.experiments.results.folder import RUN_FILE, exclusive, output_folder
+from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training import DEFAULT_MODEL, MODELS
 from sigma_net.experiments.training.config import build_config, merged, read_values
+from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.workers import Workers
+from sigma_net.files.documents import plain
 from sigma_net.scenarios import load_scenario
-from sigma_net.scenarios.errors import SigmaError, suggestion
 
 logger = logging.getLogger(__name__)
 

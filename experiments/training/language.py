@@ -11,8 +11,9 @@ import torch
 from peft import LoraConfig, inject_adapter_in_model
 from torch.nn.utils.rnn import pad_sequence
 
-from sigma_net.experiments.runs import RunFolder
-from sigma_net.experiments.tracking import Tracker
+from sigma_net.errors import SigmaError
+from sigma_net.experiments.results.tracking import Tracker
+from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.workers import Workers
 from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.answer import Spelling
@@ -20,7 +21,6 @@ from sigma_net.llm.corpus.generator import Example, generate
 from sigma_net.llm.corpus.held_out import held_out_wordings, wording
 from sigma_net.llm.hub import load_pretrained
 from sigma_net.llm.intent import ReaderError
-from sigma_net.scenarios.errors import SigmaError
 
 _BATCHES_PER_POOL = 48
 _IGNORED = -100

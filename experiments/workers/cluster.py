@@ -15,11 +15,11 @@ from importlib import metadata
 from typing import Any
 from urllib.parse import urlsplit
 
-from sigma_net.experiments.workers import travel
+from sigma_net.errors import SigmaError
+from sigma_net.experiments.workers import file_transfer
 from sigma_net.experiments.workers.local import POLL_S, LocalWorker
 from sigma_net.experiments.workers.pool import Limits, WorkerLostError, WorkerRetiredError
 from sigma_net.experiments.workers.process import Reply
-from sigma_net.scenarios.errors import SigmaError
 
 try:
     import ray
@@ -74,7 +74,7 @@ class RayWorker:
     def __init__(self, roster: _Roster) -> None:
         self._roster = roster
         self._actor: Any = None
-        self._mirror: travel.Mirror | None = None
+        self._mirror: file_transfer.Mirror | None = None
 
     def call(
         self, function: Callable[[Any], Any], task: Any, limits: Limits, cancelled: threading.Event
@@ -82,7 +82,7 @@ class RayWorker:
         try:
             mirror = self._mirror or self._start(limits, cancelled)
             parcel = mirror.pack(function, task)
-            reply = self._exchange(travel.run_parcel, parcel, limits, cancelled)
+            reply = self._exchange(file_transfer.run_parcel, parcel, limits, cancelled)
         except (WorkerLostError, WorkerRetiredError):
             self.stop()
             raise
@@ -91,14 +91,14 @@ class RayWorker:
             error=reply.error and reply.error.replace(mirror.root, ""),
             warnings=tuple((name, text.replace(mirror.root, "")) for name, text in reply.warnings),
         )
-        return travel.unpack(reply.open())
+        return file_transfer.unpack(reply.open())
 
     def stop(self) -> None:
         if self._actor is not None:
             ray.kill(self._actor)
         self._actor = self._mirror = None
 
-    def _start(self, limits: Limits, cancelled: threading.Event) -> travel.Mirror:
+    def _start(self, limits: Limits, cancelled: threading.Event) -> file_transfer.Mirror:
         self._actor = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(_Minder).remote()
         ours = metadata.version("sigma-net")
         pending = self._actor.version.remote()
@@ -107,8 +107,8 @@ class RayWorker:
         if theirs != ours:
             self.stop()
             raise SigmaError(f"a Ray node has sigma-net {theirs}, but this machine has {ours}")
-        root = self._exchange(travel.mirror_root, None, limits, cancelled).open()
-        self._mirror = travel.Mirror(root)
+        root = self._exchange(file_transfer.mirror_root, None, limits, cancelled).open()
+        self._mirror = file_transfer.Mirror(root)
         return self._mirror
 
     def _await_place(self, pending: Any, cancelled: threading.Event) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from typing import TypeVar
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.workers.interface import Result, Task, Workers
-from sigma_net.scenarios.errors import SigmaError
 
 logger = logging.getLogger(__name__)
 

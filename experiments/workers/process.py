@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 
 import psutil
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 HEARTBEAT_S = 0.5
 _IDLE_CPU_S = 1e-4

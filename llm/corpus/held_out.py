@@ -9,7 +9,7 @@ from typing import Any
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.geography.places import named_places
 from sigma_net.llm.words import is_mark
-from sigma_net.network import read_network
+from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario, load_scenario
 
 _FOLDER = Path(__file__).with_name("evaluation")

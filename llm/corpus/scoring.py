@@ -8,7 +8,7 @@ from typing import Any, Literal
 from sumolib.geomhelper import distancePointToPolygon
 
 from sigma_net.llm.plan import Plan
-from sigma_net.network import read_network
+from sigma_net.network.reader import read_network
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import read_xml
 

@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from sigma_net.junction import EdgePair, Junction
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.geography.places import Place, light_nodes
 from sigma_net.llm.geography.routing import Router
 from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.plan import Passage
 from sigma_net.llm.words import listed
-from sigma_net.network import Network
+from sigma_net.network.junction import EdgePair, Junction
+from sigma_net.network.reader import Network
 
 _BESIDE_LIGHT_M = 100.0
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from sigma_net.junction import EdgePair, Junction
 from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.words import COMPASS_DEG, listed
+from sigma_net.network.junction import EdgePair, Junction
 from sigma_net.scenarios.bearings import angle_between, compass_point
 
 _FARTHEST_ARM_DEG = 50.0

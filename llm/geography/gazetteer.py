@@ -11,7 +11,7 @@ from sigma_net.llm.geography.places import Place, identified_places
 from sigma_net.llm.geography.spelling import name_words, short_form, words_cost
 from sigma_net.llm.intent import Instruction, Phrase, Unresolved
 from sigma_net.llm.words import STREET_MARKS, compass_of, fold, listed
-from sigma_net.network import Network
+from sigma_net.network.reader import Network
 
 Words = tuple[str, ...]
 

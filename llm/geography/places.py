@@ -12,11 +12,11 @@ from xml.etree.ElementTree import Element
 
 from sumolib.geomhelper import positionAtShapeOffset
 
+from sigma_net.errors import suggestion
+from sigma_net.files.text import Row, read_table
 from sigma_net.llm.geography.spelling import name_words
-from sigma_net.network import Network
-from sigma_net.scenarios.errors import suggestion
+from sigma_net.network.reader import Network
 from sigma_net.scenarios.scenario import Scenario
-from sigma_net.scenarios.text import Row, read_table
 from sigma_net.scenarios.xmlfiles import read_xml
 
 logger = logging.getLogger(__name__)

@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Protocol
 
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.intent import Instruction, Intent, ReaderError
 from sigma_net.llm.readers.endpoint import EndpointReader
 from sigma_net.llm.readers.keywords import KeywordReader
 from sigma_net.llm.readers.prompt import Prompt
-from sigma_net.network import Network
-from sigma_net.scenarios.errors import SigmaError, suggestion
+from sigma_net.network.reader import Network
 
 SHIPPED_ADAPTER = Path(__file__).parents[1] / "weights" / "adapter.safetensors"
 _NAMES = ("tuned", "keywords", "off")

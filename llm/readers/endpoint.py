@@ -10,9 +10,9 @@ from http.client import HTTPException
 from typing import Any
 from urllib.parse import urlsplit
 
+from sigma_net.errors import SigmaError
 from sigma_net.llm.intent import Instruction, Intent, ReaderError
 from sigma_net.llm.readers.prompt import Prompt
-from sigma_net.scenarios.errors import SigmaError
 
 KEY_VARIABLE = "SIGMA_NET_API_KEY"
 _LARGEST_REPLY_BYTES = 1_000_000

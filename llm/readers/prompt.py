@@ -7,7 +7,7 @@ from sigma_net.llm.answer import VERDICTS
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.intent import Instruction, Intent, Phrase, ReaderError
 from sigma_net.llm.words import compass_of
-from sigma_net.network import Network
+from sigma_net.network.reader import Network
 
 LONGEST_REPLY_TOKENS = 64
 

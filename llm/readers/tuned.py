@@ -7,13 +7,13 @@ from typing import Any
 import torch
 from transformers import DynamicCache, EncoderDecoderCache
 
+from sigma_net.errors import SigmaError
 from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.answer import VERDICTS, Answers, Spelling, slots_of
 from sigma_net.llm.hub import load_pretrained
 from sigma_net.llm.intent import Instruction, Intent, Phrase, ReaderError
 from sigma_net.llm.readers.keywords import KeywordReader
 from sigma_net.llm.words import compass_of
-from sigma_net.scenarios.errors import SigmaError
 
 _LONGEST_ANSWER = 80
 _LEAST_CONFIDENCE = 0.3

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.xmlfiles import add_element, write_xml
 
 Route = tuple[str, ...]

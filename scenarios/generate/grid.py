@@ -5,7 +5,7 @@ import random
 import re
 from pathlib import Path
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.generate.blueprint import Blueprint
 from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand, demand_factor
 from sigma_net.scenarios.generate.routes import Turns, read_net

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
+from sigma_net.files.text import Row, read_table
 from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Route
 from sigma_net.scenarios.generate.routes import Turns
 from sigma_net.scenarios.importing.chains import Chainer
 from sigma_net.scenarios.importing.turns import TurnFinder
-from sigma_net.scenarios.text import Row, read_table
 from sigma_net.scenarios.xmlfiles import add_element, write_xml
 
 logger = logging.getLogger(__name__)

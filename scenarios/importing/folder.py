@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sigma_net.scenarios.atomic import atomic_path, write_atomic
+from sigma_net.errors import SigmaError
+from sigma_net.files.atomic import atomic_path, write_atomic
 from sigma_net.scenarios.config import write_config
-from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.importing.counts import MAX_SPAN_S, read_counts, write_counted
 from sigma_net.scenarios.importing.osm import CREDIT, import_map, is_map
 from sigma_net.scenarios.importing.trial import TRIAL_S, bearable_share

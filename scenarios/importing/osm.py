@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.importing.driving_side import keeps_left
 from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.paths import sumo_path

@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from sigma_net.errors import suggestion
+from sigma_net.files.text import Row
 from sigma_net.scenarios.bearings import (
     COMPASS,
     angle_between,
@@ -13,9 +15,7 @@ from sigma_net.scenarios.bearings import (
     bearing_out,
     turn_between,
 )
-from sigma_net.scenarios.errors import suggestion
 from sigma_net.scenarios.generate.demand import Route
-from sigma_net.scenarios.text import Row
 
 _TURN_WORDS = {
     **dict.fromkeys(("left", "l", "leftturn"), "left"),

@@ -8,7 +8,7 @@ import pytest
 from sigma_net.agents import make_controller
 from sigma_net.agents.actuated import Actuated
 from sigma_net.episode import Episode
-from sigma_net.junction import service_of
+from sigma_net.network.junction import service_of
 from sigma_net.scenarios import load_scenario
 from sigma_net.settings import Settings
 from sigma_net.timing import TIMINGS

@@ -12,7 +12,7 @@ from sigma_net.agents.checkpoint import (
     shipped_weights,
 )
 from sigma_net.agents.registry import CONTROLLERS, resolve_controller
-from sigma_net.scenarios import SigmaError
+from sigma_net.errors import SigmaError
 
 TENSORS = {"weight": torch.arange(6.0).reshape(2, 3).T}
 

@@ -13,10 +13,10 @@ from sigma_net.agents.paper.presslight import presslight_reward, presslight_stat
 from sigma_net.agents.paper.state import Layout
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode
-from sigma_net.experiments.runner import EpisodeTask, run_episode
-from sigma_net.network import read_network
+from sigma_net.errors import SigmaError
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario, load_scenario
-from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.generate.blueprint import Blueprint
 from sigma_net.settings import Settings
 

@@ -9,8 +9,8 @@ from sigma_net.agents.paper.dataset import augment, rotate
 from sigma_net.agents.paper.emergencies import Emergency, emergency_library
 from sigma_net.agents.paper.state import Layout, pressure_mask, waiting_mask
 from sigma_net.agents.paper.synthetic import Synthetic, generate
-from sigma_net.scenarios.errors import SigmaError
-from sigma_net.symmetry import cycle_matrix
+from sigma_net.errors import SigmaError
+from sigma_net.network.symmetry import cycle_matrix
 
 LAYOUT = Layout(pressure_unit=1, wait_unit_s=1, emergency_scale=1, change_scale=1)
 A_TR = LAYOUT.phases

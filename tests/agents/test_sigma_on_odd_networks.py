@@ -6,8 +6,8 @@ import pytest
 from odd_networks import END_S, KINDS, odd_scenario
 from signal_log import signal_faults, with_signal_log
 
-from sigma_net.experiments.runner import EpisodeTask, run_episode
-from sigma_net.network import read_network
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.network.reader import read_network
 from sigma_net.timing import Timing
 
 

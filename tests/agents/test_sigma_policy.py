@@ -11,14 +11,15 @@ from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.sigma.features import Observation, Observer
 from sigma_net.agents.sigma.graph import joined
 from sigma_net.agents.sigma.model import ActorCritic
-from sigma_net.network import read_network
+from sigma_net.errors import SigmaError
+from sigma_net.network.reader import read_network
+from sigma_net.network.topology import Topology
 from sigma_net.objectives import PRESETS
-from sigma_net.scenarios import SigmaError, load_scenario
+from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.xmlfiles import read_xml, write_xml
-from sigma_net.sensing import Readings, Sensors, Vehicles
+from sigma_net.sensing.readings import Readings, Sensors, Vehicles
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
-from sigma_net.topology import Topology
 
 SCENARIOS = ["single", "grid:2x2", "random:3"]
 

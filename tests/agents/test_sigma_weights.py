@@ -8,11 +8,11 @@ import pytest
 
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode
+from sigma_net.metrics.trips import read_trips
 from sigma_net.objectives import PRESETS
 from sigma_net.scenarios import load_scenario
 from sigma_net.settings import Settings
 from sigma_net.timing import TIMINGS
-from sigma_net.trips import read_trips
 
 
 def drive(scenario, name="sigma", folder=None, before=lambda episode: None, **settings):

@@ -16,11 +16,11 @@ import tiny_training
 import worker_tasks as tasks
 
 from sigma_net.experiments.cli.main import main
-from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.training.job import new_job, run_job
 from sigma_net.experiments.workers import InlineWorkers, open_workers
+from sigma_net.metrics.trips import read_trips
 from sigma_net.scenarios import load_scenario
-from sigma_net.trips import read_trips
 
 
 def evaluate(out, *flags):

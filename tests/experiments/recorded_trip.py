@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from sigma_net.agents.pressure import MaxPressure
-from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.scenarios import load_scenario
 
 AMBULANCE = "ambulance"

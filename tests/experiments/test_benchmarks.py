@@ -9,14 +9,15 @@ import pytest
 
 from sigma_net.agents import Controller
 from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shipped_weights
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks import messages, steering, table
 from sigma_net.experiments.benchmarks.episodes import measure
 from sigma_net.experiments.benchmarks.floor import SignalLog, replay
 from sigma_net.experiments.benchmarks.speed import with_ratios
-from sigma_net.experiments.runner import EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.studies.frame import Study
 from sigma_net.experiments.workers import InlineWorkers
-from sigma_net.scenarios import SigmaError, load_scenario
+from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.config import write_config
 
 RULE = ("--controller", "max-pressure", "--duration", 60, "--json")

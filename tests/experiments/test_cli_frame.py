@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli import output
 from sigma_net.experiments.cli.main import COMMANDS
 from sigma_net.experiments.cli.options import parse_seeds
-from sigma_net.experiments.runs import output_folder
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.experiments.results.folder import output_folder
 
 
 def test_help_and_import_load_no_heavy_library():

@@ -14,9 +14,9 @@ from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 from worker_tasks import is_running, wait_until
 
 from sigma_net import configs
-from sigma_net.experiments.state import read_state
 from sigma_net.experiments.training.config import parse_setting
 from sigma_net.experiments.training.job import new_job, resumed_job, run_job
+from sigma_net.experiments.training.state import read_state
 from sigma_net.experiments.workers import InlineWorkers
 
 ITERATIONS = 8

@@ -7,9 +7,9 @@ import torch
 
 from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
 from sigma_net.agents.registry import make_controller
-from sigma_net.experiments.documents import plain
-from sigma_net.experiments.tracking import Tracker
+from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training.job import new_job
+from sigma_net.files.documents import plain
 from sigma_net.scenarios import load_scenario
 
 ONLINE = {"episodes": 2, "batch_size": 8}

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 from recorded_trip import AMBULANCE, DEPART_S, END_S, recorded, small_grid
 
-from sigma_net.experiments.report import traffic
+from sigma_net.experiments.report.replay import traffic
 
 
 @pytest.fixture(scope="module", params=[False, True], ids=["native", "wave"])

@@ -11,11 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from sigma_net.experiments.report import save_results, traffic
-from sigma_net.experiments.report.cells import table_texts
+from sigma_net.experiments.report import save_results
 from sigma_net.experiments.report.charts import bar_charts
-from sigma_net.experiments.report.store import Results
-from sigma_net.experiments.report.summary import headline
+from sigma_net.experiments.report.formatting import table_texts
+from sigma_net.experiments.report.replay import traffic
+from sigma_net.experiments.results.document import Results
+from sigma_net.experiments.results.summary import headline
 
 RECORDING = {"label": "native", "map": {"roads": []}}
 

@@ -4,8 +4,8 @@ from tiny_training import write_files
 
 from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
 from sigma_net.experiments.training.job import new_job, run_job
-from sigma_net.experiments.training.sigma_config import Config
-from sigma_net.experiments.training.sigma_curriculum import Curriculum
+from sigma_net.experiments.training.sigma.config import Config
+from sigma_net.experiments.training.sigma.curriculum import Curriculum
 from sigma_net.experiments.workers import InlineWorkers
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sigma_net.experiments.statistics import (
+from sigma_net.experiments.results.statistics import (
     Interval,
     bootstrap_interval,
     cohens_d,

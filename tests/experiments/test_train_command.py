@@ -9,12 +9,12 @@ import toy_trainer
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sigma_net.experiments.runs import exclusive
-from sigma_net.experiments.state import read_state, write_state
+from sigma_net.errors import SigmaError
+from sigma_net.experiments.results.folder import exclusive
 from sigma_net.experiments.training import MODELS
 from sigma_net.experiments.training.config import ready_configs
 from sigma_net.experiments.training.job import new_job
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.experiments.training.state import read_state, write_state
 
 TOY = ("train", "--model", "toy")
 CONFIG = '# Café\nmodel = "toy"\nsteps = 3\n\n[optimiser]\nrate = 0.05\nnesterov = true\n'

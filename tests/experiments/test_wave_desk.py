@@ -9,13 +9,14 @@ import pytest
 from odd_networks import odd_scenario
 
 from sigma_net.episode import Episode
-from sigma_net.experiments.waves.calls import draw_calls
-from sigma_net.experiments.waves.desk import Desk
-from sigma_net.experiments.waves.orders import Orders
-from sigma_net.experiments.waves.schedule import TimedText, parse_flag, read_schedule
+from sigma_net.errors import SigmaError
+from sigma_net.experiments.emergencies.calls import draw_calls
+from sigma_net.experiments.live.control_room import Desk
+from sigma_net.experiments.live.orders import Orders
+from sigma_net.experiments.live.schedule import TimedText, parse_flag, read_schedule
 from sigma_net.llm import Planner
-from sigma_net.network import read_network
-from sigma_net.scenarios import Scenario, SigmaError, load_scenario
+from sigma_net.network.reader import read_network
+from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
 from sigma_net.timing import Timing
 

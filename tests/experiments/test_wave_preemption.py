@@ -10,9 +10,9 @@ from odd_networks import odd_scenario
 from signal_log import GREEN, Waits, read_switches, with_signal_log
 
 from sigma_net.agents.controller import Controller
+from sigma_net.agents.preemption import Preemption, serving_priority
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode
-from sigma_net.experiments.waves.preemption import Preemption, serving_priority
 from sigma_net.timing import Timing
 
 

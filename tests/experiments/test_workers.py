@@ -8,8 +8,8 @@ import psutil
 import pytest
 import worker_tasks as tasks
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.workers import InlineWorkers, Limits, open_workers
-from sigma_net.scenarios.errors import SigmaError
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from safetensors.torch import save_file
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 FINE_TUNE = {"optimiser": {"rate": 0.001}}
 fail_at = None

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 
 
 def square(number):

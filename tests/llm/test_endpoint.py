@@ -4,8 +4,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from sigma_net.errors import SigmaError
 from sigma_net.llm import Planner
-from sigma_net.scenarios import SigmaError
 
 KEY = "sk-made-up-for-this-test"
 TEXT = "Ambulance from Mill Rd & King St to the hospital via College Avenue"

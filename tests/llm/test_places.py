@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from sigma_net.errors import SigmaError
 from sigma_net.llm import Planner
-from sigma_net.scenarios import SigmaError
 
 
 def last_edge(planner, place):

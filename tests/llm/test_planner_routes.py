@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sigma_net.errors import SigmaError
 from sigma_net.llm import Planner
-from sigma_net.network import read_network
-from sigma_net.scenarios import SigmaError
+from sigma_net.network.reader import read_network
 
 STREETS = ["Harbour Way", "King Street", "College Avenue", "Mill Road", "Canal Road"]
 _CUES = "ambulance from to via avoid at on and north left turning n12 , for 5 min"

@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import pytest
 from odd_networks import odd_scenario
 
-from sigma_net.experiments.runner import EpisodeTask, run_episode
-from sigma_net.network import read_network
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.network.reader import read_network
 from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.importing.driving_side import keeps_left
 from sigma_net.scenarios.importing.osm import MAX_MAP_BYTES

@@ -5,9 +5,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from sigma_net.network import read_network
+from sigma_net.errors import SigmaError
+from sigma_net.network.reader import read_network
 from sigma_net.scenarios import load_scenario
-from sigma_net.scenarios.errors import SigmaError
 from sigma_net.scenarios.paper import arrival_rate
 
 

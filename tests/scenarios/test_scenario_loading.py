@@ -8,7 +8,8 @@ import pytest
 from odd_networks import odd_scenario
 
 from sigma_net.episode import Episode
-from sigma_net.scenarios import SigmaError, load_scenario, xmlfiles
+from sigma_net.errors import SigmaError
+from sigma_net.scenarios import load_scenario, xmlfiles
 from sigma_net.scenarios.config import read_config, write_config
 
 INPUTS = '<net-file value="odd.net.xml"/><route-files value="odd.rou.xml"/>'

@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from odd_networks import odd_scenario
 
-from sigma_net.scenarios import SigmaError, load_scenario
+from sigma_net.errors import SigmaError
+from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.generate.routes import Turns, read_net
 from sigma_net.scenarios.importing.chains import Chainer
 from sigma_net.scenarios.importing.counts import read_counts

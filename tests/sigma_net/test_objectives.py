@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sigma_net.errors import SigmaError
 from sigma_net.objectives import PRESETS, Weights, as_weights
-from sigma_net.scenarios import SigmaError
 from sigma_net.settings import Settings
 from sigma_net.timing import TIMINGS, Timing, as_timing
 

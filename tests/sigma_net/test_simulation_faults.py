@@ -10,7 +10,7 @@ from odd_networks import odd_scenario
 
 from sigma_net import simulation
 from sigma_net.episode import Episode
-from sigma_net.scenarios import SigmaError
+from sigma_net.errors import SigmaError
 from sigma_net.settings import Settings
 
 EARLY = "".join(f'<trip id="{t}" depart="{t}" from="A0-C" to="C-A1"/>' for t in (0, 210, 220))

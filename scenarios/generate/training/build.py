@@ -6,7 +6,7 @@ from pathlib import Path
 
 import sumolib
 
-from sigma_net.scenarios.errors import SigmaError
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.generate.demand import Demand, demand_factor
 from sigma_net.scenarios.generate.routes import read_net
 from sigma_net.scenarios.generate.training.layout import draw_layout

@@ -1,0 +1,1 @@
+"""Episodes with emergency vehicles in them: the work behind `greenwave`."""

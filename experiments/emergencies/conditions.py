@@ -1,0 +1,126 @@
+"""One episode with emergency vehicles, under one way of giving them priority."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sigma_net.agents.preemption import Preemption, serving_priority
+from sigma_net.agents.registry import make_controller
+from sigma_net.episode import Episode
+from sigma_net.experiments.emergencies.vehicles import (
+    Call,
+    Spotter,
+    dispatch,
+    route_ahead,
+    with_vehicle_type,
+)
+from sigma_net.experiments.episodes import EpisodeTask, Outcome, run_episode
+from sigma_net.experiments.results.summary import GREEN_WAVE, LOCAL_PREEMPTION, NO_PRIORITY, label
+from sigma_net.llm.planner import Planner
+from sigma_net.metrics.trips import read_trips
+from sigma_net.priority.requests import Windows
+
+ESTIMATES = "estimated-wave"
+PLANNER_DOWN = "planner-down"
+CONDITIONS = (NO_PRIORITY, LOCAL_PREEMPTION, GREEN_WAVE, ESTIMATES, PLANNER_DOWN)
+LOCAL_REACH_M = 100.0
+
+
+@dataclass(frozen=True)
+class WaveTask:
+    """Everything that decides the outcome. It can be sent to a worker."""
+
+    episode: EpisodeTask
+    condition: str
+    calls: tuple[Call, ...] | None
+    """None measures the emergency vehicles of the scenario's own demand."""
+    bluelight: bool = False
+    fallback: str = "keywords"
+    """What reads the calls while the planner's model is down."""
+    notice_s: float = 0.0
+    """How long before its vehicle sets off a call is made."""
+
+
+def run_wave(task: WaveTask) -> Outcome:
+    """The outcome has a row of `sigma-net greenwave --json`."""
+    assert task.episode.folder is not None
+    controller = make_controller(task.episode.controller)
+    if task.condition == LOCAL_PREEMPTION:
+        controller = Preemption(controller)
+    elif task.condition != NO_PRIORITY:
+        controller = serving_priority(controller)
+    scenario = replace(task.episode.scenario, announces_emergencies=False)
+    scenario = with_vehicle_type(scenario, task.episode.folder, task.bluelight)
+    dispatcher = _Dispatcher(task)
+    outcome = run_episode(replace(task.episode, scenario=scenario), [dispatcher], controller)
+    outcome = with_emergencies(outcome, task.condition, dispatcher.vehicles)
+    return replace(outcome, row={**outcome.row, "emergency_prioritised": dispatcher.prioritised})
+
+
+def with_emergencies(outcome: Outcome, condition: str, vehicles: Sequence[str]) -> Outcome:
+    """Set the vehicles' figures apart, from SUMO's trip file. `delay` becomes other traffic's."""
+    trips = read_trips(Path(outcome.row["tripinfo"]))
+    wanted = set(vehicles)
+    own = [trip for trip in trips.vehicles if trip.id in wanted]
+    row = {
+        **outcome.row,
+        "condition": condition,
+        "delay": trips.delay_s(without=wanted),
+        "emergency_ids": list(vehicles),
+        "emergency_time_loss": trips.time_loss_s(wanted),
+        "emergency_depart_delay": sum(t.depart_delay_s for t in own) / len(own) if own else None,
+        "emergency_unfinished": len(wanted) - sum(trip.arrived for trip in own),
+    }
+    name = label(Path(row["controller"]).name, condition)
+    return Outcome(row, outcome.recording and {**outcome.recording, "label": name})
+
+
+class _Dispatcher:
+    """A hook that sends the vehicles, and asks for priority as each call is made."""
+
+    def __init__(self, task: WaveTask) -> None:
+        self._task = task
+        self._waiting = deque(sorted(task.calls or (), key=lambda call: call.depart_s))
+        self._uncalled = self._waiting.copy()
+        self._spotter = Spotter()
+        self._planner: Planner | None = None
+        self.vehicles: list[str] = []
+        self.prioritised = 0
+
+    def start(self, episode: Episode) -> None:
+        if self._task.condition == LOCAL_PREEMPTION:
+            episode.priorities.windows = Windows(reach_m=LOCAL_REACH_M)
+        if self._task.condition == PLANNER_DOWN:
+            self._planner = Planner(
+                episode.scenario, episode.network, backend="off", fallback=self._task.fallback
+            )
+
+    def before_decision(self, episode: Episode) -> None:
+        is_local = self._task.condition == LOCAL_PREEMPTION
+        notice_s = 0.0 if is_local else self._task.notice_s
+        while self._uncalled and self._uncalled[0].depart_s <= episode.time_s + notice_s:
+            call = self._uncalled.popleft()
+            self._request(episode, replace(call, depart_s=max(call.depart_s, episode.time_s)))
+        while self._waiting and self._waiting[0].depart_s <= episode.time_s:
+            dispatch(episode, self._waiting.popleft())
+        if self._task.calls is None:
+            for vehicle in self._spotter.newcomers(episode):
+                self._request(episode, Call(vehicle, route_ahead(episode, vehicle), episode.time_s))
+
+    def finish(self, episode: Episode) -> None:
+        """Nothing to do."""
+
+    def _request(self, episode: Episode, call: Call) -> None:
+        self.vehicles.append(call.vehicle)
+        if self._task.condition == NO_PRIORITY or not self._is_understood(call.route):
+            return
+        self.prioritised += 1
+        if self._task.condition == ESTIMATES:
+            episode.priorities.expect(call.route, call.depart_s)
+        else:
+            episode.priorities.track(call.vehicle, call.route, call.depart_s)
+
+    def _is_understood(self, route: tuple[str, ...]) -> bool:
+        text = f"Ambulance from edge {route[0]} to edge {route[-1]}"
+        return self._planner is None or self._planner.plan(text).status == "ok"

@@ -1,0 +1,68 @@
+"""The results document that `greenwave`, `run` and `demo` share, and its summary table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sigma_net.experiments.results.document import Row
+from sigma_net.experiments.results.folder import versions
+from sigma_net.experiments.results.summary import GREEN_WAVE, group_rows
+from sigma_net.files.documents import plain
+from sigma_net.scenarios import Scenario
+from sigma_net.settings import Settings
+
+_MEASURES = ("emergency_time_loss", "emergency_depart_delay", "emergency_unfinished", "delay")
+
+
+def wave_document(
+    kind: str, scenario: Scenario, settings: Settings, rows: list[Row], **choices: Any
+) -> dict[str, Any]:
+    """What is stored as results.json. `choices` are listed with the settings."""
+    shown = {k: v for k, v in plain(settings).items() if k not in ("gui", "sumo_options")}
+    return {
+        "kind": kind,
+        "scenario": scenario.name,
+        "settings": {**shown, **choices},
+        "headline": _headline(scenario, rows),
+        "versions": versions(),
+        "notes": _notes(rows),
+        "results": rows,
+        "means": _means(rows),
+    }
+
+
+def _headline(scenario: Scenario, rows: list[Row]) -> str | None:
+    """None where there is a green wave to compare, which the report words itself."""
+    groups = group_rows(rows)
+    losses_s = {group.label: group.mean("emergency_time_loss") for group in groups}
+    parts = [f"{loss_s:.1f} s ({name})" for name, loss_s in losses_s.items() if loss_s is not None]
+    if not parts or any(group.condition == GREEN_WAVE for group in groups[1:]):
+        return None
+    return f"In {scenario.name}, the mean emergency vehicle lost {', '.join(parts)}."
+
+
+def _means(rows: list[Row]) -> list[dict[str, Any]]:
+    """A row for each condition. Its ratios are to the first one."""
+    means: list[dict[str, Any]] = [
+        {"controller": group.controller, "condition": group.condition}
+        | {key: group.mean(key) for key in _MEASURES}
+        for group in group_rows(rows)
+    ]
+    for mean in means:
+        for key in ("emergency_time_loss", "delay"):
+            is_known = mean[key] is not None and means[0][key]
+            mean[f"{key}_ratio"] = mean[key] / means[0][key] if is_known else None
+    return means
+
+
+def _notes(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    notes = []
+    for group in group_rows([dict(row) for row in rows]):
+        if unfinished := int(sum(group.values("emergency_unfinished"))):
+            sent = sum(len(row["emergency_ids"]) for row in group.rows)
+            notes.append(
+                f"With {group.label}, {unfinished} of {sent} emergency vehicles had not arrived by"
+                " the end, so only their time loss until then is counted."
+            )
+    if teleports := sum(row["teleports"] for row in rows):
+        notes.append(f"SUMO teleported vehicles {teleports} times, which hides jams from delay.")
+    return notes

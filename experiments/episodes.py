@@ -1,0 +1,93 @@
+"""Run one controller through one episode, and measure it."""
+
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from sigma_net.agents.controller import Controller
+from sigma_net.agents.registry import make_controller
+from sigma_net.episode import Episode, Hook
+from sigma_net.metrics.meter import Meter
+from sigma_net.metrics.trips import Trips, read_trips
+from sigma_net.scenarios import Scenario, load_scenario
+from sigma_net.settings import Settings
+
+
+@dataclass(frozen=True)
+class EpisodeTask:
+    """Everything that decides an episode's outcome. It can be sent to a worker."""
+
+    scenario: Scenario
+    controller: str | Path
+    seed: int
+    settings: Settings = field(default_factory=Settings)
+    folder: Path | None = None
+    """Keeps SUMO's trip file and log."""
+    record: bool = False
+    """Whether to record the episode for the report's replay."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`row` is one row of `sigma-net evaluate --json`."""
+
+    row: dict[str, Any]
+    recording: dict[str, Any] | None = None
+
+
+def run_episode(
+    task: EpisodeTask, hooks: Sequence[Hook] = (), controller: Controller | None = None
+) -> Outcome:
+    """Run `task`. If `controller` is given, `task.controller` is only its label."""
+    controller = controller or make_controller(task.controller)
+    settings = replace(task.settings, phases=controller.phases or task.settings.phases)
+    recorder = None
+    if task.record:
+        from sigma_net.experiments.report.replay.recorder import Recorder
+
+        recorder = Recorder(str(task.controller))
+        hooks = [*hooks, recorder]
+    with ExitStack() as stack:
+        folder = task.folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        scenario = load_scenario(task.scenario)
+        with Episode(scenario, settings, task.seed, folder, drive=controller.drives) as episode:
+            measured = _play(episode, controller, hooks)
+        assert episode.tripinfo is not None
+        trips = read_trips(episode.tripinfo)
+    row = {
+        "controller": str(task.controller),
+        "seed": task.seed,
+        **_trip_columns(trips),
+        **measured,
+        "tripinfo": str(episode.tripinfo) if task.folder else None,
+    }
+    return Outcome(row, recorder.recording() if recorder else None)
+
+
+def _play(episode: Episode, controller: Controller, hooks: Sequence[Hook]) -> dict[str, Any]:
+    meter = Meter(episode)
+    controller.start(episode)
+    for hook in hooks:
+        hook.start(episode)
+    while not episode.done:
+        for hook in hooks:
+            hook.before_decision(episode)
+        snapshot = episode.refresh() if hooks else episode.snapshot
+        meter.observe(episode.step(controller.act(snapshot)))
+    for hook in hooks:
+        hook.finish(episode)
+    teleports = episode.sumo.simulation.getParameter("", "stats.teleports.total")
+    return {"teleports": int(teleports), **asdict(meter.metrics())}
+
+
+def _trip_columns(trips: Trips) -> dict[str, Any]:
+    return {
+        "delay": trips.delay_s(),
+        "vehicles": len(trips.vehicles),
+        "arrived": trips.arrived,
+        "walkers": trips.walkers,
+        "walkers_arrived": trips.walkers_arrived,
+    }

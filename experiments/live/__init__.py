@@ -1,0 +1,1 @@
+"""An episode under an operator's instructions: the work behind `run` and `demo`."""

@@ -1,0 +1,1 @@
+"""Record an episode for the report's replay."""

@@ -1,0 +1,1 @@
+"""A results folder: its document, summaries, statistics and tracking."""

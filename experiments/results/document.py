@@ -1,0 +1,109 @@
+"""The files that a report is built from: `results.json` and `replay.json.gz`."""
+
+import gzip
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ValidationError
+
+from sigma_net.errors import SigmaError
+from sigma_net.experiments.results.folder import RESULTS_FILE
+from sigma_net.files.atomic import write_atomic
+from sigma_net.files.documents import check_version, read_document, write_document
+
+FORMAT_VERSION = 1
+REPLAY_FILE = "replay.json.gz"
+
+Row = dict[str, Any]
+Recording = dict[str, Any]
+
+
+class Table(BaseModel):
+    title: str = ""
+    columns: list[str]
+    rows: list[list[Any]]
+    note: str | None = None
+
+
+class Figure(BaseModel):
+    title: str = ""
+    file: str
+    """A PNG file inside the results folder."""
+
+
+class Instruction(BaseModel):
+    """What an operator typed, and what became of it."""
+
+    text: str
+    status: str
+    backend: str
+    readback: str
+    time_s: float | None = None
+    outcome: str | None = None
+
+
+class Results(BaseModel):
+    """The part of `results.json` that the report shows. Other keys are ignored."""
+
+    kind: Literal["evaluate", "study", "greenwave", "run", "demo"]
+    scenario: str | None = None
+    title: str | None = None
+    headline: str | None = None
+    settings: dict[str, Any] = {}
+    notes: list[str] = []
+    results: list[Row] = []
+    instructions: list[Instruction] = []
+    tables: list[Table] = []
+    figures: list[Figure] = []
+    has_replay: bool = False
+
+
+def write_results(
+    folder: Path, document: Mapping[str, Any], recordings: Sequence[Recording]
+) -> None:
+    """Store a command's results. The recordings share one map, which is stored once."""
+    if recordings:
+        replay = {
+            "format_version": FORMAT_VERSION,
+            "map": recordings[0]["map"],
+            "recordings": [{k: v for k, v in one.items() if k != "map"} for one in recordings],
+        }
+        packed = json.dumps(replay, separators=(",", ":")).encode()
+        write_atomic(folder / REPLAY_FILE, gzip.compress(packed, compresslevel=6, mtime=0))
+    stored = {**document, "has_replay": bool(recordings)}
+    write_document(folder / RESULTS_FILE, stored, FORMAT_VERSION)
+    if not recordings:
+        (folder / REPLAY_FILE).unlink(missing_ok=True)
+
+
+def read_results(folder: Path) -> Results:
+    path = folder / RESULTS_FILE
+    if not path.is_file():
+        raise SigmaError(
+            f"no {RESULTS_FILE} in {folder}: give the output folder of demo, run, evaluate, "
+            "greenwave or study"
+        )
+    try:
+        return Results.model_validate(read_document(path, FORMAT_VERSION))
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        raise SigmaError(f"{path} is not a results file: {where}: {first['msg']}") from error
+
+
+def read_replay(folder: Path) -> bytes:
+    """The replay file as it is stored, once it is known to be whole and of a known version."""
+    path = folder / REPLAY_FILE
+    try:
+        packed = path.read_bytes()
+        replay = json.loads(gzip.decompress(packed))
+    except (OSError, EOFError, zlib.error, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SigmaError(f"cannot read {path}: {cause}") from error
+    check_version(path, replay, FORMAT_VERSION)
+    if not replay.get("map") or not replay.get("recordings"):
+        raise SigmaError(f"{path} holds no recordings")
+    return packed

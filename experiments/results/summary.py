@@ -1,0 +1,132 @@
+"""Result rows as means with intervals, and as one sentence."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sigma_net.experiments.results.document import Results, Row
+from sigma_net.experiments.results.statistics import Interval, bootstrap_interval
+
+NO_PRIORITY = "no-priority"
+LOCAL_PREEMPTION = "local-preemption"
+GREEN_WAVE = "green-wave"
+
+
+@dataclass(frozen=True)
+class Group:
+    """The rows of one controller under one condition, a row for each seed."""
+
+    label: str
+    controller: str
+    condition: str | None
+    rows: list[Row]
+
+    def values(self, key: str) -> list[float]:
+        found: list[Any] = [row.get(key) for row in self.rows]
+        return [value for value in found if _is_number(value)]
+
+    def interval(self, key: str) -> Interval | None:
+        return bootstrap_interval(self.values(key))
+
+    def mean(self, key: str) -> float | None:
+        values = self.values(key)
+        return sum(values) / len(values) if values else None
+
+
+def group_rows(rows: list[Row]) -> list[Group]:
+    """Groups in order of first appearance, labelled by whatever tells them apart."""
+    members: dict[tuple[str, str | None], list[Row]] = {}
+    for row in rows:
+        condition = str(row["condition"]) if row.get("condition") else None
+        members.setdefault((str(row.get("controller", "")), condition), []).append(row)
+    several = len({controller for controller, _ in members}) > 1
+    groups = []
+    for (controller, condition), seeds in members.items():
+        name = label(controller if several or not condition else None, condition)
+        groups.append(Group(name, controller, condition, seeds))
+    return groups
+
+
+def label(controller: str | None, condition: str | None) -> str:
+    """A name for a series, such as "sigma, green wave"."""
+    return ", ".join(filter(None, [controller, condition and condition.replace("-", " ")]))
+
+
+def headline(results: Results) -> str:
+    """The result in one sentence."""
+    if results.headline:
+        return results.headline
+    groups = [group for group in group_rows(results.results) if group.values("delay")]
+    if not groups:
+        return "No vehicle was measured."
+    place = f"In {results.scenario}" if results.scenario else "Here"
+    if len(groups) == 1:
+        return _about_one(place, groups[0])
+    before, *others = groups
+    if before.condition is None:
+        return _about_controllers(place, groups)
+    wave = next((group for group in others if group.condition == GREEN_WAVE), others[-1])
+    return _about_priority(place, before, wave)
+
+
+def _about_one(place: str, group: Group) -> str:
+    delay, loss_s = f"{_delay_s(group):.1f} s", group.mean("emergency_time_loss")
+    if loss_s is None:
+        return f"{place}, the mean vehicle lost {delay} under {group.controller}."
+    return (
+        f"{place}, {_emergency(group)} lost {loss_s:.1f} s under {group.controller}, "
+        f"and other traffic {delay} a vehicle."
+    )
+
+
+def _about_controllers(place: str, groups: list[Group]) -> str:
+    best, *others = sorted(groups, key=_delay_s)
+    delay = f"{_delay_s(best):.1f} s"
+    rival = next((group for group in others if group.controller == "native"), others[0])
+    winner, name = _name(best), _name(rival)
+    saving = 1 - _delay_s(best) / _delay_s(rival) if _delay_s(rival) else 0.0
+    if saving < 0.005:
+        return f"{place}, {winner} and {name} shared the least delay: {delay} a vehicle."
+    return (
+        f"{place}, {winner} had the least delay: {delay} a vehicle, "
+        f"{saving:.0%} less than {name} ({_delay_s(rival):.1f} s)."
+    )
+
+
+def _about_priority(place: str, before: Group, wave: Group) -> str:
+    same = before.controller == wave.controller
+    baseline = _given(before) if same else f"under {_name(before)}"
+    change = f"from {_delay_s(before):.1f} s to {_delay_s(wave):.1f} s"
+    loss_before_s, loss_s = before.mean("emergency_time_loss"), wave.mean("emergency_time_loss")
+    if loss_before_s is None or loss_s is None:
+        return f"{place}, giving priority took the mean vehicle's delay {change}."
+    who = _emergency(wave)
+    how = _given(wave) if same else f"under {wave.controller} {_given(wave)}"
+    return (
+        f"{place}, {who} lost {loss_s:.1f} s {how}, against {loss_before_s:.1f} s "
+        f"{baseline}; other traffic's delay went {change}."
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _given(group: Group) -> str:
+    """How priority was given, in words."""
+    known = {NO_PRIORITY: "without priority", GREEN_WAVE: "with a green wave"}
+    return known.get(group.condition or NO_PRIORITY, f"with {label(None, group.condition)}")
+
+
+def _name(group: Group) -> str:
+    return "the network's own plan" if group.controller == "native" else group.controller
+
+
+def _emergency(group: Group) -> str:
+    ids = [row.get("emergency_ids") for row in group.rows]
+    is_alone = all(isinstance(vehicles, list) and len(vehicles) == 1 for vehicles in ids)
+    return "the emergency vehicle" if is_alone else "the mean emergency vehicle"
+
+
+def _delay_s(group: Group) -> float:
+    return group.mean("delay") or 0.0

@@ -1,0 +1,78 @@
+"""The settings of a `sigma` training run."""
+
+from dataclasses import dataclass, field
+
+from sigma_net.agents.sigma.learning import Learning
+from sigma_net.agents.sigma.model import Size
+from sigma_net.errors import SigmaError
+
+
+@dataclass(frozen=True)
+class Variety:
+    """The share of episodes that get each condition."""
+
+    paper_timing: float = 0.5
+    """The others use `resco` timing."""
+    sigma_phases: float = 0.12
+    link_loss: float = 0.15
+    """Some or all links are down."""
+    steered: float = 0.35
+    """The objective weights are a preset or random, rather than balanced."""
+    held_priority: float = 0.12
+    """Random movements hold θ now and then, with no vehicle to be seen."""
+
+    def __post_init__(self) -> None:
+        if not all(0 <= share <= 1 for share in vars(self).values()):
+            raise SigmaError("each share under variety must be from 0 to 1")
+
+
+@dataclass(frozen=True)
+class Reward:
+    """How outcomes become advantages. Rates are for 10 s."""
+
+    discount: float = 0.94
+    trace: float = 0.85
+    """GAE's λ. The critic underrates a change of phase's cost, so a low value changes too often."""
+    exit_share: float = 0.6
+    """How much a junction answers for time lost on the roads that lead away from it."""
+    neighbour_share: float = 0.1
+    """And for time lost at the junctions that feed it."""
+
+    def __post_init__(self) -> None:
+        if not all(0 <= value <= 1 for value in vars(self).values()):
+            raise SigmaError("each value under reward must be from 0 to 1")
+
+
+@dataclass(frozen=True)
+class Config:
+    """With no `scenarios`, training and validation use separate sets of random networks."""
+
+    scenarios: tuple[str, ...] = ()
+    start_from: str | None = None
+    seed: int = 0
+    iterations: int = 160
+    imitation_iterations: int = 4
+    """The first of them, unless starting from weights."""
+    minutes: float | None = None
+    """Stop after this long, with the schedules shortened to fit."""
+    episodes: int = 12
+    """In each iteration."""
+    episode_s: float = 900.0
+    """A longer scenario is trained on in random stretches of this length."""
+    networks: int = 200
+    validation_episodes: int = 16
+    validate_every: int = 40
+    averaged_iterations: int = 20
+    """The weights that are validated and kept are a running mean over about this many."""
+    size: Size = field(default_factory=Size)
+    learning: Learning = field(default_factory=Learning)
+    reward: Reward = field(default_factory=Reward)
+    variety: Variety = field(default_factory=Variety)
+
+    def __post_init__(self) -> None:
+        counts = ("iterations", "episodes", "networks", "validation_episodes", "validate_every")
+        for name in (*counts, "averaged_iterations", "episode_s", "minutes"):
+            if getattr(self, name) is not None and getattr(self, name) <= 0:
+                raise SigmaError(f"{name} must be above 0")
+        if min(self.seed, self.imitation_iterations) < 0:
+            raise SigmaError("seed and imitation_iterations must be 0 or more")

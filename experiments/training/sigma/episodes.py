@@ -1,0 +1,163 @@
+"""The episodes that a worker runs for `sigma` training: rollouts and validation."""
+
+import dataclasses
+import logging
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from sigma_net.agents.checkpoint import Checkpoint
+from sigma_net.agents.sigma.controller import SigmaController
+from sigma_net.agents.sigma.features import Observation, observer_of, theta_phases
+from sigma_net.agents.sigma.learning import Decisions, Experience, advantages, futures
+from sigma_net.agents.sigma.model import NEVER, ActorCritic
+from sigma_net.agents.sigma.rewards import REFERENCE_S, OutcomeMeter, rewards
+from sigma_net.agents.sigma.teacher import Teacher
+from sigma_net.episode import Episode
+from sigma_net.experiments.training.sigma.config import Reward
+from sigma_net.metrics.trips import read_trips
+from sigma_net.network.reader import read_network
+from sigma_net.scenarios import Scenario, load_scenario
+from sigma_net.settings import Settings
+
+_LEAST_SPREAD = 0.3
+_HOLD_EVERY_S = 250.0
+_HOLD_S = (15.0, 50.0)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One episode under the given weights."""
+
+    scenario: Scenario | str
+    settings: Settings
+    seed: int
+    checkpoint: Checkpoint
+
+
+@dataclass(frozen=True)
+class Rollout(Task):
+    """One to learn from."""
+
+    length_s: float
+    reward: Reward
+    holds_priority: bool
+    imitates: bool
+    """Whether the episode is for imitation rather than PPO."""
+    teacher_drives: bool
+
+
+def validate(task: Task) -> float:
+    """The mean delay under the policy's best choices, as `evaluate` measures it."""
+    controller = SigmaController.from_checkpoint(task.checkpoint)
+    with tempfile.TemporaryDirectory(prefix="sigma-net-") as folder:
+        with Episode(_scenario(task), task.settings, task.seed, Path(folder)) as episode:
+            controller.start(episode)
+            while not episode.done:
+                episode.step(controller.act(episode.snapshot))
+        assert episode.tripinfo is not None
+        return read_trips(episode.tripinfo).delay_s() or 0.0
+
+
+@torch.no_grad()
+def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
+    """An episode of sampled choices, with the mean of each outcome."""
+    rng = np.random.default_rng(task.seed)
+    model, teacher = ActorCritic.from_checkpoint(task.checkpoint), Teacher()
+    observations, summaries, steps, outcomes = [], [], [], []
+    with Episode(
+        _stretch(_scenario(task), task.length_s, rng), task.settings, task.seed
+    ) as episode:
+        topology, timing = episode.topology, task.settings.timing
+        observer = observer_of(topology, timing)
+        meter = OutcomeMeter(episode, task.reward.exit_share, task.reward.neighbour_share)
+        teacher.start(episode)
+        while True:
+            if task.holds_priority:
+                _hold_at_random(episode, rng)
+            snapshot = episode.snapshot
+            observation = observer.observe(snapshot)
+            scores, summary, _ = model(observer.graph, observation, snapshot.mask.shape[1])
+            summaries.append(summary)
+            if episode.done:
+                break
+            own = scores.numpy()
+            taught = teacher.scores(snapshot).astype(np.float32)
+            acting = np.where(snapshot.mask, taught if task.teacher_drives else own, NEVER)
+            action = (acting + rng.gumbel(size=acting.shape)).argmax(axis=1)
+            serves = np.zeros_like(snapshot.mask)
+            if snapshot.theta.any():
+                serves = theta_phases(topology.theta_fit(snapshot.theta))
+            observations.append(observation)
+            steps.append((snapshot.mask, serves, action, own, taught))
+            episode.step(action)
+            outcomes.append(meter.measure())
+
+    mask, serves_theta, actions, logits, lessons = (
+        torch.from_numpy(np.stack(part)) for part in zip(*steps, strict=True)
+    )
+    earned, hindsight = (
+        torch.from_numpy(part).float()
+        for part in rewards(outcomes, task.settings.weights, timing.decision_s)
+    )
+    values = model.value(torch.stack(summaries), hindsight)
+    pace = timing.decision_s / REFERENCE_S
+    advantage = advantages(earned, values, task.reward.discount**pace, task.reward.trace**pace)
+    # Congestion hides the effect of one choice; such episodes should teach as much as the others.
+    evened = advantage / (advantage.std(correction=0) + _LEAST_SPREAD)
+    log_policy = logits.masked_fill(~mask, NEVER).log_softmax(-1)
+    lessons = lessons.masked_fill(~mask, NEVER).softmax(-1)
+    decisions = Decisions(
+        mask,
+        serves_theta,
+        actions,
+        log_policy,
+        lessons,
+        evened,
+        advantage + values[:-1],
+        hindsight[:-1],
+    )
+    seen = Observation(*map(torch.stack, zip(*observations, strict=True)))
+    means = dict(zip(outcomes[0]._fields, np.mean(outcomes, axis=(0, 2)).tolist(), strict=True))
+    return Experience(
+        observer.graph, seen, decisions, futures(seen.movements, timing.decision_s)
+    ), means
+
+
+def _scenario(task: Task) -> Scenario:
+    """A random network is read here once, without the warnings meant for a user's own."""
+    if isinstance(task.scenario, Scenario):
+        return task.scenario
+    scenario, logger = load_scenario(task.scenario), logging.getLogger(read_network.__module__)
+    logger.disabled = True
+    try:
+        read_network(scenario, task.settings.phases)
+    finally:
+        logger.disabled = False
+    return scenario
+
+
+def _stretch(scenario: Scenario, length_s: float, rng: np.random.Generator) -> Scenario:
+    """A random part of the scenario, or the start of one that has no end."""
+    end_s = scenario.begin_s + length_s if scenario.end_s is None else scenario.end_s
+    begin_s = scenario.begin_s + rng.integers(int(max(end_s - scenario.begin_s - length_s, 0)) + 1)
+    return dataclasses.replace(
+        scenario, begin_s=float(begin_s), end_s=float(min(begin_s + length_s, end_s))
+    )
+
+
+def _hold_at_random(episode: Episode, rng: np.random.Generator) -> None:
+    """Now and then give priority to one path, one arm of arrival or one arm of exit."""
+    junctions = episode.network.junctions
+    chance = episode.settings.timing.decision_s / _HOLD_EVERY_S
+    for index in np.flatnonzero(rng.random(len(junctions)) < chance):
+        junction = junctions[index]
+        movement = junction.movements[rng.integers(len(junction.movements))]
+        start, end = movement.from_arm, movement.to_arm
+        arms = ((start, end), (start, end), (start, None), (None, end))[rng.integers(4)]
+        if not movement.is_crossing:
+            episode.priorities.hold(junction.id, junction.edge_pairs(*arms), rng.uniform(*_HOLD_S))
+            episode.refresh()

@@ -1,0 +1,154 @@
+"""Train `sigma`: imitate a rule, then improve on measured outcomes with PPO."""
+
+import copy
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shipped_weights
+from sigma_net.agents.sigma.learning import update
+from sigma_net.agents.sigma.model import MODEL, ActorCritic
+from sigma_net.experiments.results.tracking import Tracker
+from sigma_net.experiments.training.run_folder import RunFolder
+from sigma_net.experiments.training.sigma.config import Config
+from sigma_net.experiments.training.sigma.curriculum import Curriculum
+from sigma_net.experiments.training.sigma.episodes import collect, validate
+from sigma_net.experiments.workers import Workers
+from sigma_net.files.documents import plain
+
+logger = logging.getLogger(__name__)
+
+FINE_TUNE = {
+    "minutes": 10,
+    "iterations": 100_000,
+    "episodes": 8,
+    "validation_episodes": 6,
+    "validate_every": 25,
+    "averaged_iterations": 10,
+    "learning": {"rate": 2e-4, "final_rate": 2e-5, "entropy": 0.002, "teacher_weight": 0.005},
+    "variety": {"paper_timing": 0.5, "sigma_phases": 0.0},
+}
+
+
+def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) -> dict[str, Any]:
+    """Run or resume the training. The weights kept are those that validated best."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # The result must not depend on the machine's cores.
+    try:
+        return _Training(config, run, workers, tracker).finish()
+    finally:
+        torch.set_num_threads(threads)
+
+
+class _Training:
+    def __init__(self, config: Config, run: RunFolder, workers: Workers, tracker: Tracker) -> None:
+        self._config, self._run, self._workers, self._tracker = config, run, workers, tracker
+        self._curriculum = Curriculum(config)
+        torch.manual_seed(config.seed)
+        self._model = _first_model(config)
+        self._optimiser = torch.optim.Adam(self._model.parameters(), betas=(0.9, 0.99), fused=True)
+        self._average = copy.deepcopy(self._model)
+        self._tally: dict[str, Any] = {"iterations": 0, "decisions": 0}
+        self._best: dict[str, torch.Tensor] = {}
+        if state := run.load_state():
+            self._model.load_state_dict(state["model"])
+            self._average.load_state_dict(state["average"])
+            self._optimiser.load_state_dict(state["optimiser"])
+            self._tally, self._best = state["tally"], state["best"]
+            self._write_weights()
+
+    def finish(self) -> dict[str, Any]:
+        config, tally = self._config, self._tally
+        if config.start_from and not self._best:
+            tally["start_delay"] = self._validate()
+        while self._progress() < 1:
+            metrics = self._iterate()
+            if tally["iterations"] % config.validate_every == 0:
+                metrics["validation_delay"] = self._validate()
+            self._tracker.log(metrics, tally["iterations"])
+            self._save()
+            self._run.progress(min(self._progress(), 1), f"{tally['decisions']:,} decisions")
+        if tally.get("validated") != tally["iterations"]:
+            self._tracker.log({"validation_delay": self._validate()}, tally["iterations"])
+            self._save()
+        if config.start_from and tally["best_iteration"] == 0:
+            logger.warning("validation did not improve, so the starting weights are kept")
+        return {key: value for key, value in tally.items() if key != "validated"}
+
+    def _progress(self) -> float:
+        config = self._config
+        by_time = self._run.elapsed_s / (60 * config.minutes) if config.minutes else 0
+        return float(max(self._tally["iterations"] / config.iterations, by_time))
+
+    def _iterate(self) -> dict[str, float]:
+        started_s, progress = time.monotonic(), self._progress()
+        tasks = self._curriculum.rollouts(self._tally["iterations"], self._model.to_checkpoint({}))
+        experiences, outcomes = zip(*self._workers.map(collect, tasks), strict=True)
+        collected_s = time.monotonic()
+        losses = update(
+            self._model,
+            self._optimiser,
+            experiences,
+            self._config.learning,
+            min(progress, 1),
+            imitates=tasks[0].imitates,
+        )
+        self._blend(1.0 if tasks[0].imitates else 1 / self._config.averaged_iterations)
+        decisions = sum(experience.decisions.action.numel() for experience in experiences)
+        self._tally["iterations"] += 1
+        self._tally["decisions"] += decisions
+        return {
+            **losses,
+            **{f"outcome/{key}": float(np.mean([o[key] for o in outcomes])) for key in outcomes[0]},
+            "decisions": decisions,
+            "rollout_s": collected_s - started_s,
+            "update_s": time.monotonic() - collected_s,
+        }
+
+    @torch.no_grad()
+    def _blend(self, share: float) -> None:
+        for mean, latest in zip(self._average.parameters(), self._model.parameters(), strict=True):
+            mean.lerp_(latest, share)
+
+    def _validate(self) -> float:
+        """The geometric mean of delay. Keeps the weights if it is the lowest yet."""
+        tasks = self._curriculum.validations(self._average.to_checkpoint({}))
+        delay = float(np.expm1(np.log1p(self._workers.map(validate, tasks)).mean()))
+        tally = self._tally
+        tally["validated"] = tally["iterations"]
+        if delay < tally.get("best_delay", np.inf):
+            tally["best_delay"], tally["best_iteration"] = delay, tally["iterations"]
+            self._best = copy.deepcopy(dict(self._average.state_dict()))
+            self._write_weights()
+        return delay
+
+    def _write_weights(self) -> None:
+        if not self._best:
+            return
+        notes = {key: self._tally[key] for key in ("best_iteration", "best_delay")}
+        checkpoint = self._model.to_checkpoint({"training": plain(self._config), **notes})
+        checkpoint.tensors.update(self._best)
+        save_checkpoint(self._run.weights_path, checkpoint)
+
+    def _save(self) -> None:
+        learner = {"model": self._model.state_dict(), "optimiser": self._optimiser.state_dict()}
+        self._run.save_state(
+            {
+                **learner,
+                "average": self._average.state_dict(),
+                "tally": self._tally,
+                "best": self._best,
+            }
+        )
+
+
+def _first_model(config: Config) -> ActorCritic:
+    if config.start_from is None:
+        return ActorCritic(config.size)
+    is_shipped = config.start_from.lower() == MODEL
+    path = shipped_weights(MODEL) if is_shipped else Path(config.start_from)
+    return ActorCritic.from_checkpoint(load_checkpoint(path))

@@ -1,1 +1,0 @@
-"""Episodes with emergencies in them: the work behind `run`, `greenwave` and `demo`."""

@@ -1,0 +1,294 @@
+"""A PettingZoo parallel environment for any SUMO scenario. Each traffic light is an agent."""
+
+import math
+import operator
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+from pettingzoo import ParallelEnv
+
+from sigma_net.arrays import Floats, Ints
+from sigma_net.env.arguments import episode_folder, lasting, settings_from, theta_pairs
+from sigma_net.env.observations import Observation, default_observation, default_size, padded
+from sigma_net.env.rewards import Reward, as_reward
+from sigma_net.episode import Episode
+from sigma_net.errors import SigmaError, suggestion
+from sigma_net.network.junction import EdgePair
+from sigma_net.network.reader import Network, read_network
+from sigma_net.network.topology import topology_of
+from sigma_net.objectives import Weights, as_weights
+from sigma_net.scenarios import Scenario, load_scenario
+from sigma_net.settings import Settings
+from sigma_net.snapshot import Snapshot
+from sigma_net.timing import Timing
+
+Observations = dict[str, Floats]
+Infos = dict[str, dict[str, Any]]
+
+_SEED_COUNT = 2**31
+
+
+def parallel_env(
+    scenario: str | Path | Scenario,
+    timing: str | Timing = "paper",
+    phases: str = "program",
+    *,
+    observation: Observation | None = None,
+    reward: str | Reward = "queue",
+    duration_s: float | None = None,
+    out: str | Path | None = None,
+    render_mode: str | None = None,
+    **options: Any,
+) -> "SignalEnv":
+    """An environment for a built-in name, a path or a `Scenario`. SUMO starts at `reset`.
+
+    `out` keeps each episode's trip file. The other options are `lights`, `weights`, `link_loss`,
+    `cyclic`, `teleport_s` and `sumo_options`.
+    """
+    settings = settings_from({"timing": timing, "phases": phases, **options}, render_mode)
+    if observation is not None and not callable(observation):
+        raise SigmaError(f"observation must be a function of the episode, not {observation!r}")
+    folder = None if out is None else Path(out).expanduser().absolute()
+    loaded = lasting(load_scenario(scenario), duration_s)
+    return SignalEnv(loaded, settings, observation, as_reward(reward), folder)
+
+
+class _Controller(Protocol):
+    """What the environment needs of a controller from `sigma_net.agents`."""
+
+    drives: bool
+    phases: str | None
+
+    def start(self, episode: Episode) -> None: ...
+
+    def act(self, snapshot: Snapshot) -> Ints | None: ...
+
+
+class SignalEnv(ParallelEnv):
+    """An action is the phase wanted. One that `info["action_mask"]` rules out holds the phase."""
+
+    metadata = {"name": "sigma_net_v0", "render_modes": ["human"], "is_parallelizable": True}  # noqa: RUF012
+    _episode: Episode | None
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: Settings,
+        observation: Observation | None,
+        reward: Reward,
+        out: Path | None,
+    ) -> None:
+        self.scenario, self.settings = scenario, settings
+        self.render_mode = "human" if settings.gui else None
+        self._observation, self._reward, self._out = observation, reward, out
+        self._weights = settings.weights
+        self.network.require_junctions(scenario.name)
+        self.possible_agents = [junction.id for junction in self.network.junctions]
+        self._phase_count = max(len(junction.phases) for junction in self.network.junctions)
+        self.action_spaces = {agent: Discrete(self._phase_count) for agent in self.possible_agents}
+        self._seeds: np.random.Generator | None = None
+        self._forget_episode()
+
+    @cached_property
+    def network(self) -> Network:
+        """The junctions, in the order of `possible_agents`, and the roads between them."""
+        return read_network(self.scenario, self.settings.phases, self.settings.lights)
+
+    @property
+    def edge_index(self) -> Ints:
+        """[2, road]: the agent that each road leaves and the one that it reaches, by position."""
+        ends = [(road.source, road.target) for road in self.network.roads]
+        return np.array(ends, np.int64).reshape(-1, 2).T
+
+    @property
+    def neighbours(self) -> dict[str, list[str]]:
+        """For each agent, the others that a road joins it to, in either direction."""
+        found: dict[str, set[str]] = {agent: set() for agent in self.possible_agents}
+        for road in self.network.roads:
+            ends = {self.possible_agents[road.source], self.possible_agents[road.target]}
+            for agent in ends:
+                found[agent] |= ends - {agent}
+        return {agent: sorted(others) for agent, others in found.items()}
+
+    @property
+    def episode(self) -> Episode:
+        """The episode that is running, or that ran last."""
+        if self._episode is None:
+            raise SigmaError("no episode has started: call reset() first")
+        return self._episode
+
+    @cached_property
+    def observation_spaces(self) -> dict[str, Box]:
+        """One `Box` for all. The length of a user's own observation is found by calling it."""
+        if self._observation is None:
+            space = Box(0.0, 1.0, (default_size(topology_of(self.network)),))
+        else:
+            space = Box(-np.inf, np.inf, (self._own_size(self._observation),))
+        return dict.fromkeys(self.possible_agents, space)
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Discrete:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observations, Infos]:
+        """Start an episode. `seed` is SUMO's, and fixes those of later episodes that have none."""
+        if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+            raise SigmaError(f"the seed must be a whole number, zero or more, not {seed!r}")
+        if seed is not None or self._seeds is None:
+            self._seeds = np.random.default_rng(seed)
+        seed = int(self._seeds.integers(_SEED_COUNT) if seed is None else seed) % _SEED_COUNT
+        self.close()
+        self._forget_episode()
+        self._episode = Episode(self.scenario, self.settings, seed, episode_folder(self._out))
+        if self._episode.done:
+            self.close()
+            raise SigmaError(f"{self.scenario.name} has no traffic, or ends as it begins")
+        self.agents = list(self.possible_agents)
+        self._episode.weights = self._weights
+        return self.observe()
+
+    def step(
+        self, actions: Mapping[str, int]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Run one decision interval. An agent with no action holds. The end is a truncation."""
+        episode, agents = self._live(), self.possible_agents
+        before = episode.snapshot
+        episode.step(self._phases(actions, before.phase))
+        rewards = np.asarray(self._reward(episode, before), float)
+        if rewards.shape != (len(agents),):
+            raise SigmaError(f"the reward has shape {rewards.shape}, not one number for each agent")
+        observations, infos = self._observed(episode)
+        if episode.done:
+            self.close()
+        return (
+            observations,
+            dict(zip(agents, rewards.tolist(), strict=True)),
+            dict.fromkeys(agents, False),
+            dict.fromkeys(agents, episode.done),
+            infos,
+        )
+
+    def observe(self) -> tuple[Observations, Infos]:
+        """The observations and infos again, after a change of θ, weights or links."""
+        self._live().refresh()
+        return self._observed(self.episode)
+
+    def set_weights(self, weights: str | Sequence[float] | Weights) -> None:
+        """Use these objective weights from now on, in later episodes too."""
+        self._weights = as_weights(weights)
+        if self.agents:
+            self.episode.weights = self._weights
+            self.episode.refresh()
+
+    def set_theta(
+        self, agent: str, theta: Sequence[int] | Sequence[EdgePair], duration_s: float = math.inf
+    ) -> None:
+        """Replace an agent's θ with k² bits or (approach, exit) pairs. All zeros end it."""
+        episode = self._live()
+        self._check_agent(agent)
+        pairs, earlier = theta_pairs(self.network.junction(agent), theta), self._holds.get(agent)
+        if pairs:
+            self._holds[agent] = episode.priorities.hold(agent, pairs, duration_s)
+        if earlier is not None:
+            episode.priorities.cancel(earlier)
+        episode.refresh()
+
+    def actions_of(self, controller: _Controller) -> dict[str, int]:
+        """What a controller from `sigma_net.agents` chooses now. Ask it once at each step."""
+        episode = self._live()
+        if not any(controller is started for started in self._controllers):
+            self._check_controller(controller)
+            controller.start(episode)
+            self._controllers.append(controller)
+        phases = controller.act(episode.snapshot)
+        chosen = episode.snapshot.phase if phases is None else np.asarray(phases)
+        return dict(zip(self.possible_agents, chosen.tolist(), strict=True))
+
+    def render(self) -> None:
+        """SUMO's window draws itself."""
+
+    def close(self) -> None:
+        """End SUMO. `reset` starts it again."""
+        self.agents = []
+        if self._episode is not None:
+            self._episode.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the same options, and no episode."""
+        left_out = ("network", "agents", "_episode", "_holds", "_controllers")
+        return {name: value for name, value in vars(self).items() if name not in left_out}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._forget_episode()
+
+    def _forget_episode(self) -> None:
+        self.agents = []
+        self._episode = None
+        self._holds: dict[str, int] = {}
+        self._controllers: list[_Controller] = []
+
+    def _live(self) -> Episode:
+        if self.episode.done:
+            raise SigmaError("the episode is over: call reset() to start another")
+        return self.episode
+
+    def _observed(self, episode: Episode) -> tuple[Observations, Infos]:
+        agents = self.possible_agents
+        if self._observation is None:
+            rows = default_observation(episode)
+        else:
+            (size,) = self.observation_spaces[agents[0]].shape
+            rows = padded(self._observation(episode), len(agents), size)
+        masks = episode.snapshot.mask.astype(np.int8)
+        infos = {agent: {"action_mask": masks[index]} for index, agent in enumerate(agents)}
+        return {agent: rows[index] for index, agent in enumerate(agents)}, infos
+
+    def _own_size(self, observation: Observation) -> int:
+        if self.agents:
+            return padded(observation(self.episode), len(self.possible_agents)).shape[1]
+        with Episode(self.scenario, self.settings) as episode:
+            return padded(observation(episode), len(self.possible_agents)).shape[1]
+
+    def _phases(self, actions: Mapping[str, int], shown: Ints) -> Ints:
+        phases, index = shown.tolist(), self.network.index
+        for agent, action in actions.items():
+            if agent not in index:
+                self._check_agent(agent)
+            try:
+                phase = operator.index(action)
+            except TypeError:
+                phase = -1
+            if not 0 <= phase < self._phase_count:
+                limit = self._phase_count - 1
+                raise SigmaError(f"{agent}: an action is a phase from 0 to {limit}, not {action!r}")
+            phases[index[agent]] = phase
+        return np.array(phases)
+
+    def _check_agent(self, agent: str) -> None:
+        if agent not in self.network.index:
+            hint = suggestion(str(agent), self.possible_agents)
+            raise SigmaError(f"no agent is called {agent!r}{hint}")
+
+    def _check_controller(self, controller: _Controller) -> None:
+        if isinstance(controller, str | Path):
+            raise SigmaError(f"give a controller: sigma_net.agents.make_controller({controller!r})")
+        name = type(controller).__name__
+        if not controller.drives:
+            raise SigmaError(f"{name} leaves the lights to SUMO: run it with `sigma-net evaluate`")
+        if controller.phases not in (None, self.settings.phases):
+            raise SigmaError(f"{name} needs an environment with phases={controller.phases!r}")

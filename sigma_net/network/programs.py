@@ -1,0 +1,163 @@
+"""The signal programs in a scenario's files, and the green phases within them."""
+
+from collections.abc import Iterator, Sequence, Set
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from sigma_net.errors import SigmaError
+from sigma_net.network.junction import service_of
+from sigma_net.scenarios.config import parse_time_s
+from sigma_net.scenarios.scenario import Scenario
+from sigma_net.scenarios.xmlfiles import open_xml, root_element
+
+_CLEARANCE_S = 6.0  # A step this short that only takes greens away is a clearance, not a phase.
+_CHANGING = str.maketrans("yYu", "rrr")
+
+
+@dataclass(frozen=True)
+class Program:
+    """One `tlLogic`."""
+
+    kind: str
+    states: tuple[str, ...]
+    durations_s: tuple[float, ...]
+    names: tuple[str, ...]
+    parameters: dict[str, str]
+
+
+def read_programs(scenario: Scenario) -> dict[str, Program]:
+    """Each light's active program: the last loaded, unless a timetable (WAUT) names another."""
+    active: dict[str, Program] = {}
+    loaded: dict[tuple[str, str], Program] = {}
+    starts: dict[str, str] = {}
+    for path in (scenario.net_file, *scenario.additional_files):
+        for element in _elements(path):
+            name = element.get("id", "")
+            if element.tag == "connection" and path == scenario.net_file:
+                break
+            if element.tag == "WAUT":
+                starts[name] = _timetabled(element, scenario.begin_s, path)
+            elif element.tag == "wautJunction":
+                light = element.get("junctionID", "")
+                start = loaded.get((light, starts.get(element.get("wautID", ""), "")))
+                active.update({light: start} if start else {})
+            elif element.tag == "tlLogic":
+                program_id = element.get("programID", "")
+                if element.find("phase") is not None or program_id == "off":
+                    active[name] = loaded[name, program_id] = _program(element, path)
+    return active
+
+
+def is_left_hand(net_file: Path) -> bool:
+    """Whether the network was built for driving on the left."""
+    return root_element(net_file).get("lefthand", "").lower() in ("true", "1")
+
+
+def green_phases(program: Program, links: Set[int], crossings: Set[int]) -> tuple[str, ...]:
+    """The program's distinct green states in cycle order, without its change intervals.
+
+    `links` are the signal positions in use, and `crossings` those of them for walkers.
+    """
+    if program.kind == "NEMA":
+        return _ring_pairs(program)
+    steps = list(zip(program.states, program.durations_s, strict=True))
+    steady = [(s, d) for s, d in steps if not any(s[link] in "yYu" for link in links)]
+    kept: dict[tuple[int, ...], str] = {}
+    for state, duration_s in steady:
+        brief = duration_s <= _CLEARANCE_S
+        trims = (_trims(state, other, links, links if brief else crossings) for other, _ in steady)
+        if _greens(state, links) and not any(trims):
+            kept.setdefault(tuple(service_of(state[link]) for link in sorted(links)), state)
+    phases = list(kept.values())
+    for state, _ in steps:  # An overlap may be green only while other links change.
+        if _greens(state, links).difference(*(_greens(phase, links) for phase in phases)):
+            phases.append(state.translate(_CHANGING))
+    return tuple(phases)
+
+
+def _greens(state: str, links: Set[int]) -> set[int]:
+    return {link for link in links if service_of(state[link])}
+
+
+def _trims(state: str, other: str, links: Set[int], removable: Set[int]) -> bool:
+    """Whether `state` is `other` with some removable links stopped, and nothing else of note."""
+    lost = _greens(other, links) - _greens(state, links)
+    gains = any(service_of(state[link]) > service_of(other[link]) for link in links)
+    return bool(lost) and lost <= removable and not gains
+
+
+def _ring_pairs(program: Program) -> tuple[str, ...]:
+    """A dual-ring program's states: each pair of phases that may run together."""
+    states = dict(zip(program.names, program.states, strict=True))
+    ends = {
+        name
+        for key in ("barrierPhases", "barrier2Phases", "coordinatePhases")
+        for name in _names(program, key)
+    }
+    sides = [_split(_names(program, ring), ends) for ring in ("ring1", "ring2")]
+    phases = [
+        _merge([states[name] for name in (a, b) if name in states])
+        for first, second in zip(*sides, strict=True)
+        for a in [name for name in first if name in states] or [""]
+        for b in [name for name in second if name in states] or [""]
+        if a or b
+    ]
+    return tuple(dict.fromkeys(phases)) or program.states
+
+
+def _names(program: Program, key: str) -> list[str]:
+    return [name.strip() for name in program.parameters.get(key, "").split(",")]
+
+
+def _split(ring: list[str], ends: Set[str]) -> tuple[list[str], list[str]]:
+    """The phases of a ring on each side of the barrier."""
+    cut = next((i + 1 for i, name in enumerate(ring) if name in ends and name != "0"), len(ring))
+    return ring[:cut], ring[cut:]
+
+
+def _merge(states: Sequence[str]) -> str:
+    columns = zip(*states, strict=False)
+    return "".join(max(column, key=lambda c: (service_of(c), c == "s")) for column in columns)
+
+
+def _timetabled(timetable: ElementTree.Element, time_s: float, path: Path) -> str:
+    """The id of the program that a WAUT runs at this time."""
+    clock_s = time_s - _seconds(timetable, "refTime", path)
+    if period_s := max(_seconds(timetable, "period", path), 0):
+        clock_s %= period_s
+    past = [s for s in timetable.findall("wautSwitch") if _seconds(s, "time", path) <= clock_s]
+    return past[-1].get("to", "") if past else timetable.get("startProg", "")
+
+
+def _seconds(element: ElementTree.Element, key: str, path: Path) -> float:
+    try:
+        return parse_time_s(element.get(key, "0"))
+    except ValueError:
+        raise SigmaError(f"{path}: <{element.tag}> has a bad {key}, {element.get(key)!r}") from None
+
+
+def _program(element: ElementTree.Element, path: Path) -> Program:
+    phases = element.findall("phase")
+    return Program(
+        kind=element.get("type", "static"),
+        states=tuple(phase.get("state", "") for phase in phases),
+        durations_s=tuple(_seconds(phase, "duration", path) for phase in phases),
+        names=tuple(phase.get("name", "") for phase in phases),
+        parameters={p.get("key", ""): p.get("value", "") for p in element.findall("param")},
+    )
+
+
+def _elements(path: Path, within: tuple[Path, ...] = ()) -> Iterator[ElementTree.Element]:
+    """Each element once it is complete, with those of included files in their place."""
+    if path.resolve() in within:
+        raise SigmaError(f"{path} includes itself")
+    with open_xml(path) as file:
+        for _, element in ElementTree.iterparse(file):
+            if element.tag == "include":
+                yield from _elements(
+                    path.parent / element.get("href", ""), (*within, path.resolve())
+                )
+            yield element
+            if element.tag not in ("phase", "param", "wautSwitch"):
+                element.clear()

@@ -1,0 +1,1 @@
+"""The safety layer, which alone sets a signal's state."""

@@ -1,0 +1,61 @@
+"""Which lanes each movement's detectors watch."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from sigma_net.arrays import Floats, Ints
+from sigma_net.network.topology import EXIT_REACH_M, REACH_M, Topology
+
+
+@lru_cache(maxsize=4)
+def detectors_of(topology: Topology) -> "Detectors":
+    """The topology's detectors. Recent results are reused."""
+    return Detectors(topology)
+
+
+class Detectors:
+    """One detector for each stop lane, exit lane and path through a junction, in that order."""
+
+    def __init__(self, topology: Topology) -> None:
+        lanes, movements = topology.network.lanes, topology.movements
+        exits = dict.fromkeys(m.to_lane for m in movements if not m.is_crossing)
+        exit_of = {lane: len(topology.stop_lanes) + i for i, lane in enumerate(exits)}
+        self.approach: Ints = topology.stop_lane
+        self.inside: Ints = np.arange(len(movements)) + len(topology.stop_lanes) + len(exits)
+        self.count = int(self.inside[-1]) + 2
+        self.exit: Ints = np.array([exit_of.get(m.to_lane, self.count - 1) for m in movements])
+
+        # (lane, detector, distance at the lane's start, change per metre along it, share)
+        views = [
+            (found, detector, start_m, -1, share)
+            for detector, lane in enumerate(topology.stop_lanes)
+            for found, start_m, share in lanes.upstream(lane, REACH_M)
+        ]
+        views += [
+            (found, detector, start_m, 1, share)
+            for lane, detector in exit_of.items()
+            for found, start_m, share in lanes.downstream(lane, EXIT_REACH_M)
+        ]
+        views += [
+            (lane, int(detector), 0.0, 0, 1.0)
+            for movement, detector in zip(movements, self.inside, strict=True)
+            for lane in movement.inside
+            if lane in topology.lane_index
+        ]
+        rows = sorted((topology.lane_index[lane], *rest) for lane, *rest in views)
+        lane, detector, self._start_m, self._sign, self._share = (
+            np.array(rows).reshape(-1, 5).T.copy()
+        )
+        self._detector = detector.astype(int)
+        # The last count is for lane -1, on which nothing is seen.
+        self._counts = np.bincount(lane.astype(int), minlength=len(topology.lane_ids) + 1)
+        self._ends = self._counts.cumsum()
+
+    def sight(self, lane: Ints, position_m: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+        """Every sighting of these vehicles, as (vehicle, detector, distance, share)."""
+        counts = self._counts[lane]
+        vehicle = np.arange(len(lane)).repeat(counts)
+        view = np.arange(len(vehicle)) + (self._ends[lane] - counts.cumsum())[vehicle]
+        distance_m = self._start_m[view] + self._sign[view] * position_m[vehicle]
+        return vehicle, self._detector[view], distance_m, self._share[view]

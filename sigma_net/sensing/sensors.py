@@ -1,0 +1,69 @@
+"""Take readings from a live simulation."""
+
+from collections.abc import Callable
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from sigma_net.arrays import Floats
+from sigma_net.network.topology import VEHICLE_SPACE_M, Topology
+from sigma_net.sensing.detectors import detectors_of
+from sigma_net.sensing.readings import Readings, Vehicles
+
+_TURN_PRIOR = {"straight": 1.0, "left": 0.4, "right": 0.4, "u-turn": 0.05, "crossing": 1.0}
+_USAGE_MEMORY_S = 600.0
+_USAGE_SCALE_M = 20.0
+
+
+class Sensors:
+    """Takes readings from a live simulation."""
+
+    def __init__(self, sumo: Any, topology: Topology, interval_s: float) -> None:
+        movements = topology.movements
+        self.topology, self.detectors = topology, detectors_of(topology)
+        self.turn_prior: Floats = np.array([_TURN_PRIOR[m.turn] for m in movements])
+        self.usage: Floats = np.zeros(len(movements))
+        self.usage_kept = float(np.exp(-interval_s / _USAGE_MEMORY_S))
+        lengths_m = np.array([max(m.length_m, VEHICLE_SPACE_M) for m in movements])
+        self.usage_gain: Floats = _USAGE_SCALE_M / lengths_m
+        self._sumo = sumo
+        crossings = [
+            (m, int(lane))
+            for m, lane in zip(movements, topology.stop_lane, strict=True)
+            if m.is_crossing
+        ]
+        self._crossings = {m.to_lane.rpartition("_")[0]: lane for m, lane in crossings}
+        self._kerbs = sorted({kerb for m, _ in crossings for kerb in (m.approach, m.exit)})
+
+    def read(self) -> Readings:
+        """The readings now. Take them once for each decision."""
+        readings = Readings(self, self._vehicles(), self._walkers())
+        self.usage = readings.usage
+        return readings
+
+    def _vehicles(self) -> Vehicles:
+        vehicle = self._sumo.vehicle
+        ids = vehicle.getIDList()
+
+        def each(getter: Callable[[str], float]) -> Floats:
+            return np.fromiter(map(getter, ids), float, len(ids))
+
+        lanes = map(self.topology.lane_index.get, map(vehicle.getLaneID, ids), repeat(-1))
+        return Vehicles(
+            ids,
+            np.fromiter(lanes, int, len(ids)),
+            each(vehicle.getLanePosition),
+            each(vehicle.getSpeed),
+            each(vehicle.getWaitingTime),
+        )
+
+    def _walkers(self) -> list[tuple[int, float]]:
+        """(detector, time waited) of those at a kerb who want to cross, as a push button knows."""
+        person = self._sumo.person
+        return [
+            (self._crossings[crossing], person.getWaitingTime(walker))
+            for kerb in self._kerbs
+            for walker in self._sumo.edge.getLastStepPersonIDs(kerb)
+            if (crossing := person.getNextEdge(walker)) in self._crossings
+        ]
