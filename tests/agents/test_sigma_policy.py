@@ -17,7 +17,7 @@ from sigma_net.network.topology import Topology
 from sigma_net.objectives import PRESETS
 from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.xmlfiles import read_xml, write_xml
-from sigma_net.sensing.readings import Readings, Sensors, Vehicles
+from sigma_net.sensing import Readings, Sensors, Vehicles
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
 

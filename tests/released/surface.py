@@ -56,7 +56,8 @@ def describe(value):
     own = [base for base in value.__mro__ if base.__module__.startswith("sigma_net")]
     names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
     members = {n: parameters(getattr(value, n, None)) for n in sorted(names) if n[0] != "_"}
-    return {"__init__": parameters(value.__init__), **members}
+    is_protocol = getattr(value, "_is_protocol", False)  # One of these cannot be called.
+    return {"__init__": None if is_protocol else parameters(value.__init__), **members}
 
 
 def parameters(function):
