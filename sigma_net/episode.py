@@ -19,7 +19,7 @@ from sigma_net.safety.wait_bound import Guard
 from sigma_net.scenarios.launch import sumo_options
 from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.scenario import Scenario
-from sigma_net.sensing.sensors import Sensors
+from sigma_net.sensing.sensors import Sensors, as_sensors
 from sigma_net.settings import Settings
 from sigma_net.simulation import Simulation, is_sumo_error
 from sigma_net.snapshot import Snapshot
@@ -51,6 +51,8 @@ class Episode:
         self.links_up = _draw_links(self.network, self.settings.link_loss, seed)
         self.tripinfo = folder.absolute() / "tripinfo.xml" if folder else None
         self.on_second: list[Callable[[Episode], None]] = []
+        self.notes: list[str] = []
+        """What a reader of this episode's results must know, each in one sentence."""
         self.done = False
         with ExitStack() as stack:
             if folder is None:
@@ -100,7 +102,7 @@ class Episode:
     def refresh(self) -> Snapshot:
         """Take in a priority request, new weights or failed links, between two steps."""
         signals, timing = self._signals, self.settings.timing
-        theta = self.priorities.update(self.time_s, self._readings, self.weights)
+        theta = self.priorities.update(self.time_s, self.truth, self.weights)
         phase, lock_s = signals.phase.copy(), signals.lock_s(self.time_s)
         is_free = signals.is_settled & (lock_s < timing.decision_s - EPSILON_S)
         self.snapshot = Snapshot(
@@ -136,7 +138,9 @@ class Episode:
         self._observed_s = self.time_s
         kind = Signals if drive else Follower
         self._signals: Signals | Follower = kind(self.sumo, self.network, timing, self.time_s)
-        self._sensors = Sensors(self.sumo, self.topology, timing.decision_s)
+        watched = self.sumo, self.topology, timing.decision_s, self.seed
+        self._exact, chosen = Sensors(*watched), as_sensors(self.settings.sensing)
+        self._sensors = None if chosen is Sensors else chosen(*watched)
         self._guard = Guard(self.topology, timing, self.settings.cyclic)
         self.priorities = Priorities(
             self.sumo, self.topology, timing, self.scenario.announces_emergencies
@@ -168,9 +172,11 @@ class Episode:
             signals.advance(self.time_s)
 
     def _observe(self) -> None:
-        self._readings = self._sensors.read()
+        self.truth = self._exact.read()
+        """The exact readings, for metrics, rewards and safety. Controllers get the snapshot's."""
+        self._readings = self._sensors.read(self.truth) if self._sensors else self.truth
         signals, elapsed_s = self._signals, self.time_s - self._observed_s
-        self._guard.observe(signals.phase, signals.interlock.held, self._readings, elapsed_s)
+        self._guard.observe(signals.phase, signals.interlock.held, self.truth, elapsed_s)
         signals.interlock.excuse(self._guard.unserved_s)
         self._observed_s = self.time_s
         self.refresh()
@@ -179,7 +185,7 @@ class Episode:
     def _is_over(self) -> bool:
         if self.scenario.end_s is not None:
             return self.time_s >= self.scenario.end_s - EPSILON_S
-        waiting_s = self._readings.vehicles.waiting_s
+        waiting_s = self.truth.vehicles.waiting_s
         is_locked = len(waiting_s) > 0 and waiting_s.min() > _STANDSTILL_S
         return bool(is_locked or self.sumo.simulation.getMinExpectedNumber() == 0)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from sigma_net.errors import SigmaError
 from sigma_net.objectives import Weights
+from sigma_net.sensing.sensors import Sensors, as_sensors
 from sigma_net.timing import Timing
 
 
@@ -27,8 +28,11 @@ class Settings:
     gui: bool = False
     sumo_options: tuple[tuple[str, str], ...] = ()
     """Further options for SUMO, as (long name without dashes, value)."""
+    sensing: str | type[Sensors] = "exact"
+    """What controllers see: a name, or a subclass of `Sensors`. Scores always use the truth."""
 
     def __post_init__(self) -> None:
+        as_sensors(self.sensing)
         if not 0 <= self.link_loss <= 1:
             raise SigmaError(f"link loss is a share from 0 to 1, not {self.link_loss:g}")
         if self.teleport_s is not None and not 0 < self.teleport_s < math.inf:

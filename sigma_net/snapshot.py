@@ -28,3 +28,4 @@ class Snapshot:
     """[M]: time on red with demand."""
     weights: Weights
     readings: Readings
+    """What the detectors report. `Episode.truth` is what is really there."""

@@ -59,7 +59,7 @@ class Spotter:
 
     def newcomers(self, episode: Episode) -> list[str]:
         """Those that have appeared since the last look."""
-        new = sorted(set(episode.snapshot.readings.vehicles.ids) - self._seen)
+        new = sorted(set(episode.truth.vehicles.ids) - self._seen)
         self._seen.update(new)
         vehicles = episode.sumo.vehicle
         return [

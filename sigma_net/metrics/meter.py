@@ -71,6 +71,7 @@ class Meter:
     """Measures one episode. Show it the snapshot that each step returns."""
 
     def __init__(self, episode: Episode) -> None:
+        self._episode = episode
         self._topology = topology = episode.topology
         self._decision_s = episode.settings.timing.decision_s
         self._start_s, self._time_s = episode.time_s + episode.scenario.warmup_s, episode.time_s
@@ -83,11 +84,11 @@ class Meter:
     def observe(self, snapshot: Snapshot) -> None:
         """Count the decision interval that ends with `snapshot`."""
         self._time_s = snapshot.time_s
-        self._log.observe(snapshot.time_s, snapshot.readings.vehicles)
+        self._log.observe(snapshot.time_s, self._episode.truth.vehicles)
         if snapshot.time_s <= self._start_s:
             self._phases.clear()
         else:
-            halted = float(snapshot.readings.queue @ self._vehicle_part)
+            halted = float(self._episode.truth.queue @ self._vehicle_part)
             self._queues.append(halted / max(self._approaches, 1))
         self._phases.append(snapshot.phase.copy())
 

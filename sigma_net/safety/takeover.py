@@ -38,7 +38,7 @@ class BorrowedLights:
         for index, loan in self._loans.items():
             phase[index], lock_s[index] = loan.phase(phase[index]), loan.lock_s
         held = np.zeros_like(snapshot.theta)
-        self._guard.observe(phase, held, snapshot.readings, snapshot.time_s - self._observed_s)
+        self._guard.observe(phase, held, self._episode.truth, snapshot.time_s - self._observed_s)
         self._observed_s = snapshot.time_s
         is_free = lock_s < self._episode.settings.timing.decision_s
         mask = self._guard.mask(phase, lock_s, is_free, snapshot.theta)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -53,6 +54,11 @@ class Vehicles:
     waiting_s: Floats
     """How long it has stood still."""
 
+    def only(self, kept: Bools) -> "Vehicles":
+        """The vehicles for which `kept` is true."""
+        arrays = (self.lane, self.position_m, self.speed_m_s, self.waiting_s)
+        return Vehicles(tuple(compress(self.ids, kept)), *(array[kept] for array in arrays))
+
 
 class Readings:
     """The detectors at one moment. Each figure is worked out when it is first asked for.
@@ -63,7 +69,7 @@ class Readings:
     def __init__(
         self, sensors: "Sensors", vehicles: Vehicles, walkers: Sequence[tuple[int, float]]
     ) -> None:
-        self.vehicles = vehicles
+        self.vehicles, self.walkers = vehicles, walkers
         self._topology, self._detectors = sensors.topology, sensors.detectors
         seen, detector, distance_m, share = self._detectors.sight(
             vehicles.lane, vehicles.position_m

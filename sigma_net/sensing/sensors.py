@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sigma_net.arrays import Floats
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.network.topology import VEHICLE_SPACE_M, Topology
 from sigma_net.sensing.detectors import detectors_of
 from sigma_net.sensing.readings import Readings, Vehicles
@@ -14,13 +15,22 @@ from sigma_net.sensing.readings import Readings, Vehicles
 _TURN_PRIOR = {"straight": 1.0, "left": 0.4, "right": 0.4, "u-turn": 0.05, "crossing": 1.0}
 _USAGE_MEMORY_S = 600.0
 _USAGE_SCALE_M = 20.0
+_SENSING_STREAM = 2  # Keeps these draws apart from others that use the same seed.
 
 
 class Sensors:
-    """Takes readings from a live simulation."""
+    """Exact detectors. To model real ones, subclass this, write `detect`, and set `sensing`.
 
-    def __init__(self, sumo: Any, topology: Topology, interval_s: float) -> None:
+    Args:
+        sumo: The live simulation.
+        topology: The junctions to watch.
+        interval_s: The time between two readings.
+        seed: The episode's seed, from which `rng` is drawn.
+    """
+
+    def __init__(self, sumo: Any, topology: Topology, interval_s: float, seed: int = 0) -> None:
         movements = topology.movements
+        self.rng = np.random.default_rng([seed, _SENSING_STREAM])
         self.topology, self.detectors = topology, detectors_of(topology)
         self.turn_prior: Floats = np.array([_TURN_PRIOR[m.turn] for m in movements])
         self.usage: Floats = np.zeros(len(movements))
@@ -36,11 +46,21 @@ class Sensors:
         self._crossings = {m.to_lane.rpartition("_")[0]: lane for m, lane in crossings}
         self._kerbs = sorted({kerb for m, _ in crossings for kerb in (m.approach, m.exit)})
 
-    def read(self) -> Readings:
-        """The readings now. Take them once for each decision."""
-        readings = Readings(self, self._vehicles(), self._walkers())
+    def read(self, truth: Readings | None = None) -> Readings:
+        """The readings now. Take them once for each decision.
+
+        Args:
+            truth: The exact readings of this moment, which save asking SUMO again.
+        """
+        vehicles = self._vehicles() if truth is None else truth.vehicles
+        walkers = self._walkers() if truth is None else truth.walkers
+        readings = Readings(self, self.detect(vehicles), walkers)
         self.usage = readings.usage
         return readings
+
+    def detect(self, vehicles: Vehicles) -> Vehicles:
+        """The vehicles as these detectors report them. Return new arrays: `vehicles` is shared."""
+        return vehicles
 
     def _vehicles(self) -> Vehicles:
         vehicle = self._sumo.vehicle
@@ -67,3 +87,19 @@ class Sensors:
             for walker in self._sumo.edge.getLastStepPersonIDs(kerb)
             if (crossing := person.getNextEdge(walker)) in self._crossings
         ]
+
+
+SENSING: dict[str, type[Sensors]] = {"exact": Sensors}
+
+
+def as_sensors(sensing: str | type[Sensors]) -> type[Sensors]:
+    """The sensors with this name, or `sensing` itself."""
+    if isinstance(sensing, type) and issubclass(sensing, Sensors):
+        return sensing
+    if not isinstance(sensing, str):
+        raise SigmaError(f"sensing is a name or a subclass of Sensors, not {sensing!r}")
+    name = sensing.strip().lower()
+    if name not in SENSING:
+        hint = suggestion(name, SENSING)
+        raise SigmaError(f"unknown sensing {sensing!r}{hint}; choose from {', '.join(SENSING)}")
+    return SENSING[name]
