@@ -1,34 +1,45 @@
-"""What the policy sees. Nothing here depends on a junction's orientation or its names."""
+"""Measure the policy's inputs. None depends on a junction's orientation or its names."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from scipy import sparse
 from torch import Tensor
 
 from sigma_net.agents.sigma.graph import graph_of
+from sigma_net.agents.sigma.inputs import MOVEMENT_INPUTS, NEAR_ZONES, PHASE_INPUTS
 from sigma_net.arrays import Bools, Floats
 from sigma_net.network.junction import PERMISSIVE, PROTECTED, RED
-from sigma_net.network.topology import EXIT_REACH_M, FREE, Topology
+from sigma_net.network.topology import EXIT_REACH_M, FREE, NO_GREEN, Topology
 from sigma_net.objectives import Weights
 from sigma_net.sensing.readings import NEARNESS
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
 
-MOVEMENT_FEATURES = 57
-PHASE_FEATURES = 15
-PART = 0
-"""The column that holds a movement's part of its lane, by which phases pool it."""
-FORECAST_COLUMNS = (6, 7, 8, 14, 15, 37)
-"""Vehicles moving in the three nearest zones, the queue, the exit's queue, and a free green."""
+MOVEMENT_FEATURES = MOVEMENT_INPUTS.width
+PHASE_FEATURES = PHASE_INPUTS.width
+PART = MOVEMENT_INPUTS.column("part")
+FORECAST_COLUMNS = (
+    *(MOVEMENT_INPUTS.column("moving", zone) for zone in range(NEAR_ZONES)),
+    MOVEMENT_INPUTS.column("queue"),
+    MOVEMENT_INPUTS.column("exit_halted"),
+    MOVEMENT_INPUTS.column("grade", FREE - 1),
+)
+"""The inputs that the model learns to foresee: near arrivals, the queues, and a free green."""
 GRADE_WORTH = np.array([0.0, 0.5, 0.6, 0.9, 1.0])
+"""For each grade of green, about how much of a free green's flow it lets through."""
 
-_COUNTED = 25
 _GRADES = np.eye(FREE + 1)[1:]
-_EVEN_WEIGHT = 0.2
-_MAX_WAIT_S = 300.0
+_EVEN_WEIGHT = Weights().queue
+_LEAST_EMPHASIS = 0.05  # Balanced weights should cost almost no delay.
+_EMPHASIS_GAIN = 3.0  # It brings a preset's leading emphasis near 1.
+_MOST_UNSERVED_S = 300.0
+_SHORT_LANE_M = 40.0  # About five cars: a queue soon spills out of a lane this short.
+_MOST_SPEED_M_S = 30.0  # Maps give unknown limits as very high ones.
+_TIED_FIT = 1e-6
 
 
 class Observation(NamedTuple):
@@ -40,19 +51,19 @@ class Observation(NamedTuple):
 
 
 def emphasis(weights: Weights) -> Floats:
-    """What each weight adds to cutting delay: little up to an even share, and steeply beyond."""
+    """What each of the `weights` adds to cutting delay: little up to an even share, then much."""
     values = np.array(weights.values)
-    return 0.05 * values + np.maximum(values - _EVEN_WEIGHT, 0)
+    return _LEAST_EMPHASIS * values + np.maximum(values - _EVEN_WEIGHT, 0)
 
 
 def theta_phases(fit: Floats) -> Bools:
-    """[J, P]: the phases that serve θ best, given `Topology.theta_fit`."""
-    return (fit > 0) & (fit >= fit.max(axis=1, keepdims=True) - 1e-6)
+    """[J, P]: the phases that serve θ best, given the `fit` from `Topology.theta_fit`."""
+    return (fit > 0) & (fit >= fit.max(axis=1, keepdims=True) - _TIED_FIT)
 
 
 @lru_cache(maxsize=4)
 def observer_of(topology: Topology, timing: Timing) -> "Observer":
-    """The observer for one network. Recent results are reused."""
+    """The observer for one `topology` under one `timing`. Recent results are reused."""
     return Observer(topology, timing)
 
 
@@ -61,8 +72,12 @@ class Observer:
 
     def __init__(self, topology: Topology, timing: Timing) -> None:
         self.topology, self.graph = topology, graph_of(topology)
-        self._timing = [timing.decision_s / 10, timing.min_green_s / 12, timing.change_s / 5]
-        self._fixed = _fixed_features(topology)
+        self._timing: dict[str, ArrayLike] = {
+            "decision_s": timing.decision_s,
+            "min_green_s": timing.min_green_s,
+            "change_s": timing.change_s,
+        }
+        self._layout = _layout_inputs(topology)
         self._opposing = _opposing_lanes(topology)
         self._worth = GRADE_WORTH[topology.grade]
         self._owner = self.graph.phase_junction.numpy()
@@ -71,90 +86,96 @@ class Observer:
         self._channel_road = self.graph.channel_road.numpy()
 
     def observe(self, snapshot: Snapshot) -> Observation:
-        """The inputs for one decision."""
+        """The inputs for the decision at `snapshot`."""
         near = snapshot.readings.moving @ NEARNESS
-        steering = np.array([*self._timing, *3 * emphasis(snapshot.weights)])[:, None]
+        steering = self._timing | {"emphasis": _EMPHASIS_GAIN * emphasis(snapshot.weights)[:, None]}
+        movements = self._movements(snapshot, near) | steering | self._layout
+        phases = self._phases(snapshot, near) | steering
         return Observation(
-            torch.from_numpy(self._movements(snapshot, near, steering)).T,
-            torch.from_numpy(self._phases(snapshot, near, steering)).T,
+            torch.from_numpy(MOVEMENT_INPUTS.scaled(movements, len(near))).T,
+            torch.from_numpy(PHASE_INPUTS.scaled(phases, len(self._owner))).T,
             torch.from_numpy(snapshot.links_up[self._channel_road]),
         )
 
-    def _movements(self, snapshot: Snapshot, near: Floats, steering: Floats) -> Floats:
+    def _movements(self, snapshot: Snapshot, near: Floats) -> dict[str, ArrayLike]:
         topology, readings = self.topology, snapshot.readings
         grade = topology.in_phase(topology.grade, snapshot.phase)
         green_s = np.maximum(snapshot.green_s, 0)[topology.junction]
-        speeds = readings.speeds.T / 10
-        rows = np.empty((MOVEMENT_FEATURES, len(grade)), np.float32)
-        rows[PART] = (readings.turn_share + topology.lane_part) / 2
-        counted = rows[1 : 1 + _COUNTED]
-        counted[:5], counted[5:10] = readings.halted.T, readings.moving.T
-        counted[10:13] = speeds[:3]
-        counted[13:] = (
-            readings.queue,
-            readings.exit_halted,
-            readings.exit_moving,
-            readings.inside_halted,
-            readings.inside_moving,
-            self._opposing @ (readings.queue + near),
-            readings.usage / 5,
-            readings.longest_wait_s / 20,
-            readings.stalled_s / 20,
-            readings.inside_wait_s / 10,
-            np.minimum(readings.stalled_s, green_s) * (grade > 0) / 5,  # Failing to discharge.
-            green_s / 15,
-        )
-        np.log1p(np.minimum(counted, _MAX_WAIT_S / 5), out=counted)
-        rest = rows[1 + _COUNTED :]
-        rest[:8] = (
-            (readings.queue - readings.exit_halted) / 15,
-            readings.queue / topology.capacity,
-            readings.queue_m / 100,
-            1 - readings.exit_room_m / EXIT_REACH_M,
-            readings.turn_share,
-            np.minimum(snapshot.unserved_s, _MAX_WAIT_S) / 60,
-            snapshot.lock_s[topology.junction] / 10,
-            snapshot.theta,
-        )
-        rest[8:12], rest[12:20], rest[20:] = _GRADES[:, grade], steering, self._fixed
-        return rows
+        return {
+            "part": (readings.turn_share + topology.lane_part) / 2,
+            "halted": readings.halted.T,
+            "moving": readings.moving.T,
+            "speeds_m_s": readings.speeds.T[:NEAR_ZONES],
+            "queue": readings.queue,
+            "exit_halted": readings.exit_halted,
+            "exit_moving": readings.exit_moving,
+            "inside_halted": readings.inside_halted,
+            "inside_moving": readings.inside_moving,
+            "opposing": self._opposing @ (readings.queue + near),
+            "usage": readings.usage,
+            "longest_wait_s": readings.longest_wait_s,
+            "stalled_s": readings.stalled_s,
+            "inside_wait_s": readings.inside_wait_s,
+            "wasted_green_s": np.minimum(readings.stalled_s, green_s) * (grade > NO_GREEN),
+            "green_s": green_s,
+            "pressure": readings.queue - readings.exit_halted,
+            "fullness": readings.queue / topology.capacity,
+            "queue_m": readings.queue_m,
+            "exit_blocked": 1 - readings.exit_room_m / EXIT_REACH_M,
+            "turn_share": readings.turn_share,
+            "unserved_s": np.minimum(snapshot.unserved_s, _MOST_UNSERVED_S),
+            "lock_s": snapshot.lock_s[topology.junction],
+            "theta": snapshot.theta,
+            "grade": _GRADES[:, grade],
+        }
 
-    def _phases(self, snapshot: Snapshot, near: Floats, steering: Floats) -> Floats:
+    def _phases(self, snapshot: Snapshot, near: Floats) -> dict[str, ArrayLike]:
         topology, readings = self.topology, snapshot.readings
         shown = snapshot.phase[self._owner]
-        rows = np.zeros((PHASE_FEATURES, len(shown)), np.float32)
-        rows[0], rows[1] = self._number == shown, self._previous == shown
         served = self._worth * readings.turn_share[:, None]
-        for row, lane_values in enumerate((readings.queue, near), 2):
-            sums = topology.junction_sums(served * lane_values[:, None])
-            rows[row] = np.log1p(sums[topology.has_phase])
-        if snapshot.theta.any():
-            fit = topology.theta_fit(snapshot.theta)
-            rows[4], rows[5] = fit[topology.has_phase], 3 * theta_phases(fit)[topology.has_phase]
-            rows[6] = fit.max(axis=1)[self._owner] > 0
-        rows[7:] = steering
-        return rows
+
+        def log_served(vehicles: Floats) -> Floats:
+            return np.log1p(topology.junction_sums(served * vehicles[:, None])[topology.has_phase])
+
+        return {
+            "is_shown": self._number == shown,
+            "is_next": self._previous == shown,
+            "log_queue": log_served(readings.queue),
+            "log_arriving": log_served(near),
+            **self._priority(snapshot.theta),
+        }
+
+    def _priority(self, theta: Bools) -> dict[str, ArrayLike]:
+        if not theta.any():
+            return {"theta_fit": 0, "serves_theta": 0, "has_theta": 0}
+        fit, has_phase = self.topology.theta_fit(theta), self.topology.has_phase
+        return {
+            "theta_fit": fit[has_phase],
+            "serves_theta": theta_phases(fit)[has_phase],
+            "has_theta": fit.max(axis=1)[self._owner] > 0,
+        }
 
 
-def _fixed_features(topology: Topology) -> Floats:
-    """[feature, M]: the layout. Turns are told apart by whether they cross oncoming traffic."""
+def _layout_inputs(topology: Topology) -> dict[str, ArrayLike]:
+    """The inputs that never change. They read the same in left-hand and right-hand traffic."""
     network = topology.network
     kerb, across = ("left", "right") if network.left_hand else ("right", "left")
     turns = np.array([m.turn for m in topology.movements])
     lanes = [network.net.getLane(m.from_lane) for m in topology.movements]
-    return np.array(
-        [
-            *(turns == turn for turn in (kerb, across, "u-turn", "crossing")),
-            topology.lane_part,
-            np.log(topology.capacity) / 3,
-            np.log(topology.exit_capacity) / 3,
-            [np.exp(-lane.getLength() / 40) for lane in lanes],
-            [min(lane.getSpeed(), 30) / 14 for lane in lanes],
-            (topology.service == PROTECTED).any(axis=1),
-            (topology.service > RED).sum(axis=1) / topology.phase_count[topology.junction],
-        ],
-        dtype=np.float32,
-    )
+    greens = (topology.service > RED).sum(axis=1)
+    return {
+        "kerb_turn": turns == kerb,
+        "cross_turn": turns == across,
+        "u_turn": turns == "u-turn",
+        "crossing": turns == "crossing",
+        "lane_part": topology.lane_part,
+        "log_capacity": np.log(topology.capacity),
+        "log_exit_capacity": np.log(topology.exit_capacity),
+        "shortness": np.array([np.exp(-lane.getLength() / _SHORT_LANE_M) for lane in lanes]),
+        "speed_limit_m_s": np.array([min(lane.getSpeed(), _MOST_SPEED_M_S) for lane in lanes]),
+        "ever_protected": (topology.service == PROTECTED).any(axis=1),
+        "green_share": greens / topology.phase_count[topology.junction],
+    }
 
 
 def _opposing_lanes(topology: Topology) -> sparse.csr_array:

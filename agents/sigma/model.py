@@ -16,6 +16,7 @@ from sigma_net.agents.sigma.features import (
     Observation,
 )
 from sigma_net.agents.sigma.graph import CHANNEL_FEATURES, GREEN_GRADES, Graph
+from sigma_net.agents.sigma.inputs import PHASE_INPUTS
 from sigma_net.errors import SigmaError
 
 MODEL = "sigma"
@@ -27,7 +28,8 @@ NEVER = -1e9
 """The score of a phase that cannot be chosen."""
 
 _MAX_UNITS = 2048
-_TYPICAL_LANES = 6.0
+_TYPICAL_LANES = 6.0  # Dividing a junction's sum over its lanes by this keeps it near 1.
+_IS_SHOWN = PHASE_INPUTS.span("is_shown")
 
 
 @dataclass(frozen=True)
@@ -92,17 +94,25 @@ class ActorCritic(nn.Module):
         self.critic = nn.Sequential(
             nn.Linear(2 * units + HINDSIGHT_FEATURES, units), nn.ReLU(), nn.Linear(units, 1)
         )
+        for layer in (self.sense, self.phase):
+            layer.register_load_state_dict_pre_hook(_widen_stored)
 
     def forward(self, graph: Graph, observation: Observation, width: int) -> Output:
-        """`width` is at least the most phases that any junction has."""
+        """Score every phase, and encode what the critic and the forecast read.
+
+        Args:
+            graph: The wiring of one network, or of a batch.
+            observation: The inputs of the same movements and phases.
+            width: The columns of the scores: at least the most phases that any junction has.
+        """
         scores, phases, whole, hidden = self._encoded(graph, observation, width)
         shown = torch.zeros_like(whole).index_add_(
-            0, graph.phase_junction, phases * observation.phases[:, :1]
+            0, graph.phase_junction, phases * observation.phases[:, _IS_SHOWN]
         )
         return Output(scores, torch.cat([whole, shown], 1), hidden)
 
     def scores(self, graph: Graph, observation: Observation, width: int) -> Tensor:
-        """The policy's logits alone, which is all that acting needs."""
+        """The logits of `forward` alone, for the same arguments. Acting needs no more."""
         return self._encoded(graph, observation, width)[0]
 
     def _encoded(self, graph: Graph, observation: Observation, width: int) -> tuple[Tensor, ...]:
@@ -120,23 +130,23 @@ class ActorCritic(nn.Module):
         count = len(graph.phase_junction)
         greens = _sums(lanes, graph.green_movement, graph.green_slot, count * GREEN_GRADES)
         own = whole.index_select(0, graph.phase_junction)
-        inputs = greens.view(count, -1), own, observation.phases
+        inputs = greens.view(count, -1), own, observation.phases  # Last, so that they can grow.
         phases = self.phase(torch.cat(inputs, 1)).relu_()
         scores = phases.new_full((graph.junction_count, width), NEVER)
         scores[graph.phase_junction, graph.phase_number] = self.actor(phases)[:, 0]
         return scores, phases, whole, hidden
 
     def value(self, summary: Tensor, hindsight: Tensor) -> Tensor:
-        """The expected return of each junction."""
+        """Each junction's expected return, from `Output.summary` and the rewards' `hindsight`."""
         return self.critic(torch.cat([summary, hindsight], -1))[..., 0]
 
     def to_checkpoint(self, notes: dict[str, Any]) -> Checkpoint:
-        """The weights, with what is needed to rebuild the model."""
+        """The weights and the model's size, with `notes` on how they were made."""
         return Checkpoint(MODEL, asdict(self.size), dict(self.state_dict()), notes)
 
     @classmethod
     def from_checkpoint(cls, checkpoint: Checkpoint) -> "ActorCritic":
-        """The model that `to_checkpoint` stored."""
+        """The model in `checkpoint`. Inputs that it was not trained with have no effect."""
         if checkpoint.model != MODEL:
             raise SigmaError(f"the checkpoint holds a {checkpoint.model} model, not {MODEL}")
         try:
@@ -151,6 +161,18 @@ class ActorCritic(nn.Module):
     def _by_junction(lanes: Tensor, graph: Graph) -> Tensor:
         sums = lanes.new_zeros(graph.junction_count, lanes.shape[1])
         return sums.index_add_(0, graph.movement_junction, lanes, alpha=1 / _TYPICAL_LANES)
+
+
+def widened(stored: Tensor, like: Tensor) -> Tensor:
+    """`stored` with as many columns as `like`: zeros stand for inputs that were appended since."""
+    if stored.ndim == like.ndim == 2 and stored.shape[1] < like.shape[1]:
+        return nn.functional.pad(stored, (0, like.shape[1] - stored.shape[1]))
+    return stored
+
+
+def _widen_stored(layer: nn.Linear, state: dict[str, Tensor], prefix: str, *_: object) -> None:
+    if (name := f"{prefix}weight") in state:
+        state[name] = widened(state[name], layer.weight)
 
 
 def _sums(values: Tensor, source: Tensor, target: Tensor, count: int) -> Tensor:

@@ -16,9 +16,21 @@ from sigma_net.snapshot import Snapshot
 REFERENCE_S = 10.0
 """Rewards and discounts are stated for a decision interval of this length."""
 
+# A junction answers for time lost this far before and after it: well past the detectors' reach,
+# so that pushing a queue out of their sight earns nothing.
 _APPROACH_M, _EXIT_M = 600.0, 400.0
 _LEAST_LOSS = 2.0  # In vehicles. It keeps a quiet junction's noise from being blown up.
-_MAX_WAIT_S = 150.0
+_MAX_WAIT_S = 150.0  # A longer wait is a gridlock, which no one choice caused.
+
+# Costs are in units of the junction's mean lost time over `REFERENCE_S`. Each is multiplied by the
+# emphasis on its objective, about 0.3 for a preset that leads with it.
+_HALTED_COST = 10.0  # A standing vehicle, against one that merely drives slowly.
+_HALTED_DILUTION = 6.0  # Most lost time is spent standing: this keeps the two together near 1.
+_LONG_WAIT_COST = 3.0  # The longest wait, for each `_LONG_WAIT_S`: about one red of a short cycle.
+_LONG_WAIT_S = 30.0
+_SKIP_COST = 2.0  # A change out of cycle order, which drivers do not expect.
+_CHANGE_COST = 3.0  # Any change, beyond the time that its yellow loses.
+_EMERGENCY_COST = 2.5  # A stopped emergency vehicle. It takes the weight itself, so always counts.
 
 
 class Outcome(NamedTuple):
@@ -36,7 +48,13 @@ class Outcome(NamedTuple):
 
 
 class OutcomeMeter:
-    """Charges lost time to the junction ahead, and in part to the one behind and to neighbours."""
+    """Charges lost time to the junction ahead, and in part to the one behind and to neighbours.
+
+    Args:
+        episode: The episode to measure, before its first step.
+        exit_share: How much a junction answers for time lost on the roads that leave it.
+        neighbour_share: And for time lost at the junctions that feed it.
+    """
 
     def __init__(self, episode: Episode, exit_share: float, neighbour_share: float) -> None:
         self._episode, self._before = episode, episode.snapshot
@@ -85,18 +103,25 @@ def rewards(
 
     Lost time counts relative to the junction's mean over the episode, so that one per cent of
     delay is worth the same on a quiet junction as on a busy one.
+
+    Args:
+        outcomes: What followed each of an episode's T decisions.
+        weights: The objective weights under which it ran.
+        decision_s: The time between its decisions.
     """
     seen = Outcome(*np.array(outcomes, float).swapaxes(0, 1))
     _, fairness, queue, cycle, stability = emphasis(weights)
     scale = seen.loss.mean(axis=0) + _LEAST_LOSS
-    waiting = (seen.loss + 10 * queue * seen.halted) / (1 + 6 * queue) / scale
+    waiting = (
+        (seen.loss + _HALTED_COST * queue * seen.halted) / (1 + _HALTED_DILUTION * queue) / scale
+    )
     lasting = (
         waiting
-        + 2.5 * weights.emergency * seen.emergency_loss
-        + 3 * fairness * seen.longest_wait_s / 30
+        + _EMERGENCY_COST * weights.emergency * seen.emergency_loss
+        + _LONG_WAIT_COST * fairness * seen.longest_wait_s / _LONG_WAIT_S
     )
-    cost = lasting * decision_s / REFERENCE_S + 2 * cycle * seen.skipped
-    cost += 3 * stability * seen.changed
+    cost = lasting * decision_s / REFERENCE_S + _SKIP_COST * cycle * seen.skipped
+    cost += _CHANGE_COST * stability * seen.changed
     level = np.ones_like(waiting)
     hindsight = np.stack(
         [
@@ -107,7 +132,7 @@ def rewards(
         ],
         axis=-1,
     )
-    start = hindsight[:1] * (0, 0, 1, 1)
+    start = hindsight[:1] * (0, 0, 1, 1)  # Nothing is lost before the first decision.
     return cost.mean(axis=0) - cost, np.concatenate([start, hindsight])
 
 

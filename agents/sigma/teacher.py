@@ -7,9 +7,14 @@ from sigma_net.agents.sigma.features import emphasis, theta_phases
 from sigma_net.arrays import Floats
 from sigma_net.snapshot import Snapshot
 
-_HOLD_BONUS = 0.1
-_PRIORITY_BONUS = 10.0
-_SHARPNESS = 6.0
+# Bonuses are added to the log of a phase's pressure, so 0.1 is worth a tenth more traffic.
+_HOLD_BONUS = 0.1  # A change costs yellow time, so a near tie keeps the green.
+_STABILITY_BONUS = 4.0  # For holding, times the emphasis on stability.
+_CYCLE_BONUS = 2.0  # For holding or advancing in order, times the emphasis on the cycle.
+_PRIORITY_BONUS = 10.0  # More than any queue can outweigh.
+_LONG_WAIT_S = 30.0  # Waits count by their square in this unit, so the longest one decides.
+_LONG_WAIT_VEHICLES = 6.0  # The pressure that such a wait is worth, times the emphasis on fairness.
+_SHARPNESS = 6.0  # From scores to logits: the teacher is nearly sure, but shows its second choice.
 
 
 class Teacher(AdvancedPressure):
@@ -21,10 +26,12 @@ class Teacher(AdvancedPressure):
     def scores(self, snapshot: Snapshot) -> Floats:
         topology = self.topology
         _, fairness, _, cycle, stability = emphasis(snapshot.weights)
-        waits = topology.phase_sums((snapshot.unserved_s / 30) ** 2 * topology.lane_part)
-        scores = np.log1p(super().scores(snapshot) + 6 * fairness * waits)
+        waits = topology.phase_sums((snapshot.unserved_s / _LONG_WAIT_S) ** 2 * topology.lane_part)
+        scores = np.log1p(super().scores(snapshot) + _LONG_WAIT_VEHICLES * fairness * waits)
         rows = np.arange(len(scores))
-        scores[rows, snapshot.phase] += _HOLD_BONUS + 4 * stability + 2 * cycle
-        scores[rows, (snapshot.phase + 1) % topology.phase_count] += 2 * cycle
+        scores[rows, snapshot.phase] += (
+            _HOLD_BONUS + _STABILITY_BONUS * stability + _CYCLE_BONUS * cycle
+        )
+        scores[rows, (snapshot.phase + 1) % topology.phase_count] += _CYCLE_BONUS * cycle
         scores += _PRIORITY_BONUS * theta_phases(topology.theta_fit(snapshot.theta))
         return np.asarray(_SHARPNESS * scores)

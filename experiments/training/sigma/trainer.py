@@ -11,7 +11,7 @@ import torch
 
 from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shipped_weights
 from sigma_net.agents.sigma.learning import update
-from sigma_net.agents.sigma.model import MODEL, ActorCritic
+from sigma_net.agents.sigma.model import MODEL, ActorCritic, widened
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.training.sigma.config import Config
@@ -58,6 +58,8 @@ class _Training:
             self._model.load_state_dict(state["model"])
             self._average.load_state_dict(state["average"])
             self._optimiser.load_state_dict(state["optimiser"])
+            for weights, moments in self._optimiser.state.items():
+                moments.update({name: widened(kept, weights) for name, kept in moments.items()})
             self._tally, self._best = state["tally"], state["best"]
             self._write_weights()
 

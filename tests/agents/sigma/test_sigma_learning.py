@@ -5,11 +5,13 @@ import torch
 from sigma_net.agents.sigma import learning
 from sigma_net.agents.sigma.features import MOVEMENT_FEATURES, PART, PHASE_FEATURES, Observation
 from sigma_net.agents.sigma.graph import CHANNEL_FEATURES, GREEN_GRADES, Graph
+from sigma_net.agents.sigma.inputs import MOVEMENT_INPUTS
 from sigma_net.agents.sigma.model import HINDSIGHT_FEATURES, ActorCritic, Size
 from sigma_net.agents.sigma.rewards import Outcome, rewards
 from sigma_net.objectives import PRESETS
 
 STEPS = 128
+TRAFFIC = slice(MOVEMENT_INPUTS.span("halted").start, MOVEMENT_INPUTS.span("moving").stop)
 t = torch.tensor
 # Two junctions of two movements and two phases. Each movement of the first leads to its twin.
 PAIR = Graph(
@@ -34,7 +36,7 @@ def play(model, links_up):
     platoon = torch.randint(2, (STEPS,))
     movements = torch.zeros(STEPS, 4, MOVEMENT_FEATURES)
     movements[..., PART] = 1
-    movements[torch.arange(STEPS), platoon, 1:11] = 2
+    movements[torch.arange(STEPS), platoon, TRAFFIC] = 2
     seen = Observation(
         movements, torch.zeros(STEPS, 4, PHASE_FEATURES), torch.full((STEPS, 2), links_up)
     )

@@ -1,0 +1,135 @@
+"""The policy's inputs by name, in the order of the model's columns.
+
+To add an input, append it to its table and measure it in `features.py`. Never insert, reorder or
+rescale one: stored weights know the columns by position, and give later ones a weight of zero.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sigma_net.arrays import Floats
+from sigma_net.network.topology import FREE
+from sigma_net.objectives import Weights
+from sigma_net.sensing.readings import ZONES_M
+
+NEAR_ZONES = 3
+"""The zones whose vehicles can reach the stop line within a minimum green."""
+MOST_COUNTED = 60.0
+"""A count stops here, in its own unit, so that a gridlock cannot drown the other inputs."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """One measurement, which takes `width` columns."""
+
+    name: str
+    meaning: str
+    unit: float = 1.0
+    """The measurement is divided by this, which brings its usual values near 1."""
+    width: int = 1
+    is_count: bool = False
+    """Given as log(1 + x): the first vehicle of a queue says more than the twentieth."""
+
+
+class InputTable:
+    """Inputs side by side."""
+
+    def __init__(self, *inputs: Input) -> None:
+        self.inputs = inputs
+        columns = [one for one in inputs for _ in range(one.width)]
+        self.width = len(columns)
+        self.units = np.array([one.unit for one in columns])
+        self.counts = np.flatnonzero([one.is_count for one in columns])
+        ends = accumulate(one.width for one in inputs)
+        self._spans = {i.name: slice(e - i.width, e) for i, e in zip(inputs, ends, strict=True)}
+
+    def span(self, name: str) -> slice:
+        """The columns of the input called `name`."""
+        return self._spans[name]
+
+    def column(self, name: str, part: int = 0) -> int:
+        """The column of the input called `name`, or of the zone or grade `part` of a wide one."""
+        span = self._spans[name]
+        return range(span.start, span.stop)[part]
+
+    def scaled(self, measured: Mapping[str, ArrayLike], count: int) -> Floats:
+        """[column, count]: what the model is given.
+
+        Args:
+            measured: Each input's values by name, as [count] or [width, count], or what
+                broadcasts to that.
+            count: How many movements or phases there are.
+        """
+        values = np.empty((self.width, count))
+        for name, span in self._spans.items():
+            values[span] = measured[name]
+        rows = (values / self.units[:, None]).astype(np.float32)
+        rows[self.counts] = np.log1p(np.minimum(rows[self.counts], MOST_COUNTED))
+        return rows
+
+
+def _count(name: str, meaning: str, unit: float = 1.0, width: int = 1) -> Input:
+    return Input(name, meaning, unit, width, is_count=True)
+
+
+_STEERING = (
+    Input("decision_s", "the time between decisions", 10),
+    Input("min_green_s", "the minimum green", 12),
+    Input("change_s", "yellow plus all-red", 5),
+    Input("emphasis", "what each objective weight adds", width=len(Weights().values)),
+)
+
+MOVEMENT_INPUTS = InputTable(
+    Input("part", "the movement's part of its lane, by which phases and junctions pool it"),
+    _count("halted", "vehicles standing in each zone", width=len(ZONES_M)),
+    _count("moving", "vehicles moving in each zone", width=len(ZONES_M)),
+    _count("speeds_m_s", "the sum of the speeds in each near zone", 10, NEAR_ZONES),
+    _count("queue", "all standing vehicles in sight"),
+    _count("exit_halted", "vehicles standing just past the junction"),
+    _count("exit_moving", "vehicles driving away from it"),
+    _count("inside_halted", "vehicles standing on the path through the junction"),
+    _count("inside_moving", "vehicles driving along that path"),
+    _count("opposing", "vehicles to which it may have to give way"),
+    _count("usage", "a fading count of the vehicles that took it", 5),
+    _count("longest_wait_s", "the longest that a vehicle in its queue has stood", 20),
+    _count("stalled_s", "how long the first vehicle has stood at the stop line", 20),
+    _count("inside_wait_s", "the longest that a vehicle has stood inside the junction", 10),
+    _count("wasted_green_s", "how long its green has failed to discharge the queue", 5),
+    _count("green_s", "the age of the junction's green", 15),
+    Input("pressure", "its queue less its exit's", 15),
+    Input("fullness", "its queue, as a share of the room that detectors see"),
+    Input("queue_m", "from the stop line to the last standing vehicle", 100),
+    Input("exit_blocked", "how near the exit's queue has backed up, from 0 to 1"),
+    Input("turn_share", "the estimated part of its lane's traffic that takes it"),
+    Input("unserved_s", "time on red with demand", 60),
+    Input("lock_s", "the minimum green still to run", 10),
+    Input("theta", "whether it holds a priority"),
+    Input("grade", "the grade of its present green, one-hot; all zero on red", width=FREE),
+    *_STEERING,
+    Input("kerb_turn", "whether it turns without crossing oncoming traffic"),
+    Input("cross_turn", "whether it turns across oncoming traffic"),
+    Input("u_turn", "whether it turns back"),
+    Input("crossing", "whether it is for walkers"),
+    Input("lane_part", "one over the movements that share its lane"),
+    Input("log_capacity", "the log of the vehicles that fit on the lane in sight", 3),
+    Input("log_exit_capacity", "the same for its exit", 3),
+    Input("shortness", "near 1 for a turn bay of a few metres, and 0 for a long lane"),
+    Input("speed_limit_m_s", "its lane's speed limit", 14),
+    Input("ever_protected", "whether some phase gives it right of way"),
+    Input("green_share", "the share of the phases that give it a green"),
+)
+
+PHASE_INPUTS = InputTable(
+    Input("is_shown", "whether it is shown, or being changed to"),
+    Input("is_next", "whether it follows that phase in the cycle"),
+    Input("log_queue", "log(1 + the standing vehicles that it would serve)"),
+    Input("log_arriving", "log(1 + the vehicles about to arrive that it would serve)"),
+    Input("theta_fit", "how well it serves θ, from 0 to 1"),
+    Input("serves_theta", "whether no phase serves θ better", 1 / 3),
+    Input("has_theta", "whether any phase of its junction serves θ"),
+    *_STEERING,
+)
