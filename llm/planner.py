@@ -58,6 +58,8 @@ class Planner:
         self._atlas = Atlas(network, named_places(scenario, network, table))
         self._reader = make_reader(str(backend), network, self._atlas.gazetteer)
         self._fallback, self._timeout_s = fallback, timeout_s
+        self.is_switched_off = False
+        """While it is true the back end counts as failed, to try out the fallback."""
         self._thinker = ThreadPoolExecutor(1, "sigma-net-planner")
         self._loading = threading.Lock()
         self._is_loaded, self._load_failure = False, ""
@@ -91,6 +93,8 @@ class Planner:
         return self._carry_out(intent, instruction, plan)
 
     def _read(self, instruction: Instruction) -> Intent:
+        if self.is_switched_off:
+            raise ReaderError("it is switched off")
         self.load()
         if self._load_failure:
             raise ReaderError(self._load_failure)

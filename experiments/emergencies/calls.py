@@ -4,19 +4,17 @@ import contextlib
 import random
 from collections.abc import Iterator
 
-import networkx as nx
-
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.emergencies.vehicles import Call, vehicle_id
+from sigma_net.llm.geography.routing import Router
+from sigma_net.network.junction import EdgePair
 from sigma_net.network.reader import Network
 from sigma_net.scenarios import Scenario
-from sigma_net.scenarios.bearings import turn_between
 from sigma_net.scenarios.config import parse_time_s
 from sigma_net.scenarios.xmlfiles import scan_xml
 
 _LIGHTS_WANTED = 3
 _SHORTEST_START_M = 15.0
-_TURN_S = 4.0
 _MARGIN_S = 300.0
 _SHORTEST_SPAN_S = 30.0
 
@@ -25,12 +23,20 @@ def draw_calls(scenario: Scenario, network: Network, count: int, seed: int) -> t
     """Calls spread over the episode, each on the quickest route between two random roads.
 
     Every route passes three lights or more, or as many as any route in the network does.
+
+    Args:
+        scenario: Gives the span of time.
+        network: The scenario's network.
+        count: How many calls to draw.
+        seed: The same seed gives the same calls.
     """
     rng = random.Random(seed)
-    graph = _turn_graph(network)
-    starts = [e for e in graph if network.net.getEdge(e).getLength() >= _SHORTEST_START_M]
+    router = Router(network.net)
+    signalled = {pair for junction in network.junctions for pair in junction.edge_pairs()}
+    roads = router.public_roads()
+    starts = [e for e in roads if network.net.getEdge(e).getLength() >= _SHORTEST_START_M]
     for lights in range(min(_LIGHTS_WANTED, len(network.junctions)), 0, -1):
-        routes = _routes(graph, starts or list(graph), lights, rng)
+        routes = _routes(router, signalled, starts or roads, lights, rng)
         # `routes` is empty or endless.
         drawn = zip(_times_s(scenario, count, rng), routes, strict=False)
         if calls := [Call(vehicle_id(n), route, at_s) for n, (at_s, route) in enumerate(drawn, 1)]:
@@ -38,35 +44,16 @@ def draw_calls(scenario: Scenario, network: Network, count: int, seed: int) -> t
     raise SigmaError(f"no route in {scenario.name} takes an emergency vehicle through a light")
 
 
-def _turn_graph(network: Network) -> "nx.DiGraph[str]":
-    """Roads open to all traffic, joined by every legal turn but a U-turn."""
-    signalled = {pair for junction in network.junctions for pair in junction.edge_pairs()}
-    graph: nx.DiGraph[str] = nx.DiGraph()
-    for edge in network.net.getEdges(withInternal=False):
-        for onward in edge.getAllowedOutgoing("emergency"):
-            if onward.getFunction() or not (
-                edge.allows("passenger") and onward.allows("passenger")
-            ):
-                continue
-            if (turn := turn_between(edge, onward)) != "u-turn":
-                pair = (edge.getID(), onward.getID())
-                time_s = onward.getLength() / max(onward.getSpeed(), 0.1) + _TURN_S * (
-                    turn != "straight"
-                )
-                graph.add_edge(*pair, weight=time_s, lights=int(pair in signalled))
-    return graph
-
-
 def _routes(
-    graph: "nx.DiGraph[str]", starts: list[str], lights: int, rng: random.Random
+    router: Router, signalled: set[EdgePair], starts: list[str], lights: int, rng: random.Random
 ) -> Iterator[tuple[str, ...]]:
     starts = list(starts)
     while starts:
         start = rng.choice(starts)
-        paths = nx.single_source_dijkstra_path(graph, start)
+        paths = router.public_routes(start)
         passed = {start: 0}
         for path in sorted(paths.values(), key=len)[1:]:
-            passed[path[-1]] = passed[path[-2]] + graph.edges[path[-2], path[-1]]["lights"]
+            passed[path[-1]] = passed[path[-2]] + ((path[-2], path[-1]) in signalled)
         if ends := sorted(end for end in passed if passed[end] >= lights):
             yield tuple(paths[rng.choice(ends)])
         else:

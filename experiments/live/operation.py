@@ -1,6 +1,7 @@
 """An episode under an operator's instructions, beside the same traffic with no priority."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,10 +14,14 @@ from sigma_net.experiments.emergencies.conditions import WaveTask, run_wave, wit
 from sigma_net.experiments.emergencies.documents import wave_document
 from sigma_net.experiments.emergencies.vehicles import Call, with_vehicle_type
 from sigma_net.experiments.episodes import EpisodeTask, Hook, Outcome, run_episode
-from sigma_net.experiments.live.control_room import Desk
+from sigma_net.experiments.live.control_room import ControlRoom
+from sigma_net.experiments.live.events import Listener
 from sigma_net.experiments.live.orders import Order, Orders
+from sigma_net.experiments.live.pace import Pace
 from sigma_net.experiments.live.schedule import TimedText
-from sigma_net.experiments.live.terminal import Pace, Terminal
+from sigma_net.experiments.live.sources import LineSource, Timetable
+from sigma_net.experiments.live.terminal import Terminal
+from sigma_net.experiments.live.wording import describe
 from sigma_net.experiments.report import save_results
 from sigma_net.experiments.results.folder import exclusive
 from sigma_net.experiments.results.summary import GREEN_WAVE, NO_PRIORITY
@@ -44,6 +49,70 @@ class Operation:
     """Simulated seconds to a real one. None is as fast as possible."""
 
 
+class LiveRun:
+    """An operation that is ready to start. Steer it through `room` and `pace`, from any thread.
+
+    Args:
+        operation: What to run.
+        controller: Runs the signals.
+        planner: Reads the instructions.
+        sources: Further sources of lines, besides the operation's schedule and terminal.
+        listeners: Each is told of every event, on the thread that calls `run`.
+    """
+
+    def __init__(
+        self,
+        operation: Operation,
+        controller: Controller,
+        planner: Planner,
+        *,
+        sources: Iterable[LineSource] = (),
+        listeners: Iterable[Listener] = (),
+    ) -> None:
+        self._operation, self._controller = operation, controller
+        terminals = [Terminal()] if operation.live else []
+        orders = Orders(operation.source)
+        orders.listeners += listeners
+        self.room = ControlRoom(
+            planner, orders, [Timetable(operation.schedule), *terminals, *sources]
+        )
+        self.pace = Pace(
+            operation.speed or math.inf,
+            lambda: not self.room.is_ending and all(one.is_open for one in terminals),
+        )
+        self.pace.while_waiting.append(self.room.attend)
+
+    def run(self, folder: Path, hooks: Sequence[Hook] = ()) -> dict[str, Any]:
+        """Run to the end, and return the stored document.
+
+        Args:
+            folder: Gets the results and the report.
+            hooks: Further watchers of the live episode. The baseline runs without them.
+        """
+        operation, room, watch = self._operation, self.room, _Watch(self._operation.tracked)
+        place = folder / "episodes" / GREEN_WAVE
+        with exclusive(folder), closing(room):
+            scenario = with_vehicle_type(operation.episode.scenario, place, operation.bluelight)
+            task = replace(operation.episode, scenario=scenario, folder=place)
+            hooks = [room, watch, *hooks, self.pace]
+            outcome = run_episode(task, hooks, serving_priority(self._controller))
+            if room.is_ending:  # The baseline must cover the same time.
+                cut = replace(operation.episode.scenario, end_s=watch.ended_s)
+                operation = replace(operation, episode=replace(operation.episode, scenario=cut))
+            calls = room.orders.calls
+            vehicles = list(dict.fromkeys([*(call.vehicle for call in calls), *watch.seen]))
+            outcomes = [with_emergencies(outcome, GREEN_WAVE, vehicles)]
+            try:
+                if operation.baseline is not None:
+                    baseline = _baseline(operation, operation.baseline, calls, folder)
+                    outcomes.insert(0, with_emergencies(baseline, NO_PRIORITY, vehicles))
+            finally:
+                document = _document(operation, outcomes, room.log, vehicles)
+                recordings = [one.recording for one in outcomes if one.recording]
+                document["report"] = save_results(folder, document, recordings)
+        return document
+
+
 def run_operation(
     operation: Operation,
     controller: Controller,
@@ -51,29 +120,17 @@ def run_operation(
     folder: Path,
     notify: Callable[[float, str], None],
 ) -> dict[str, Any]:
-    """Run it and return the stored document. `notify` hears of each event as it happens."""
-    orders, watch = Orders(operation.source, notify), _Watch(operation.tracked)
-    terminal = Terminal() if operation.live else None
-    desk = Desk(planner, orders, operation.schedule, terminal)
-    hooks: list[Hook] = [desk, watch]
-    if operation.speed:
-        hooks.append(Pace(operation.speed, lambda: terminal is None or terminal.is_open))
-    place = folder / "episodes" / GREEN_WAVE
-    with exclusive(folder), closing(desk):
-        scenario = with_vehicle_type(operation.episode.scenario, place, operation.bluelight)
-        task = replace(operation.episode, scenario=scenario, folder=place)
-        outcome = run_episode(task, hooks, serving_priority(controller))
-        vehicles = list(dict.fromkeys([*(call.vehicle for call in orders.calls), *watch.seen]))
-        outcomes = [with_emergencies(outcome, GREEN_WAVE, vehicles)]
-        try:
-            if operation.baseline is not None:
-                baseline = _baseline(operation, operation.baseline, orders.calls, folder)
-                outcomes.insert(0, with_emergencies(baseline, NO_PRIORITY, vehicles))
-        finally:
-            document = _document(operation, outcomes, desk.log, vehicles)
-            recordings = [one.recording for one in outcomes if one.recording]
-            document["report"] = save_results(folder, document, recordings)
-    return document
+    """Run an operation that nobody steers, and return the stored document.
+
+    Args:
+        operation: What to run.
+        controller: Runs the signals.
+        planner: Reads the instructions.
+        folder: Gets the results and the report.
+        notify: Hears each event's time and wording as it happens.
+    """
+    listeners = [lambda event: notify(event.time_s, describe(event))]
+    return LiveRun(operation, controller, planner, listeners=listeners).run(folder)
 
 
 def _baseline(
@@ -111,7 +168,7 @@ def _fallback_note(plan: Plan) -> str:
     return f"{what}, because {plan.fallback}."
 
 
-class _Watch:
+class _Watch(Hook):
     """A hook that tracks the named vehicles, and notes every vehicle that had a wave."""
 
     def __init__(self, tracked: Sequence[str]) -> None:
@@ -126,4 +183,4 @@ class _Watch:
         self.seen.update(dict.fromkeys(episode.priorities.vehicles))
 
     def finish(self, episode: Episode) -> None:
-        """Nothing to do."""
+        self.ended_s = episode.time_s

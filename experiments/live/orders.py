@@ -13,6 +13,8 @@ from sigma_net.experiments.emergencies.vehicles import (
     route_ahead,
     vehicle_id,
 )
+from sigma_net.experiments.live import events
+from sigma_net.experiments.live.wording import describe
 from sigma_net.llm.plan import Plan
 
 VEHICLE_SOURCES = ("dispatch", "existing", "estimate")
@@ -34,6 +36,8 @@ class Order:
     """When its hold begins or its vehicle is sent, until that has happened."""
     seeks_until_s: float | None = None
     """How long to look for its vehicle among the scenario's own."""
+    ticket: int = 0
+    """The number that its events carry."""
 
     def as_json(self) -> dict[str, Any]:
         """The plan's own keys, with the times, the vehicle and the outcome."""
@@ -48,10 +52,18 @@ class Order:
 
 
 class Orders:
-    """The plans in force. `source`, one of `VEHICLE_SOURCES`, says who drives a planned route."""
+    """The plans in force.
 
-    def __init__(self, source: str, notify: Callable[[float, str], None]) -> None:
-        self._source, self._notify = source, notify
+    Args:
+        source: Who drives a planned route: one of `VEHICLE_SOURCES`.
+        notify: Hears each event's time and wording. `listeners` get the events themselves.
+    """
+
+    def __init__(self, source: str, notify: Callable[[float, str], None] | None = None) -> None:
+        self._source = source
+        self.listeners: list[events.Listener] = []
+        if notify:
+            self.listeners.append(lambda event: notify(event.time_s, describe(event)))
         self._in_force: list[Order] = []
         self._numbers = itertools.count(1)
         self._spotter = Spotter()
@@ -59,10 +71,16 @@ class Orders:
         self.calls: list[Call] = []
         """The vehicles sent so far."""
 
+    def emit(self, event: events.Event) -> None:
+        """Tell every listener of `event`."""
+        for listener in self.listeners:
+            listener(event)
+
     def accept(self, episode: Episode, order: Order, plan: Plan) -> None:
         """Act on an instruction that has just been read."""
         order.plan, order.read_s = plan, episode.time_s
-        self._notify(episode.time_s, f"{plan.readback} [{plan.backend}]")
+        kind = events.Asked if plan.status == "unresolved" else events.ReadBack
+        self.emit(kind(episode.time_s, order.ticket, plan))
         if plan.kind == "cancel":
             self._stand_down(episode, order, plan)
         elif plan.status != "ok":
@@ -77,7 +95,7 @@ class Orders:
 
     def refuse(self, episode: Episode, order: Order, reason: str) -> None:
         """Give up on an instruction, and carry on with the run."""
-        self._report(episode, order, f"Refused: {reason}.")
+        self._report(order, events.Refused(episode.time_s, order.ticket, reason))
 
     def advance(self, episode: Episode) -> None:
         """Begin what is due, look for awaited vehicles, and forget what is over."""
@@ -120,7 +138,7 @@ class Orders:
         elif self._source == "dispatch" and order.vehicle:
             self.calls.append(Call(order.vehicle, plan.route, episode.time_s))
             dispatch(episode, self.calls[-1])
-            self._report(episode, order, f"Vehicle {order.vehicle} was sent and tracked.")
+            self._report(order, events.VehicleSent(episode.time_s, order.ticket, order.vehicle))
 
     def _seek(self, episode: Episode, order: Order, route: Sequence[str], until_s: float) -> None:
         """Track the scenario's emergency vehicle that has most of the route ahead of it."""
@@ -130,10 +148,10 @@ class Orders:
             self._unclaimed.remove(best)
             self._cancel(episode, order)
             order.vehicle, order.requests = best, [episode.priorities.track(best)]
-            self._report(episode, order, f"Vehicle {best} was found on the route and tracked.")
+            self._report(order, events.VehicleFound(episode.time_s, order.ticket, best))
         elif episode.time_s >= until_s:
             self._cancel(episode, order)
-            self._report(episode, order, "No vehicle came, so its junctions were released.")
+            self._report(order, events.VehicleMissing(episode.time_s, order.ticket))
 
     def _stand_down(self, episode: Episode, order: Order, plan: Plan) -> None:
         positions = plan.stands_down([one.plan for one in self._in_force if one.plan])
@@ -142,19 +160,16 @@ class Orders:
             ended.outcome = f"{began}Stood down at {episode.time_s:g} s."
             self._cancel(episode, ended)
         self._in_force = [one for n, one in enumerate(self._in_force) if n not in positions]
-        count = f"{len(positions)} {'priority' if len(positions) == 1 else 'priorities'}"
-        self._report(
-            episode, order, f"Ended {count}." if positions else "No such priority was in force."
-        )
+        self._report(order, events.StoodDown(episode.time_s, order.ticket, len(positions)))
 
     def _cancel(self, episode: Episode, order: Order) -> None:
         for number in order.requests:
             episode.priorities.cancel(number)
         order.due_s = order.seeks_until_s = None
 
-    def _report(self, episode: Episode, order: Order, outcome: str) -> None:
-        order.outcome = outcome
-        self._notify(episode.time_s, outcome)
+    def _report(self, order: Order, event: events.Event) -> None:
+        order.outcome = describe(event)
+        self.emit(event)
 
 
 def _shared_part(ahead: Sequence[str], route: Sequence[str]) -> float:

@@ -40,9 +40,25 @@ class Router:
         for edge in map(self._net.getEdge, list(graph)):
             for onward in edge.getAllowedOutgoing(vehicle):
                 if onward.getID() in graph:
-                    cost_s = _TURN_COST_S[turn_between(edge, onward)]
-                    graph.add_edge(edge.getID(), onward.getID(), time_s=cost_s)
+                    turn = turn_between(edge, onward)
+                    is_public = vehicle == "emergency" and turn != "u-turn"
+                    is_public &= edge.allows("passenger") and onward.allows("passenger")
+                    pair = (edge.getID(), onward.getID())
+                    graph.add_edge(*pair, time_s=_TURN_COST_S[turn], is_public=is_public)
         return graph
+
+    def public_roads(self) -> list[str]:
+        """The edges that are open to all traffic, and joined to another such by a legal turn."""
+        turns = self._turns.edges(data="is_public")
+        return list(dict.fromkeys(edge for *pair, is_public in turns if is_public for edge in pair))
+
+    def public_routes(self, start: str) -> dict[str, list[str]]:
+        """The quickest route from the edge `start` to each other: on public roads, no U-turn."""
+
+        def cost_s(_edge: str, onward: str, turn: dict[str, Any]) -> float | None:
+            return self._cost_s(onward, set()) + turn["time_s"] if turn["is_public"] else None
+
+        return dict(nx.single_source_dijkstra_path(self._turns, start, weight=cost_s))
 
     def route(
         self,

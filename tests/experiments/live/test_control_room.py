@@ -11,9 +11,10 @@ from odd_networks import odd_scenario
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.emergencies.calls import draw_calls
-from sigma_net.experiments.live.control_room import Desk
+from sigma_net.experiments.live.control_room import ControlRoom
 from sigma_net.experiments.live.orders import Orders
 from sigma_net.experiments.live.schedule import TimedText, parse_flag, read_schedule
+from sigma_net.experiments.live.sources import Timetable
 from sigma_net.llm import Planner
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario, load_scenario
@@ -81,12 +82,12 @@ def test_the_simulation_runs_on_while_the_model_thinks():
 
     town, answered = load_scenario("town:0.4"), threading.Event()
     schedule = [TimedText(0, "Priority on King Street for 2 minutes")]
-    desk = Desk(Slow(town, backend="keywords"), Orders("dispatch", lambda *_: None), schedule)
+    room = ControlRoom(Slow(town, backend="keywords"), Orders("dispatch"), [Timetable(schedule)])
     with Episode(town, Settings(Timing(decision_s=1))) as episode:
         while not episode.refresh().theta.any():
             if episode.time_s == 2:
                 answered.set()
-            desk.before_decision(episode)
+            room.before_decision(episode)
             episode.step(None)
-    desk.close()
-    assert desk.log[0].read_s >= 2
+    room.close()
+    assert room.log[0].read_s >= 2
