@@ -51,7 +51,9 @@ def time_ours(trial: Trial) -> Row:
         raise SigmaError(f"{task.controller} leaves the lights to SUMO, so it cannot be timed")
     watcher = _Watcher()
     run_episode(task, [watcher], controller)
-    env = parallel_env(task.scenario, task.settings.timing, controller.phases or "program")
+    options = {**vars(task.settings), "phases": controller.phases or task.settings.phases}
+    del options["gui"]
+    env = parallel_env(task.scenario, **options)
     runs: dict[str, Callable[[], object]] = {
         "floor_s": lambda: replay(task.scenario, task.seed, watcher.log),
         "env_s": lambda: _play(env, task.seed, watcher.phases[1:]),

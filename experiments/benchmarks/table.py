@@ -1,7 +1,7 @@
 """Every controller on every network of a data folder, under each timing."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -32,14 +32,16 @@ def run(
     scenarios: Sequence[Scenario],
     controllers: Mapping[str, str | Path],
     timings: Mapping[str, Timing],
+    settings: Settings | None = None,
 ) -> Findings:
     """Mean delay with its interval, the worst seed, and geometric means over the networks."""
+    settings = settings or Settings()
     cells = list(product(timings, scenarios, controllers, study.seeds or ()))
     tasks = [
         # A network's own program knows nothing of our timing, so one episode serves for both.
-        EpisodeTask(scenario, controllers[label], seed, Settings(timings[timing]))
+        EpisodeTask(scenario, controllers[label], seed, replace(settings, timing=timings[timing]))
         if controllers[label] != "native"
-        else EpisodeTask(scenario, "native", seed)
+        else EpisodeTask(scenario, "native", seed, replace(settings, timing=Timing()))
         for timing, scenario, label, seed in cells
     ]
     results = [

@@ -1,14 +1,16 @@
 """`sigma-net benchmark`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sigma_net.experiments.choices import EpisodeChoices
 from sigma_net.experiments.cli import options
+from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_findings, print_json
 
 if TYPE_CHECKING:
@@ -57,11 +59,14 @@ class _Job:
 
 
 @command.command("table")
+@option_groups("timing")
 def _table(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A folder of SUMO configs.")],
     controllers: options.ControllersOption = EVERY_CONTROLLER,
     seeds: options.SeedsOption = "0-4",
     timing: Annotated[str, typer.Option(metavar="LIST", help="The timings.")] = "resco,paper",
+    *,
+    choices: EpisodeChoices,
     out: options.OutOption = None,
     resume: ResumeOption = False,
     overwrite: options.OverwriteOption = False,
@@ -71,24 +76,26 @@ def _table(
 ) -> None:
     """Every controller on every network in a folder."""
     from sigma_net.experiments.benchmarks import table
-    from sigma_net.timing import as_timing
 
-    timings = {name.lower(): as_timing(name) for name in options.parse_list(timing, "--timing")}
+    names = options.parse_list(timing.lower(), "--timing")
+    timings = {name: replace(choices, timing=name).settings().timing for name in names}
     _Job("table", out, overwrite, as_json, resume, seeds, workers, ray).run(
         table.run,
         controllers=options.parse_controllers(controllers),
-        scenarios=table.find_scenarios(data.expanduser()),
+        scenarios=[choices.span(one) for one in table.find_scenarios(data.expanduser())],
         timings=timings,
+        settings=choices.settings(),
     )
 
 
 @command.command("messages")
+@option_groups("link_loss")
 def _messages(
     scenarios: ScenariosArgument = None,
     controller: options.ControllerOption = "sigma",
     seeds: options.SeedsOption = "0-4",
-    timing: options.TimingOption = "paper",
-    duration: options.DurationOption = None,
+    *,
+    choices: EpisodeChoices,
     out: options.OutOption = None,
     resume: ResumeOption = False,
     overwrite: options.OverwriteOption = False,
@@ -102,18 +109,19 @@ def _messages(
     """
     from sigma_net.experiments.benchmarks import messages
 
-    tasks = _tasks(scenarios or messages.SCENARIOS, controller, timing, duration)
+    tasks = _tasks(scenarios or messages.SCENARIOS, controller, choices)
     job = _Job("messages", out, overwrite, as_json, resume, seeds, workers, ray)
     job.run(messages.run, tasks=tasks)
 
 
 @command.command("steering")
+@option_groups("weights")
 def _steering(
     scenarios: ScenariosArgument = None,
     controller: options.ControllerOption = "sigma",
     seeds: options.SeedsOption = "0-4",
-    timing: options.TimingOption = "paper",
-    duration: options.DurationOption = None,
+    *,
+    choices: EpisodeChoices,
     out: options.OutOption = None,
     resume: ResumeOption = False,
     overwrite: options.OverwriteOption = False,
@@ -127,17 +135,18 @@ def _steering(
     """
     from sigma_net.experiments.benchmarks import steering
 
-    tasks = _tasks(scenarios or steering.SCENARIOS, controller, timing, duration)
+    tasks = _tasks(scenarios or steering.SCENARIOS, controller, choices)
     job = _Job("steering", out, overwrite, as_json, resume, seeds, workers, ray)
     job.run(steering.run, tasks=tasks)
 
 
 @command.command("speed")
+@option_groups("lights", "teleport_s")  # The bare replay knows neither.
 def _speed(
     scenarios: ScenariosArgument = None,
     controller: options.ControllerOption = "sigma",
-    timing: options.TimingOption = "paper",
-    duration: options.DurationOption = None,
+    *,
+    choices: EpisodeChoices,
     repeats: Annotated[
         int, typer.Option(metavar="N", min=1, help="Time each run N times, and take the least.")
     ] = 3,
@@ -151,16 +160,17 @@ def _speed(
     """
     from sigma_net.experiments.benchmarks import speed
 
-    tasks = _tasks(scenarios or ["grid:10x10"], controller, timing, duration)
+    tasks = _tasks(scenarios or ["grid:10x10"], controller, choices)
     _Job("speed", out, overwrite, as_json).run(speed.run, tasks=tasks, repeats=repeats)
 
 
 @command.command("scaling")
+@option_groups("lights", duration_s=900)
 def _scaling(
     scenarios: ScenariosArgument = None,
     controller: options.ControllerOption = "sigma",
-    timing: options.TimingOption = "paper",
-    duration: Annotated[float, typer.Option(metavar="SECONDS", help="Simulate this long.")] = 900,
+    *,
+    choices: EpisodeChoices,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
     as_json: options.JsonOption = False,
@@ -171,16 +181,17 @@ def _scaling(
     """
     from sigma_net.experiments.benchmarks import scaling
 
-    tasks = _tasks(scenarios or ["grid:10x10", "grid:32x32"], controller, timing, duration)
+    tasks = _tasks(scenarios or ["grid:10x10", "grid:32x32"], controller, choices)
     _Job("scaling", out, overwrite, as_json).run(scaling.run, tasks=tasks)
 
 
 @command.command("workers")
+@option_groups(duration_s=120)
 def _workers(
     scenario: options.ScenarioArgument = "grid",
     controller: options.ControllerOption = "sigma",
-    timing: options.TimingOption = "paper",
-    duration: Annotated[float, typer.Option(metavar="SECONDS", help="Simulate this long.")] = 120,
+    *,
+    choices: EpisodeChoices,
     episodes: Annotated[int, typer.Option(metavar="N", min=1, help="Episodes to collect.")] = 200,
     workers: Annotated[int, typer.Option(metavar="N", min=2, help="Compare these with one.")] = 2,
     out: options.OutOption = None,
@@ -190,23 +201,19 @@ def _workers(
     """Several workers against one, and their memory."""
     from sigma_net.experiments.benchmarks import throughput
 
-    (task,) = _tasks([scenario], controller, timing, duration)
+    (task,) = _tasks([scenario], controller, choices)
     job = _Job("workers", out, overwrite, as_json)
     job.run(throughput.run, task=task, count=workers, episodes=episodes)
 
 
-def _tasks(
-    sources: Sequence[str], controller: str, timing: str, duration_s: float | None
-) -> list["EpisodeTask"]:
+def _tasks(sources: Sequence[str], controller: str, choices: EpisodeChoices) -> list["EpisodeTask"]:
     """A task for each scenario, which the benchmark varies."""
     from sigma_net.agents.registry import resolve_controller
     from sigma_net.experiments.benchmarks.episodes import load_scenarios
     from sigma_net.experiments.episodes import EpisodeTask
-    from sigma_net.settings import Settings
-    from sigma_net.timing import as_timing
 
-    source, settings = resolve_controller(controller), Settings(as_timing(timing))
+    source, settings = resolve_controller(controller), choices.settings()
     return [
-        EpisodeTask(options.with_duration(scenario, duration_s), source, 0, settings)
+        EpisodeTask(choices.span(scenario), source, 0, settings)
         for scenario in load_scenarios(sources)
     ]

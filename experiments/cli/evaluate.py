@@ -9,7 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.choices import EpisodeChoices
 from sigma_net.experiments.cli import options
+from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 from sigma_net.scenarios import Scenario, load_scenario
 
@@ -26,32 +28,19 @@ _PAPER_HEADINGS = {
 }
 
 
+@option_groups()
 def command(
     scenario: options.ScenarioArgument,
     controllers: options.ControllersOption = "native,max-pressure,sigma",
     seeds: options.SeedsOption = "0",
-    timing: options.TimingOption = "paper",
-    phases: options.PhasesOption = "program",
-    lights: options.LightsOption = None,
-    weights: options.WeightsOption = "balanced",
-    cyclic: Annotated[
-        bool, typer.Option("--cyclic", help="Only hold the phase or advance to the next.")
-    ] = False,
-    link_loss: Annotated[
-        float,
-        typer.Option(metavar="PART", help="Part of the message links that is down, from 0 to 1."),
-    ] = 0.0,
-    teleport: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", help="Teleport a vehicle stuck this long.  [default: off]"),
-    ] = None,
+    *,
+    choices: EpisodeChoices,
     routes: Annotated[
         str | None,
         typer.Option(
             metavar="FILES", help="Route files: for a bare network, or in place of a config's."
         ),
     ] = None,
-    duration: options.DurationOption = None,
     replay: Annotated[
         bool, typer.Option(help="Record the first seed for the report's replay.")
     ] = True,
@@ -71,24 +60,12 @@ def command(
     from sigma_net.experiments.results.folder import output_folder
     from sigma_net.experiments.workers import InlineWorkers, open_workers
     from sigma_net.network.reader import read_network
-    from sigma_net.objectives import as_weights
-    from sigma_net.settings import Settings
-    from sigma_net.timing import as_timing
 
     chosen, seed_list = options.parse_controllers(controllers), options.parse_seeds(seeds)
-    settings = Settings(
-        timing=as_timing(timing),
-        phases=phases,
-        lights=options.parse_lights(lights),
-        weights=as_weights(weights),
-        link_loss=link_loss,
-        cyclic=cyclic,
-        teleport_s=teleport,
-        gui=gui,
-    )
+    settings = choices.settings(gui)
     if gui and ray:
         raise SigmaError("--gui shows episodes on this machine, so it cannot be used with --ray")
-    loaded = options.with_duration(_scenario(scenario, routes), duration)
+    loaded = choices.span(_scenario(scenario, routes))
     read_network(loaded, settings.phases, settings.lights).require_junctions(loaded.name)
     with nullcontext(InlineWorkers()) if gui else open_workers(workers, ray) as pool:
         folder = output_folder(out, f"evaluate-{loaded.name}", overwrite)

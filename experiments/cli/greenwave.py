@@ -6,7 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from sigma_net.errors import SigmaError, suggestion
+from sigma_net.experiments.choices import EpisodeChoices
 from sigma_net.experiments.cli import options
+from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 from sigma_net.experiments.cli.plan import FallbackOption
 from sigma_net.scenarios import load_scenario
@@ -28,6 +30,7 @@ _HEADINGS = {
 }
 
 
+@option_groups()
 def command(
     scenario: options.ScenarioArgument,
     controller: options.ControllerOption = "sigma",
@@ -66,11 +69,8 @@ def command(
     ] = 30,
     fallback: FallbackOption = "keywords",
     bluelight: BluelightOption = False,
-    timing: options.TimingOption = "paper",
-    phases: options.PhasesOption = "program",
-    lights: options.LightsOption = None,
-    weights: options.WeightsOption = "balanced",
-    duration: options.DurationOption = None,
+    *,
+    choices: EpisodeChoices,
     replay: ReplayOption = True,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
@@ -84,9 +84,6 @@ def command(
     from sigma_net.experiments.emergencies.comparison import Comparison, run_comparison
     from sigma_net.experiments.results.folder import output_folder
     from sigma_net.experiments.workers import open_workers
-    from sigma_net.objectives import as_weights
-    from sigma_net.settings import Settings
-    from sigma_net.timing import as_timing
 
     if existing and (vehicles or bluelight):
         raise SigmaError("--existing sends no vehicles, so leave out --vehicles and --bluelight")
@@ -96,10 +93,8 @@ def command(
         controller=resolve_controller(controller),
         conditions=_parse_conditions(conditions),
         seeds=options.parse_seeds(seeds),
-        settings=Settings(
-            as_timing(timing), phases, options.parse_lights(lights), as_weights(weights)
-        ),
-        scenario=options.with_duration(load_scenario(scenario), duration),
+        settings=choices.settings(),
+        scenario=choices.span(load_scenario(scenario)),
         vehicles=None if existing else vehicles or _DEFAULT_VEHICLES,
         bluelight=bluelight,
         fallback=fallback,

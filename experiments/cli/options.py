@@ -1,17 +1,22 @@
 """Arguments and options that several commands share, so that each reads the same everywhere."""
 
-import math
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.choices import DurationOption as DurationOption
+from sigma_net.experiments.choices import LightsOption as LightsOption
+from sigma_net.experiments.choices import PhasesOption as PhasesOption
+from sigma_net.experiments.choices import TimingOption as TimingOption
+from sigma_net.experiments.choices import WeightsOption as WeightsOption
+from sigma_net.experiments.choices import parse_lights as parse_lights
+from sigma_net.experiments.choices import parse_list as parse_list
+from sigma_net.experiments.choices import with_duration as with_duration
 from sigma_net.experiments.cli.output import stdout_for_json
-from sigma_net.scenarios.scenario import Scenario
 
 MAX_SEED = 2**31 - 1
 """SUMO's limit."""
@@ -61,43 +66,6 @@ ControllersOption = Annotated[
         " advanced-pressure, sigma, and the paper's (sigma-paper, paper-actuated, dqn, ...).",
     ),
 ]
-WeightsOption = Annotated[
-    str,
-    typer.Option(
-        "--weights",
-        metavar="PRESET",
-        help="What sigma favours: balanced, emergency, queue, fairness, stability, emergency-queue,"
-        " emergency-fairness, or five numbers (emergency, fairness, queue, cycle, stability).",
-    ),
-]
-DurationOption = Annotated[
-    float | None,
-    typer.Option(
-        "--duration", metavar="SECONDS", help="Simulate this long.  [default: the scenario's own]"
-    ),
-]
-TimingOption = Annotated[
-    str,
-    typer.Option(
-        "--timing",
-        metavar="NAME",
-        help="paper (decide every 5 s, 12 s minimum green) or resco (10 s, 7 s).",
-    ),
-]
-PhasesOption = Annotated[
-    str,
-    typer.Option(
-        "--phases",
-        metavar="SOURCE",
-        help="program (each light's own phases) or sigma (the paper's, from geometry).",
-    ),
-]
-LightsOption = Annotated[
-    str | None,
-    typer.Option(
-        "--lights", metavar="IDS", help="Control only these lights; SUMO keeps the others."
-    ),
-]
 WorkersOption = Annotated[
     int | None,
     typer.Option("--workers", metavar="N", min=1, help="Worker processes.  [default: one a core]"),
@@ -107,19 +75,6 @@ RayOption = Annotated[
     typer.Option("--ray", metavar="ADDRESS", help="Run the workers on this existing Ray cluster."),
 ]
 WandbOption = Annotated[bool, typer.Option("--wandb", help="Also log to Weights & Biases.")]
-
-
-def parse_list(text: str, option: str) -> tuple[str, ...]:
-    """The distinct items of a comma-separated option, in order."""
-    items = tuple(dict.fromkeys(item.strip() for item in text.split(",") if item.strip()))
-    if not items:
-        raise SigmaError(f"{option} is empty; give one or more values, separated by commas")
-    return items
-
-
-def parse_lights(text: str | None) -> tuple[str, ...] | None:
-    """The ids given to --lights, or None for every light."""
-    return None if text is None else parse_list(text, "--lights")
 
 
 def parse_controllers(text: str) -> dict[str, str | Path]:
@@ -147,12 +102,3 @@ def parse_seeds(text: str) -> tuple[int, ...]:
             raise SigmaError(f"--seeds: at most {MAX_SEED_COUNT} seeds are allowed")
         seeds.update(dict.fromkeys(range(first, last + 1)))
     return tuple(seeds)
-
-
-def with_duration(scenario: Scenario, duration_s: float | None) -> Scenario:
-    """The scenario, ending after the time given to --duration if there was one."""
-    if duration_s is None:
-        return scenario
-    if not 0 < duration_s < math.inf:
-        raise SigmaError(f"--duration must be a number of seconds above 0, not {duration_s:g}")
-    return replace(scenario, end_s=scenario.begin_s + duration_s)

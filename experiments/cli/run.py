@@ -9,8 +9,10 @@ from typing import Annotated
 import typer
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.choices import EpisodeChoices
 from sigma_net.experiments.cli import options, plan
 from sigma_net.experiments.cli.greenwave import BluelightOption, ReplayOption, show_outcomes
+from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_note, print_text
 from sigma_net.scenarios import load_scenario
 
@@ -18,6 +20,7 @@ _LIVE_SPEED = 1.0
 _GUI_SPEED = 10.0
 
 
+@option_groups()
 def command(
     scenario: options.ScenarioArgument,
     instructions: Annotated[
@@ -73,11 +76,8 @@ def command(
     fallback: plan.FallbackOption = "keywords",
     timeout: plan.TimeoutOption = 10.0,
     bluelight: BluelightOption = False,
-    timing: options.TimingOption = "paper",
-    phases: options.PhasesOption = "program",
-    lights: options.LightsOption = None,
-    weights: options.WeightsOption = "balanced",
-    duration: options.DurationOption = None,
+    *,
+    choices: EpisodeChoices,
     replay: ReplayOption = True,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
@@ -92,19 +92,13 @@ def command(
     from sigma_net.experiments.results.folder import output_folder
     from sigma_net.llm import Planner
     from sigma_net.network.reader import read_network
-    from sigma_net.objectives import as_weights
-    from sigma_net.settings import Settings
-    from sigma_net.timing import as_timing
 
     if vehicle not in VEHICLE_SOURCES:
         raise SigmaError(f"unknown --vehicle {vehicle!r}; choose from {', '.join(VEHICLE_SOURCES)}")
     if speed is not None and not 0.01 <= speed < math.inf:
         raise SigmaError(f"--speed must be a factor of 0.01 or more, not {speed:g}")
     source = resolve_controller(controller)
-    settings = Settings(
-        as_timing(timing), phases, options.parse_lights(lights), as_weights(weights), gui=gui
-    )
-    loaded = options.with_duration(load_scenario(scenario), duration)
+    settings, loaded = choices.settings(gui), choices.span(load_scenario(scenario))
     tracked = () if track is None else options.parse_list(track, "--track")
     if "all" in tracked:
         loaded = replace(loaded, announces_emergencies=True)
