@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from sigma_net.errors import SigmaError
 from sigma_net.objectives import Weights
-from sigma_net.sensing.sensors import Sensors, as_sensors
 from sigma_net.timing import Timing
+
+if TYPE_CHECKING:
+    from sigma_net.sensing.sensors import Sensors
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,13 @@ class Settings:
     gui: bool = False
     sumo_options: tuple[tuple[str, str], ...] = ()
     """Further options for SUMO, as (long name without dashes, value)."""
-    sensing: str | type[Sensors] = "exact"
+    sensing: "str | type[Sensors]" = "exact"
     """What controllers see: a name, or a subclass of `Sensors`. Scores always use the truth."""
 
     def __post_init__(self) -> None:
+        # `--help` reads this class's defaults, and must not wait for NumPy and SUMO to load.
+        from sigma_net.sensing.sensors import as_sensors
+
         as_sensors(self.sensing)
         if not 0 <= self.link_loss <= 1:
             raise SigmaError(f"link loss is a share from 0 to 1, not {self.link_loss:g}")
