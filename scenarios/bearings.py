@@ -8,6 +8,8 @@ COMPASS = (
     *("east", "north-east", "north", "north-west"),
     *("west", "south-west", "south", "south-east"),
 )
+CLEARLY_NEARER_DEG = 15.0
+"""A compass word picks one of two roads only if that one is nearer to it by this much."""
 
 _SIGHT_M = 20.0  # Headings are taken over this much road, so that a kerb's curve does not count.
 _STRAIGHT_DEG = 35.0

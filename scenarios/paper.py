@@ -46,7 +46,7 @@ _GRID_BLOCK_M = 250.0
 
 
 @dataclass(frozen=True)
-class Site:
+class PaperSite:
     """One crossroads. Each tuple runs anticlockwise from the east arm."""
 
     bearings_deg: tuple[float, ...] = (0, 90, 180, 270)
@@ -59,10 +59,10 @@ class Site:
 
 
 STAND_INS = (
-    Site(lanes=(2, 2, 2, 2), per_hour=(380, 320, 360, 300), speed_kmh=40),
-    Site((0, 80, 180, 260), (400, 220, 400, 220), (4, 2, 4, 2), (800, 240, 720, 200), 60),
-    Site((15, 90, 170, 285), lanes=(3, 3, 2, 3), per_hour=(520, 700, 280, 420)),
-    Site(
+    PaperSite(lanes=(2, 2, 2, 2), per_hour=(380, 320, 360, 300), speed_kmh=40),
+    PaperSite((0, 80, 180, 260), (400, 220, 400, 220), (4, 2, 4, 2), (800, 240, 720, 200), 60),
+    PaperSite((15, 90, 170, 285), lanes=(3, 3, 2, 3), per_hour=(520, 700, 280, 420)),
+    PaperSite(
         (350, 105, 190, 265),
         (240, 260, 220, 280),
         per_hour=(620, 580, 640, 560),
@@ -85,12 +85,12 @@ def build_single(folder: Path, *arguments: str) -> Scenario:
     factors = HEAVY_ARM_FACTORS if found[1] else (1.0,) * 4
     base = BASE_PER_HOUR * float(found[2] or 1)
     per_hour = tuple(base * factors[(arm - heavy) % 4] for arm in range(4))
-    return _build_site("single", replace(Site(), per_hour=per_hour), folder)
+    return _build_site("single", replace(PaperSite(), per_hour=per_hour), folder)
 
 
 def build_grid(folder: Path) -> Scenario:
     """`paper-grid`: four junctions like `single`, for the transfer extension."""
-    site, plan, lights = Site(), Blueprint(left_hand=True), []
+    site, plan, lights = PaperSite(), Blueprint(left_hand=True), []
     for x, y in itertools.product(range(4), repeat=2):
         inside = (x in (1, 2), y in (1, 2))
         if any(inside):
@@ -116,7 +116,7 @@ def arrival_rate(base_per_hour: float, time_s: float) -> float:
     return max(0.0, base_per_hour * (1 + swing))
 
 
-def _build_site(name: str, site: Site, folder: Path) -> Scenario:
+def _build_site(name: str, site: PaperSite, folder: Path) -> Scenario:
     plan, ends = Blueprint(left_hand=True), [side[0].upper() for side in COMPASS]
     plan.node("C", 0, 0, light=True)
     for arm, end in enumerate(ends):
@@ -180,3 +180,6 @@ def _write_emergencies(routes: Mapping[Route, float], path: Path) -> Path:
         call = {"id": f"call.{number}", "type": "ambulance", "route": "calls", "depart": depart_s}
         add_element(root, "vehicle", **call, **SMOOTH_ENTRY)
     return write_xml(path, root)
+
+
+Site = PaperSite  # Its name in the first release.

@@ -23,9 +23,9 @@ MOVED = {
     "experiments.statistics": "experiments.results.statistics",
     "experiments.tables": "files.spreadsheets",
     "experiments.tracking": "experiments.results.tracking",
-    "experiments.training.paper_dqn": "experiments.training.paper.dqn",
+    "experiments.training.paper_dqn": "",
     "experiments.training.paper_online": "experiments.training.paper.online",
-    "experiments.training.paper_presslight": "experiments.training.paper.presslight",
+    "experiments.training.paper_presslight": "",
     "experiments.training.sigma_config": "experiments.training.sigma.config",
     "experiments.training.sigma_curriculum": "experiments.training.sigma.curriculum",
     "experiments.training.sigma_episodes": "experiments.training.sigma.episodes",
@@ -69,7 +69,20 @@ MOVED = {
 }
 """An old module, and the modules that hold its names. Paths are within `sigma_net`."""
 
-RENAMED: dict[str, dict[str, str]] = {}
+RENAMED: dict[str, dict[str, str]] = {
+    "experiments.training.paper_dqn": {
+        "Config": "experiments.training.paper.baselines:DqnConfig",
+        "train": "experiments.training.paper.baselines:train_dqn",
+    },
+    "experiments.training.paper_presslight": {
+        "Config": "experiments.training.paper.baselines:PressLightConfig",
+        "FINE_TUNE": "experiments.training.paper.baselines:PRESSLIGHT_FINE_TUNE",
+        "train": "experiments.training.paper.baselines:train_presslight",
+    },
+    "experiments.training.sigma_config": {
+        "Config": "experiments.training.sigma.config:SigmaConfig"
+    },
+}
 """For an old module, each name that has changed, with its present `module:name`."""
 
 _PREFIX = f"{__package__}."

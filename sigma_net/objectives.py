@@ -7,16 +7,19 @@ from dataclasses import dataclass, fields
 
 from sigma_net.errors import SigmaError, suggestion
 
+EVEN_WEIGHT = 0.2
+"""Each weight, when no objective is preferred."""
+
 
 @dataclass(frozen=True)
 class Weights:
     """The paper's (w_E, w_W, w_Q, w_M, w_S). They are scaled to sum to 1."""
 
-    emergency: float = 0.2
-    fairness: float = 0.2
-    queue: float = 0.2
-    cycle: float = 0.2
-    stability: float = 0.2
+    emergency: float = EVEN_WEIGHT
+    fairness: float = EVEN_WEIGHT
+    queue: float = EVEN_WEIGHT
+    cycle: float = EVEN_WEIGHT
+    stability: float = EVEN_WEIGHT
 
     def __post_init__(self) -> None:
         total = sum(self.values)
@@ -45,7 +48,7 @@ PRESETS = {
 
 
 def as_weights(weights: str | Sequence[float] | Weights) -> Weights:
-    """Weights from a preset's name, its code (C1 to C7) or five numbers."""
+    """`weights` as a `Weights`, from a preset's name, its code (C1 to C7) or five numbers."""
     if isinstance(weights, Weights):
         return weights
     numbers: Sequence[str | float]

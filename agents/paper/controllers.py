@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.controller import Controller
 from sigma_net.agents.paper.networks import Actor, Critic, QNetwork, View
-from sigma_net.agents.paper.observer import Counts, Observer
+from sigma_net.agents.paper.observer import Counts, PaperObserver
 from sigma_net.agents.paper.presslight import presslight_size, presslight_state
 from sigma_net.agents.paper.state import Layout
 from sigma_net.arrays import Ints
@@ -32,13 +32,13 @@ class PaperController(Controller):
         """The policy's input, [J, S]."""
         return self.layout.build(*counts)
 
-    def observe(self, observer: Observer, snapshot: Snapshot) -> View:
+    def observe(self, observer: PaperObserver, snapshot: Snapshot) -> View:
         """What each junction knows now."""
         return observer.view(self.encode(observer.counts(snapshot)), snapshot)
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
-        self._observer = Observer(episode.topology, self.layout.arms)
+        self._observer = PaperObserver(episode.topology, self.layout.arms)
 
     @torch.no_grad()
     def act(self, snapshot: Snapshot) -> Ints:

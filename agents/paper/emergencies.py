@@ -7,11 +7,11 @@ import numpy as np
 
 from sigma_net.agents.paper.state import Array
 from sigma_net.network.symmetry import to_relative
+from sigma_net.scenarios.paper import COMPASS
 
 LIBRARY_SIZE = 40
 VEHICLES = ("Ambulance", "Fire engine", "Police car")
 DEPARTURES_S = (0.0, 15.0, 30.0, 45.0, 60.0)
-COMPASS = ("east", "north", "west", "south")
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def neighbour_roads(network: Network) -> list[dict[int, list[int]]]:
     return found
 
 
-class Observer:
+class PaperObserver:
     """Translates snapshots for the paper's networks, and their choices back.
 
     Views have room for at least `slots` neighbours, so that several networks can share a buffer.
@@ -149,3 +149,6 @@ class Observer:
         most = np.zeros(len(self._rows) * width, dtype=np.float32)
         np.maximum.at(most, place, values[self._driven])
         return most.reshape(-1, width)
+
+
+Observer = PaperObserver  # Its name in the first release.

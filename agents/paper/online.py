@@ -60,7 +60,7 @@ def sample(log_policy: Tensor) -> Tensor:
     return torch.multinomial(log_policy.exp(), 1).squeeze(1)
 
 
-class ActorCritic(nn.Module):
+class ActorCriticLearner(nn.Module):
     """The learner. One instance serves every junction."""
 
     def __init__(self, actor: Actor, critic: Critic, discount: float, settings: Online) -> None:
@@ -100,3 +100,6 @@ class ActorCritic(nn.Module):
         descend(self.optimiser, critic_loss + policy_loss(log_policy, actions, signal))
         soft_update(self.target, self.critic, self.settings.soft_update)
         return critic_loss.item()
+
+
+ActorCritic = ActorCriticLearner  # Its name in the first release.

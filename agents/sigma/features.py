@@ -14,7 +14,7 @@ from sigma_net.agents.sigma.inputs import MOVEMENT_INPUTS, NEAR_ZONES, PHASE_INP
 from sigma_net.arrays import Bools, Floats
 from sigma_net.network.junction import PERMISSIVE, PROTECTED, RED
 from sigma_net.network.topology import EXIT_REACH_M, FREE, NO_GREEN, Topology
-from sigma_net.objectives import Weights
+from sigma_net.objectives import EVEN_WEIGHT, Weights
 from sigma_net.sensing.readings import NEARNESS
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
@@ -33,7 +33,6 @@ GRADE_WORTH = np.array([0.0, 0.5, 0.6, 0.9, 1.0])
 """For each grade of green, about how much of a free green's flow it lets through."""
 
 _GRADES = np.eye(FREE + 1)[1:]
-_EVEN_WEIGHT = Weights().queue
 _LEAST_EMPHASIS = 0.05  # Balanced weights should cost almost no delay.
 _EMPHASIS_GAIN = 3.0  # It brings a preset's leading emphasis near 1.
 _MOST_UNSERVED_S = 300.0
@@ -53,7 +52,7 @@ class Observation(NamedTuple):
 def emphasis(weights: Weights) -> Floats:
     """What each of the `weights` adds to cutting delay: little up to an even share, then much."""
     values = np.array(weights.values)
-    return _LEAST_EMPHASIS * values + np.maximum(values - _EVEN_WEIGHT, 0)
+    return _LEAST_EMPHASIS * values + np.maximum(values - EVEN_WEIGHT, 0)
 
 
 def theta_phases(fit: Floats) -> Bools:

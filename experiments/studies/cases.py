@@ -63,7 +63,7 @@ def train_cases(study: Study, variants: Mapping[str, Mapping[str, Any]]) -> dict
     runs = {name: RunFolder(study.place("models", name)) for name in variants}
     tasks = {}
     for name, values in variants.items():
-        config = build_config(paper.Config, merged(_size(study).training, values), name)
+        config = build_config(paper.SigmaPaperConfig, merged(_size(study).training, values), name)
         tasks[name] = config, runs[name].path
         if not runs[name].weights_path.exists():
             study.forget("Training", name)
@@ -134,7 +134,7 @@ def _identity(source: str | Path, case: Case) -> str:
     return f"{name} {digest(weights + conditions)}"
 
 
-def _train(task: tuple[paper.Config, Path]) -> dict[str, Any]:
+def _train(task: tuple[paper.SigmaPaperConfig, Path]) -> dict[str, Any]:
     config, folder = task
     folder.mkdir(parents=True, exist_ok=True)
     run = RunFolder(folder)

@@ -1,16 +1,32 @@
-"""The trainers behind `sigma-net train`.
+"""The trainers behind `sigma-net train`."""
 
-Each is a module with a frozen `Config` dataclass and `train(config, run, workers, tracker)`,
-which returns a summary. An optional `FINE_TUNE` dict replaces defaults when starting from weights.
-"""
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 MODELS = {
-    "sigma": "sigma.trainer",
-    "sigma-paper": "paper.trainer",
-    "dqn": "paper.dqn",
-    "presslight": "paper.presslight",
-    "language": "language",
+    "sigma": "sigma.trainer:SIGMA",
+    "sigma-paper": "paper.trainer:SIGMA_PAPER",
+    "dqn": "paper.baselines:DQN",
+    "presslight": "paper.baselines:PRESSLIGHT",
+    "language": "language:LANGUAGE",
 }
-"""Each model's module in this package."""
+"""Where each model's `Trainer` is in this package. It is imported only when it is needed."""
 
 DEFAULT_MODEL = "sigma"
+
+TRAINING_SEEDS = (10**6, 2**31)
+"""SUMO seeds are drawn from this range, well clear of those used to evaluate."""
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """How one model is trained."""
+
+    config: Any
+    """The frozen dataclass of its settings."""
+    train: Callable[..., dict[str, Any]]
+    """Takes the `config`, the `run` folder to write or resume, the `workers` that may run
+    episodes, and the `tracker` that logs progress. Returns a summary."""
+    fine_tune: Mapping[str, Any] = field(default_factory=dict)
+    """Replaces defaults when starting from weights."""

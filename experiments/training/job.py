@@ -4,16 +4,15 @@ import dataclasses
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
+from pkgutil import resolve_name
 from typing import Any
 
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.results.folder import RUN_FILE, exclusive, output_folder
 from sigma_net.experiments.results.tracking import Tracker
-from sigma_net.experiments.training import DEFAULT_MODEL, MODELS
+from sigma_net.experiments.training import DEFAULT_MODEL, MODELS, Trainer
 from sigma_net.experiments.training.config import build_config, merged, read_values
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.workers import Workers
@@ -39,8 +38,7 @@ def new_job(source: str | None, overrides: Mapping[str, Any]) -> Job:
     """The job that a config file or ready config describes, with `overrides` laid over it."""
     values = read_values(source) if source else {}
     if not source and overrides.get("start_from"):
-        trainer = _trainer(_model_name(overrides))
-        values = getattr(trainer, "FINE_TUNE", {})
+        values = dict(_trainer(_model_name(overrides)).fine_tune)
     return _job(merged(values, overrides), overrides, source or "--set")
 
 
@@ -101,7 +99,7 @@ def run_job(
 
 def _job(values: Mapping[str, Any], overrides: Mapping[str, Any], where: str) -> Job:
     model = _model_name(values)
-    kind = _trainer(model).Config
+    kind = _trainer(model).config
     fields = {field.name for field in dataclasses.fields(kind)}
     for key, flag in _FLAGS.items():
         if key in overrides and key not in fields:
@@ -121,5 +119,6 @@ def _model_name(values: Mapping[str, Any]) -> str:
     return model
 
 
-def _trainer(model: str) -> ModuleType:
-    return import_module(f"{__package__}.{MODELS[model]}")
+def _trainer(model: str) -> Trainer:
+    trainer: Trainer = resolve_name(f"{__package__}.{MODELS[model]}")
+    return trainer

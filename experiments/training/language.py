@@ -13,6 +13,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.results.tracking import Tracker
+from sigma_net.experiments.training import Trainer
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.workers import Workers
 from sigma_net.llm.adapter import Adapter
@@ -29,7 +30,7 @@ _ADAPTED = r"(decoder\.block\.\d+|encoder\.block\.([3-9]|\d\d))\..*\.(q|k|v|o|wi
 
 
 @dataclass(frozen=True)
-class Config:
+class LanguageConfig:
     """The defaults made the shipped adapter."""
 
     base_model: str = "google/flan-t5-base"
@@ -51,7 +52,9 @@ class Config:
                 raise SigmaError(f"{name} must be above 0")
 
 
-def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) -> dict[str, Any]:
+def train(
+    config: LanguageConfig, run: RunFolder, workers: Workers, tracker: Tracker
+) -> dict[str, Any]:
     """Fit the adapter, writing it to the run's weights file at every checkpoint."""
     torch.manual_seed(config.seed)
     model, tokenizer = _base_model(config)
@@ -83,7 +86,7 @@ def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) ->
     return {"examples": config.steps * config.batch_size, "weights": run.weights_path}
 
 
-def _base_model(config: Config) -> tuple[Any, Any]:
+def _base_model(config: LanguageConfig) -> tuple[Any, Any]:
     dtype = torch.bfloat16 if config.bfloat16 else torch.float32
     try:
         model, tokenizer = load_pretrained(
@@ -100,7 +103,7 @@ def _base_model(config: Config) -> tuple[Any, Any]:
     return model, tokenizer
 
 
-def _adapt(model: Any, config: Config) -> dict[str, torch.Tensor]:
+def _adapt(model: Any, config: LanguageConfig) -> dict[str, torch.Tensor]:
     """Add the low-rank factors to the model, and return them by name."""
     lora = LoraConfig(r=config.rank, lora_alpha=config.rank, target_modules=_ADAPTED)
     inject_adapter_in_model(lora, model).eval()  # No dropout: no sentence is seen twice.
@@ -123,13 +126,13 @@ def _assign(factors: dict[str, torch.Tensor], values: dict[str, torch.Tensor]) -
         factor.data.copy_(values[name])
 
 
-def _learning_rate(config: Config, step: int) -> float:
+def _learning_rate(config: LanguageConfig, step: int) -> float:
     """A short rise, a plateau, and a straight fall over the last 60% of the steps."""
     rise = step / max(config.warmup_steps, 1)
     return config.learning_rate * min(rise, 1.0, (config.steps - step + 1) / (0.6 * config.steps))
 
 
-def _batches(config: Config, spelling: Spelling) -> Iterator[list[Example]]:
+def _batches(config: LanguageConfig, spelling: Spelling) -> Iterator[list[Example]]:
     """Batches of like length, so that little work goes into padding."""
     held_out, rng, size = held_out_wordings(), random.Random(config.seed), config.batch_size
     examples = (e for e in generate(config.seed) if wording(e.words) not in held_out)
@@ -165,3 +168,7 @@ def _loss(model: Any, spelling: Spelling, batch: list[Example]) -> tuple[torch.T
 
 def _padded(rows: list[list[int]], filler: int) -> torch.Tensor:
     return pad_sequence([torch.tensor(row) for row in rows], batch_first=True, padding_value=filler)
+
+
+LANGUAGE = Trainer(LanguageConfig, train)
+Config = LanguageConfig  # Its name in the first release.

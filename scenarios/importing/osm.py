@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 MAX_MAP_BYTES = 500_000_000
 CREDIT = "Map data © OpenStreetMap contributors, ODbL: https://www.openstreetmap.org/copyright"
 _PACKED = (".pbf", ".o5m", ".bz2")
-_OTHER_NAMES = ("name:en", "alt_name", "short_name", "old_name", "official_name")
+OTHER_NAMES = ("name:en", "alt_name", "short_name", "old_name", "official_name")
 _PLACE_KEYS = (
     *("amenity", "emergency", "healthcare", "railway", "aeroway", "tourism", "leisure", "historic"),
     *("shop", "office", "place", "man_made", "building", "landuse", "junction", "highway"),
@@ -39,7 +39,7 @@ _NETCONVERT = {
     "no-turnarounds.except-deadend": True,
     "osm.turn-lanes": True,
     "osm.all-attributes": True,
-    "osm.extra-attributes": ",".join(_OTHER_NAMES),
+    "osm.extra-attributes": ",".join(OTHER_NAMES),
     "output.street-names": True,
     "xml-validation": "never",
 }
@@ -167,6 +167,6 @@ def _places(found: _Map, net: Any) -> Element:
             position = {"x": round(x, 2), "y": round(y, 2)}
             kind = re.sub(r"[^\w.]", "_", feature.kind or "")
             place = add_element(root, "poi", id=feature.id, type=kind, **position)
-            for key in filter(feature.tags.get, ("name", *_OTHER_NAMES)):
+            for key in filter(feature.tags.get, ("name", *OTHER_NAMES)):
                 add_element(place, "param", key=key, value=feature.tags[key])
     return root

@@ -9,6 +9,7 @@ from typing import Any
 from sigma_net.errors import suggestion
 from sigma_net.files.text import Row
 from sigma_net.scenarios.bearings import (
+    CLEARLY_NEARER_DEG,
     COMPASS,
     angle_between,
     bearing_in,
@@ -29,7 +30,6 @@ _SIDES_DEG = {
     for spelling in (point.replace("-", ""), "".join(word[0] for word in point.split("-")))
 }
 _SIDE_WITHIN_DEG = 50.0
-_CLEARLY_NEARER_DEG = 15.0
 
 Way = tuple[Any, ...]
 """The `sumolib` edges of a turn: its approach, any within a joined light, and its exit."""
@@ -121,7 +121,7 @@ def _described(text: str, edges: list[Any], *, is_approach: bool) -> list[Any]:
 
 def _nearest(edges: list[Any], bearing: Callable[[Any], float], wanted_deg: float) -> list[Any]:
     gaps = {edge: abs(angle_between(wanted_deg, bearing(edge))) for edge in edges}
-    limit_deg = min(_SIDE_WITHIN_DEG, min(gaps.values(), default=0) + _CLEARLY_NEARER_DEG)
+    limit_deg = min(_SIDE_WITHIN_DEG, min(gaps.values(), default=0) + CLEARLY_NEARER_DEG)
     return [edge for edge, gap in gaps.items() if gap <= limit_deg]
 
 

@@ -4,7 +4,7 @@ from tiny_training import write_files
 
 from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
 from sigma_net.experiments.training.job import new_job, run_job
-from sigma_net.experiments.training.sigma.config import Config
+from sigma_net.experiments.training.sigma.config import SigmaConfig
 from sigma_net.experiments.training.sigma.curriculum import Curriculum
 from sigma_net.experiments.workers import InlineWorkers
 
@@ -26,7 +26,7 @@ def test_fine_tuning_that_does_harm_keeps_the_starting_weights(tmp_path, caplog)
 
 
 def test_training_and_validation_share_no_network_or_seed():
-    curriculum = Curriculum(Config())
+    curriculum = Curriculum(SigmaConfig())
     learned = [task for iteration in range(50) for task in curriculum.rollouts(iteration, None)]
     judged = curriculum.validations(None)
     for field in ("scenario", "seed"):

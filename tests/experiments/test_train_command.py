@@ -22,7 +22,7 @@ CONFIG = '# Café\nmodel = "toy"\nsteps = 3\n\n[optimiser]\nrate = 0.05\nnestero
 
 @pytest.fixture(autouse=True)
 def toy_model(monkeypatch):
-    monkeypatch.setitem(MODELS, "toy", "toy")
+    monkeypatch.setitem(MODELS, "toy", "toy:TOY")
     monkeypatch.setitem(sys.modules, "sigma_net.experiments.training.toy", toy_trainer)
 
 

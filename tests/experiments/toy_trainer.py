@@ -8,6 +8,7 @@ import torch
 from safetensors.torch import save_file
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.training import Trainer
 
 FINE_TUNE = {"optimiser": {"rate": 0.001}}
 fail_at = None
@@ -54,3 +55,6 @@ def train(config, run, workers, tracker):
         run.save_state({**state, "generator": generator.bit_generator.state, "step": step + 1})
     save_file(model.state_dict(), run.weights_path)
     return {"steps": config.steps}
+
+
+TOY = Trainer(Config, train, FINE_TUNE)

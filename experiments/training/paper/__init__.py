@@ -1,5 +1,7 @@
 """The trainers of the paper's models."""
 
-from sigma_net.experiments.training.paper.trainer import Config, train
+from sigma_net.experiments.training.paper.trainer import SigmaPaperConfig, train
 
-__all__ = ["Config", "train"]
+Config = SigmaPaperConfig  # Its name in the first release.
+
+__all__ = ["Config", "SigmaPaperConfig", "train"]

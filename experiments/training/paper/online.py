@@ -12,14 +12,15 @@ import torch
 from sigma_net.agents.checkpoint import save_checkpoint
 from sigma_net.agents.paper.controllers import PaperController
 from sigma_net.agents.paper.dqn import QLearner
-from sigma_net.agents.paper.observer import Observer, neighbour_roads
-from sigma_net.agents.paper.online import ActorCritic
+from sigma_net.agents.paper.observer import PaperObserver, neighbour_roads
+from sigma_net.agents.paper.online import ActorCriticLearner
 from sigma_net.agents.paper.replay import Batch, Replay, Reward
 from sigma_net.agents.paper.state import Layout
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.results.tracking import Tracker
+from sigma_net.experiments.training import TRAINING_SEEDS
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.files.documents import plain
 from sigma_net.network.reader import read_network
@@ -28,9 +29,6 @@ from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
 
 logger = logging.getLogger(__name__)
-
-TRAINING_SEEDS = (10**6, 2**31)
-"""SUMO seeds are drawn from this range, well clear of those used to evaluate."""
 
 Trained = TypeVar("Trained", bound=PaperController)
 
@@ -103,7 +101,7 @@ class OnlineTraining:
         self.replay = Replay(config.replay_size)
         self.stored = run.load_state()
 
-    def learn(self, learner: ActorCritic | QLearner) -> dict[str, Any]:
+    def learn(self, learner: ActorCriticLearner | QLearner) -> dict[str, Any]:
         """Run the remaining episodes, storing the weights after each. Returns a summary."""
         summary: dict[str, Any] = {"episodes": 0}
         if self.stored:
@@ -128,17 +126,19 @@ class OnlineTraining:
         """Also refuses a scenario that does not fit, before any time is spent."""
         network = read_network(scenario, self.settings.phases)
         network.require_junctions(scenario.name)
-        Observer(topology_of(network), self.controller.layout.arms)
+        PaperObserver(topology_of(network), self.controller.layout.arms)
         return max(map(len, neighbour_roads(network)))
 
-    def _episode(self, learner: ActorCritic | QLearner, number: int) -> dict[str, float | None]:
+    def _episode(
+        self, learner: ActorCriticLearner | QLearner, number: int
+    ) -> dict[str, float | None]:
         scenario = self.scenarios[number % len(self.scenarios)]
         seed = int(np.random.default_rng([self.config.seed, number]).integers(*TRAINING_SEEDS))
         progress = number / max(self.config.episodes - 1, 1)
         series: dict[str, list[float]] = {"reward": [], "value_loss": [], "queue": []}
         rewards, losses, queues = series.values()
         with Episode(scenario, self.settings, seed) as episode:
-            observer = Observer(episode.topology, self.controller.layout.arms, self.slots)
+            observer = PaperObserver(episode.topology, self.controller.layout.arms, self.slots)
             view = self.controller.observe(observer, episode.snapshot)
             while not episode.done:
                 actions = learner.explore(view, progress)
@@ -154,7 +154,7 @@ class OnlineTraining:
                 view = after
         return {name: fmean(values) if values else None for name, values in series.items()}
 
-    def _store(self, learner: ActorCritic | QLearner, summary: dict[str, Any]) -> None:
+    def _store(self, learner: ActorCriticLearner | QLearner, summary: dict[str, Any]) -> None:
         if not all(weights.isfinite().all() for weights in learner.parameters()):
             raise SigmaError("training diverged; lower the learning rate and start again")
         self.run.save_state(

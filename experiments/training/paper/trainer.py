@@ -9,11 +9,12 @@ import numpy as np
 from sigma_net.agents.paper.controllers import SigmaPaper
 from sigma_net.agents.paper.dataset import augment
 from sigma_net.agents.paper.fitted_q import FittedQ, critic_transitions, fitted_q_iteration
-from sigma_net.agents.paper.online import ActorCritic, Online
+from sigma_net.agents.paper.online import ActorCriticLearner, Online
 from sigma_net.agents.paper.pretraining import Pretraining, pretrain_actor
 from sigma_net.agents.paper.synthetic import Synthetic, generate
 from sigma_net.agents.paper.utilities import UtilityWeights, utility_reward
 from sigma_net.experiments.results.tracking import Tracker
+from sigma_net.experiments.training import Trainer
 from sigma_net.experiments.training.paper.online import (
     OnlineConfig,
     OnlineTraining,
@@ -26,7 +27,7 @@ _LAST_UPDATES = 100
 
 
 @dataclass(frozen=True)
-class Config(OnlineConfig):
+class SigmaPaperConfig(OnlineConfig):
     """The offline and online stages. Starting from weights skips the offline part."""
 
     rotation: bool = True
@@ -40,8 +41,10 @@ class Config(OnlineConfig):
     online: Online = field(default_factory=Online)
 
 
-def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) -> dict[str, Any]:
-    """Train, or continue from the run's last finished episode."""
+def train(
+    config: SigmaPaperConfig, run: RunFolder, workers: Workers, tracker: Tracker
+) -> dict[str, Any]:
+    """Train, or continue from the last finished episode. The arguments are `Trainer.train`'s."""
     controller = initial_controller(SigmaPaper, config)
     reward = utility_reward(controller.layout, config.reward_weights)
     training = OnlineTraining(config, controller, reward, run, tracker)
@@ -49,11 +52,11 @@ def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) ->
         run.progress(0, "pretraining")
         tracker.log(_pretrain(controller, config), 0)
     return training.learn(
-        ActorCritic(controller.actor, controller.critic, config.discount, config.online)
+        ActorCriticLearner(controller.actor, controller.critic, config.discount, config.online)
     )
 
 
-def _pretrain(controller: SigmaPaper, config: Config) -> dict[str, float | None]:
+def _pretrain(controller: SigmaPaper, config: SigmaPaperConfig) -> dict[str, float | None]:
     layout, alpha = controller.layout, config.reward_weights.tensor
     data = generate(layout, config.synthetic, alpha, np.random.default_rng(config.seed))
     if config.rotation:
@@ -67,3 +70,6 @@ def _pretrain(controller: SigmaPaper, config: Config) -> dict[str, float | None]
         "actor_loss": fmean(losses[-_LAST_UPDATES:]) if losses else None,
         "fitted_q_change": changes[-1] if changes else None,
     }
+
+
+SIGMA_PAPER = Trainer(SigmaPaperConfig, train)

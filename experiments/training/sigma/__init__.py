@@ -1,5 +1,7 @@
 """The trainer of `sigma`."""
 
-from sigma_net.experiments.training.sigma.trainer import FINE_TUNE, Config, logger, train
+from sigma_net.experiments.training.sigma.trainer import FINE_TUNE, SigmaConfig, logger, train
 
-__all__ = ["FINE_TUNE", "Config", "logger", "train"]
+Config = SigmaConfig  # Its name in the first release.
+
+__all__ = ["FINE_TUNE", "Config", "SigmaConfig", "logger", "train"]

@@ -44,7 +44,7 @@ class Reward:
 
 
 @dataclass(frozen=True)
-class Config:
+class SigmaConfig:
     """With no `scenarios`, training and validation use separate sets of random networks."""
 
     scenarios: tuple[str, ...] = ()

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sigma_net.agents.checkpoint import Checkpoint
-from sigma_net.experiments.training.sigma.config import Config
+from sigma_net.experiments.training import TRAINING_SEEDS
+from sigma_net.experiments.training.sigma.config import SigmaConfig
 from sigma_net.experiments.training.sigma.episodes import Rollout, Task
 from sigma_net.objectives import PRESETS, Weights
 from sigma_net.scenarios import Scenario, load_scenario
@@ -14,7 +15,6 @@ FIRST_TRAINING_NETWORK = 100_000
 FIRST_VALIDATION_NETWORK = 50_000
 """Also the first validation seed. Training's seeds lie above, and evaluation's usually below."""
 
-_SEED_RANGE = (1_000_000, 2**31)
 _LINK_LOSSES = (0.25, 0.5, 1.0, 1.0)
 _RANDOM_WEIGHTS_SHARE = 0.25
 _TEACHER_ITERATIONS = 2
@@ -23,12 +23,12 @@ _TEACHER_ITERATIONS = 2
 class Curriculum:
     """An iteration's episodes follow from the run's seed and the iteration's number alone."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: SigmaConfig) -> None:
         self._config = config
         self._own = [load_scenario(name) for name in config.scenarios]
 
     def rollouts(self, iteration: int, checkpoint: Checkpoint) -> list[Rollout]:
-        """The episodes of one iteration."""
+        """The episodes of the numbered `iteration`, under the weights in `checkpoint`."""
         config = self._config
         rng = np.random.default_rng([config.seed, iteration])
         imitates = config.start_from is None and iteration < config.imitation_iterations
@@ -38,7 +38,7 @@ class Curriculum:
                     FIRST_TRAINING_NETWORK + int(rng.integers(config.networks))
                 ),
                 settings=self._settings(rng),
-                seed=int(rng.integers(*_SEED_RANGE)),
+                seed=int(rng.integers(*TRAINING_SEEDS)),
                 checkpoint=checkpoint,
                 length_s=config.episode_s,
                 reward=config.reward,
@@ -50,7 +50,7 @@ class Curriculum:
         ]
 
     def validations(self, checkpoint: Checkpoint) -> list[Task]:
-        """The same whole episodes each time, with the timings in training's proportion."""
+        """The same whole episodes for every `checkpoint`, with timings in training's proportion."""
         count, variety = self._config.validation_episodes, self._config.variety
         tasks = []
         for index in range(count):

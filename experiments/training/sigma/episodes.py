@@ -2,9 +2,7 @@
 
 import dataclasses
 import logging
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -13,19 +11,19 @@ from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.sigma.controller import SigmaController
 from sigma_net.agents.sigma.features import Observation, observer_of, theta_phases
 from sigma_net.agents.sigma.learning import Decisions, Experience, advantages, futures
-from sigma_net.agents.sigma.model import NEVER, ActorCritic
+from sigma_net.agents.sigma.model import MODEL, NEVER, ActorCritic
 from sigma_net.agents.sigma.rewards import REFERENCE_S, OutcomeMeter, rewards
 from sigma_net.agents.sigma.teacher import Teacher
 from sigma_net.episode import Episode
+from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.training.sigma.config import Reward
-from sigma_net.metrics.trips import read_trips
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
 
-_LEAST_SPREAD = 0.3
+_LEAST_SPREAD = 0.3  # Keeps a nearly empty episode's noise from being scaled up.
 _HOLD_EVERY_S = 250.0
-_HOLD_S = (15.0, 50.0)
+_HOLD_S = (15.0, 50.0)  # About as long as an emergency vehicle takes to come through.
 
 
 @dataclass(frozen=True)
@@ -51,20 +49,15 @@ class Rollout(Task):
 
 
 def validate(task: Task) -> float:
-    """The mean delay under the policy's best choices, as `evaluate` measures it."""
+    """The mean delay of `task` under the policy's best choices, as `evaluate` measures it."""
     controller = SigmaController.from_checkpoint(task.checkpoint)
-    with tempfile.TemporaryDirectory(prefix="sigma-net-") as folder:
-        with Episode(_scenario(task), task.settings, task.seed, Path(folder)) as episode:
-            controller.start(episode)
-            while not episode.done:
-                episode.step(controller.act(episode.snapshot))
-        assert episode.tripinfo is not None
-        return read_trips(episode.tripinfo).delay_s() or 0.0
+    episode = EpisodeTask(_scenario(task), MODEL, task.seed, task.settings)
+    return float(run_episode(episode, controller=controller).row["delay"] or 0.0)
 
 
 @torch.no_grad()
 def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
-    """An episode of sampled choices, with the mean of each outcome."""
+    """The episode `task` under sampled choices, with the mean of each outcome."""
     rng = np.random.default_rng(task.seed)
     model, teacher = ActorCritic.from_checkpoint(task.checkpoint), Teacher()
     observations, summaries, steps, outcomes = [], [], [], []

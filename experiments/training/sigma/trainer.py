@@ -13,8 +13,9 @@ from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shippe
 from sigma_net.agents.sigma.learning import update
 from sigma_net.agents.sigma.model import MODEL, ActorCritic, widened
 from sigma_net.experiments.results.tracking import Tracker
+from sigma_net.experiments.training import Trainer
 from sigma_net.experiments.training.run_folder import RunFolder
-from sigma_net.experiments.training.sigma.config import Config
+from sigma_net.experiments.training.sigma.config import SigmaConfig
 from sigma_net.experiments.training.sigma.curriculum import Curriculum
 from sigma_net.experiments.training.sigma.episodes import collect, validate
 from sigma_net.experiments.workers import Workers
@@ -34,8 +35,10 @@ FINE_TUNE = {
 }
 
 
-def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) -> dict[str, Any]:
-    """Run or resume the training. The weights kept are those that validated best."""
+def train(
+    config: SigmaConfig, run: RunFolder, workers: Workers, tracker: Tracker
+) -> dict[str, Any]:
+    """Run or resume, and keep the best-validated weights. The arguments are `Trainer.train`'s."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # The result must not depend on the machine's cores.
     try:
@@ -45,7 +48,9 @@ def train(config: Config, run: RunFolder, workers: Workers, tracker: Tracker) ->
 
 
 class _Training:
-    def __init__(self, config: Config, run: RunFolder, workers: Workers, tracker: Tracker) -> None:
+    def __init__(
+        self, config: SigmaConfig, run: RunFolder, workers: Workers, tracker: Tracker
+    ) -> None:
         self._config, self._run, self._workers, self._tracker = config, run, workers, tracker
         self._curriculum = Curriculum(config)
         torch.manual_seed(config.seed)
@@ -148,9 +153,12 @@ class _Training:
         )
 
 
-def _first_model(config: Config) -> ActorCritic:
+def _first_model(config: SigmaConfig) -> ActorCritic:
     if config.start_from is None:
         return ActorCritic(config.size)
     is_shipped = config.start_from.lower() == MODEL
     path = shipped_weights(MODEL) if is_shipped else Path(config.start_from)
     return ActorCritic.from_checkpoint(load_checkpoint(path))
+
+
+SIGMA = Trainer(SigmaConfig, train, FINE_TUNE)

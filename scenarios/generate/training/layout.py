@@ -50,7 +50,7 @@ class Street:
 
 
 @dataclass
-class Layout:
+class StreetPlan:
     """Sites and the streets between them."""
 
     left_hand: bool
@@ -66,14 +66,14 @@ class Layout:
         return [street for street in self.streets if site in (street.start, street.end)]
 
 
-def draw_layout(rng: random.Random) -> Layout:
+def draw_layout(rng: random.Random) -> StreetPlan:
     """A single junction, an arterial or an irregular grid."""
     count = rng.choices(list(_LIGHT_COUNTS), list(_LIGHT_COUNTS.values()))[0]
     is_arterial = count < 4 or (count <= 8 and rng.random() < 0.5)
     cells = [complex(x) for x in range(count)] if is_arterial else _grow_cells(count, rng)
     lights = _place_lights(cells, rng)
-    roads = _Roads(rng)
-    layout = Layout(left_hand=rng.random() < 0.3)
+    roads = _RoadClasses(rng)
+    layout = StreetPlan(left_hand=rng.random() < 0.3)
     for a, b in _links(cells, rng):
         layout.streets.append(Street(lights[a], lights[b], roads.along(a, b - a)))
     for cell, site in lights.items():
@@ -92,7 +92,7 @@ def draw_layout(rng: random.Random) -> Layout:
     return layout
 
 
-class _Roads:
+class _RoadClasses:
     """Gives each row and column of the lattice one class. Row 0 is a main road."""
 
     def __init__(self, rng: random.Random) -> None:
@@ -148,7 +148,7 @@ def _links(cells: list[complex], rng: random.Random) -> list[tuple[complex, comp
 
 
 def _add_entries(
-    layout: Layout, site: Site, cell: complex, roads: _Roads, rng: random.Random
+    layout: StreetPlan, site: Site, cell: complex, roads: _RoadClasses, rng: random.Random
 ) -> None:
     """Add streets to the fringe until the junction has its share of arms."""
     taken = [street.heading(site) for street in layout.arms(site)]
@@ -185,7 +185,7 @@ def _spread(taken: list[complex], wanted: int) -> list[complex]:
     ]
 
 
-def _try_one_way(layout: Layout, street: Street, rng: random.Random) -> None:
+def _try_one_way(layout: StreetPlan, street: Street, rng: random.Random) -> None:
     """Close one direction, unless that leaves a light with under two ways in or out."""
     if rng.random() < 0.5:
         street.start, street.end = street.end, street.start
@@ -197,7 +197,7 @@ def _try_one_way(layout: Layout, street: Street, rng: random.Random) -> None:
             street.one_way = False
 
 
-def _try_split(layout: Layout, west: Site, rng: random.Random) -> None:
+def _try_split(layout: StreetPlan, west: Site, rng: random.Random) -> None:
     """Make a crossroads two junctions under one light: staggered, or over a dual carriageway."""
     arms = layout.arms(west)
     if len(arms) != 4 or any(arm.one_way for arm in arms):
@@ -235,3 +235,6 @@ def _move_end(street: Street, old: Site, new: Site) -> None:
         street.start = new
     else:
         street.end = new
+
+
+Layout = StreetPlan  # Its name in the first release.

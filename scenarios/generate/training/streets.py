@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sigma_net.scenarios.generate.blueprint import Blueprint
-from sigma_net.scenarios.generate.training.layout import Layout, Site, Street
+from sigma_net.scenarios.generate.training.layout import Site, Street, StreetPlan
 from sigma_net.scenarios.generate.training.programs import MAIN_GREEN_S
 
 SIDE_ROAD, MINOR_ROAD, MAIN_ROAD = 1, 4, 8
@@ -54,7 +54,7 @@ class _End:
     side_road_m: float | None = None
 
 
-def build_network(layout: Layout, habits: Habits, path: Path, rng: random.Random) -> Path:
+def build_network(layout: StreetPlan, habits: Habits, path: Path, rng: random.Random) -> Path:
     """Write the layout as a SUMO network with netconvert's own signal programs."""
     plan = Blueprint(left_hand=layout.left_hand)
     split = {s.light: rng.random() < habits.split_phase_share for s in layout.sites if s.light}

@@ -8,7 +8,7 @@ import torch
 
 from sigma_net.agents.paper import rules
 from sigma_net.agents.paper.controllers import SigmaPaper
-from sigma_net.agents.paper.observer import Counts, Observer, fit_phases
+from sigma_net.agents.paper.observer import Counts, PaperObserver, fit_phases
 from sigma_net.agents.paper.presslight import presslight_reward, presslight_state
 from sigma_net.agents.paper.state import Layout
 from sigma_net.agents.registry import make_controller
@@ -59,7 +59,7 @@ def test_counts_describe_the_right_arms():
         for _ in range(10):
             episode.step(None)
         episode.priorities.hold("C", [("N_in", "S_out")], 30)
-        counts = Observer(episode.topology, 4).counts(episode.refresh())
+        counts = PaperObserver(episode.topology, 4).counts(episode.refresh())
         sumo, edge = episode.sumo, "W_in"
         vehicles = sumo.edge.getLastStepVehicleIDs(edge)
         first_seen_m = sumo.lane.getLength(f"{edge}_0") - 200
@@ -102,7 +102,7 @@ def test_without_messages_the_grid_is_under_independent_control():
     linked, independent = make_controller("sigma-paper-grid"), make_controller("sigma-paper-grid")
     torch.nn.init.zeros_(independent.actor.messages.output)
     with Episode(load_scenario("paper-grid")) as episode:
-        observer = Observer(episode.topology, 4)
+        observer = PaperObserver(episode.topology, 4)
         for _ in range(8):
             snapshot = episode.step(None)
     view = linked.observe(observer, snapshot)

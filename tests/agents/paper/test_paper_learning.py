@@ -8,7 +8,7 @@ from sigma_net.agents.paper.dataset import augment
 from sigma_net.agents.paper.dqn import QLearner, QLearning, epsilon_greedy
 from sigma_net.agents.paper.fitted_q import FittedQ, fitted_q_iteration, nearest_next_states
 from sigma_net.agents.paper.networks import Actor, Critic, QNetwork, View
-from sigma_net.agents.paper.online import ActorCritic, Online, advantage, soft_update
+from sigma_net.agents.paper.online import ActorCriticLearner, Online, advantage, soft_update
 from sigma_net.agents.paper.pretraining import Pretraining, pretrain_actor
 from sigma_net.agents.paper.replay import Batch, Replay
 from sigma_net.agents.paper.state import Layout
@@ -56,7 +56,9 @@ def test_dqn_finds_the_optimal_values():
 
 @pytest.mark.parametrize("target", ["sampled", "greedy"])
 def test_actor_critic_pays_now_for_a_later_reward(target):
-    learner = ActorCritic(Actor(2, 2), Critic(2, 2), 0.5, Online(1e-3, 3e-3, 0.2, target=target))
+    learner = ActorCriticLearner(
+        Actor(2, 2), Critic(2, 2), 0.5, Online(1e-3, 3e-3, 0.2, target=target)
+    )
     replay = Replay(200)
     for _ in range(200):
         actions = learner.explore(BOTH, 0.0)
@@ -68,7 +70,7 @@ def test_actor_critic_pays_now_for_a_later_reward(target):
 
 
 def test_printed_rule_follows_the_td_error():
-    learner = ActorCritic(Actor(2, 2), Critic(2, 2), 0.0, Online(1e-2, 0, signal="td-error"))
+    learner = ActorCriticLearner(Actor(2, 2), Critic(2, 2), 0.0, Online(1e-2, 0, signal="td-error"))
     before = learner.actor(BOTH)[0, 0].item()
     learner.learn(Batch(BOTH, torch.tensor([0, 0]), torch.tensor([50.0, 50.0]), BOTH))
     assert learner.actor(BOTH)[0, 0] > before
