@@ -25,7 +25,7 @@ from sigma_net.simulation import Simulation, is_sumo_error
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import EPSILON_S
 
-_SEED_COUNT = 2**31
+SEED_COUNT = 2**31
 _STANDSTILL_S = 900.0  # A scenario with no end is over once nothing has moved for this long.
 
 
@@ -41,8 +41,8 @@ class Episode:
         *,
         drive: bool = True,
     ) -> None:
-        if not 0 <= seed < _SEED_COUNT:
-            raise SigmaError(f"the seed must be from 0 to {_SEED_COUNT - 1}, not {seed}")
+        if not 0 <= seed < SEED_COUNT:
+            raise SigmaError(f"the seed must be from 0 to {SEED_COUNT - 1}, not {seed}")
         self.scenario, self.settings, self.seed = scenario, settings or Settings(), seed
         self.network = read_network(scenario, self.settings.phases, self.settings.lights)
         self.network.require_junctions(scenario.name)

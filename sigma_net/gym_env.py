@@ -15,7 +15,13 @@ ENV_ID = "SigmaJunction-v0"
 def junction_env(
     scenario: str | Path | Scenario = "single", light: str | None = None, **options: Any
 ) -> JunctionEnv:
-    """An environment for one light; SUMO keeps any others. The options are `parallel_env`'s."""
+    """A Gymnasium environment for one light. SUMO keeps any others.
+
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        light: The id of the light, which is needed if there are several.
+        options: Those of `parallel_env`.
+    """
     env = JunctionEnv(scenario, light, **options)
     keywords = {"scenario": scenario, "light": light, **options}
     env.spec = EnvSpec(ENV_ID, _ENTRY_POINT, kwargs=keywords)

@@ -38,7 +38,14 @@ class FittedQ:
 
 
 def nearest_next_states(states: Tensor, actions: Tensor, after: Tensor, neighbours: int) -> Tensor:
-    """ŝ'_i: the mean successor of the k states nearest to s_i that took the same action."""
+    """ŝ'_i: the mean successor of the k states nearest to s_i that took the same action.
+
+    Args:
+        states: [N, S].
+        actions: [N]: the phase taken in each.
+        after: [N, S]: the state that followed.
+        neighbours: k.
+    """
     estimates = torch.empty_like(after)
     for action in actions.unique():
         group = (actions == action).nonzero().squeeze(-1)
@@ -55,7 +62,14 @@ def fitted_q_iteration(
     discount: float,
     settings: FittedQ,
 ) -> list[float]:
-    """From Q⁰ = r, repeat Q ← r + γ max Q_φ(ŝ', ·) on (s, a, r, ŝ'). Returns each ‖ΔQ‖₂."""
+    """From Q⁰ = r, repeat Q ← r + γ max Q_φ(ŝ', ·) on (s, a, r, ŝ'). Returns each ‖ΔQ‖₂.
+
+    Args:
+        critic: Q_φ, which is fitted in place.
+        transitions: From `critic_transitions`.
+        discount: γ.
+        settings: How long and how fast to fit.
+    """
     states, actions, earned, after = transitions
     phase_count = critic.action.in_features
     optimiser = torch.optim.Adam(critic.parameters(), settings.learning_rate, fused=True)
@@ -77,7 +91,14 @@ def fitted_q_iteration(
 def critic_transitions(
     data: Dataset, layout: Layout, weights: Tensor, settings: FittedQ
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """(s, a, r, ŝ') for a random share of the data set."""
+    """(s, a, r, ŝ') for a random share of the data set.
+
+    Args:
+        data: The synthetic trajectories.
+        layout: The shape of the state.
+        weights: α, the weights of the five utilities.
+        settings: The share to take, and k.
+    """
     step_count = data.actions.shape[1]
     picks = torch.randperm(data.actions.numel())[: settings.transitions]
     episodes, steps = picks // step_count, picks % step_count

@@ -40,7 +40,13 @@ def paper_arm(arm: int, arms: int, left_hand: bool) -> int:
 
 
 def fit_phases(junction: Junction, arms: int, left_hand: bool) -> list[int]:
-    """The junction's own number for each row of A_TR. Refuses a junction that does not fit."""
+    """The junction's own number for each row of A_TR. Refuses a junction that does not fit.
+
+    Args:
+        junction: A light, read with the `sigma` phases.
+        arms: k, the arms that the weights were trained for.
+        left_hand: Whether its traffic keeps left.
+    """
     cause = f"has {len(junction.arms)} arms"
     plan = sigma_plan(arms, left_hand=True)
     if len(junction.arms) == arms:

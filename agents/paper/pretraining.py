@@ -43,7 +43,15 @@ def actor_loss(
 def pretrain_actor(
     actor: Actor, data: Dataset, layout: Layout, weights: Tensor, settings: Pretraining
 ) -> list[float]:
-    """Train on pairs of consecutive states, and return the loss at each update."""
+    """Train on pairs of consecutive states, and return the loss at each update.
+
+    Args:
+        actor: The policy, which is changed in place.
+        data: States with the expert's phases.
+        layout: The shape of the state.
+        weights: λ, the weights of the five utilities in the loss.
+        settings: How long and how fast to train.
+    """
     optimiser = torch.optim.Adam(actor.parameters(), settings.learning_rate, fused=True)
     episode_count, step_count = data.experts.shape
     losses = []

@@ -93,7 +93,15 @@ class Layout:
         waits_s: Array,
         theta: Array,
     ) -> Tensor:
-        """States from the last phase's index, queues as shares of capacity, waits and θ."""
+        """States from the last phase's index, queues as shares of capacity, waits and θ.
+
+        Args:
+            phase: The row of A_TR that is shown.
+            incoming: L_in, for each arm.
+            outgoing: L_out, for each arm.
+            waits_s: Γ, the longest wait on each arm.
+            theta: θ, k² bits.
+        """
         parts = [
             self.phases.numpy()[phase],
             pressure_mask(incoming, outgoing) / self.pressure_unit,

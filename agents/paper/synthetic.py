@@ -67,7 +67,14 @@ def sample_weights(enabled: NDArray[np.bool_], count: int, rng: np.random.Genera
 def generate(
     layout: Layout, settings: Synthetic, weights: Tensor, rng: np.random.Generator
 ) -> Dataset:
-    """The data set D': each state with the expert's phase, a* = argmax r(s, a)."""
+    """The data set D': each state with the expert's phase, a* = argmax r(s, a).
+
+    Args:
+        layout: The shape of the state.
+        settings: How much traffic to invent, and of what kind.
+        weights: α, the weights of the five utilities.
+        rng: The source of every draw.
+    """
     count = settings.episodes
     if settings.random_weights:
         weights = sample_weights(weights.numpy() > 0, count, rng)

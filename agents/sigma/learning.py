@@ -67,9 +67,15 @@ class Experience(NamedTuple):
 
 
 def advantages(rewards: Tensor, values: Tensor, discount: float, trace: float) -> Tensor:
-    """A_t = δ_t + γλ A_{t+1}, from rewards [T, J] and values [T + 1, J].
+    """A_t = δ_t + γλ A_{t+1}.
 
     The last value stands for the traffic that goes on after the episode's time limit.
+
+    Args:
+        rewards: [T, J].
+        values: [T + 1, J]: the critic's, before each step and after the last.
+        discount: γ for one step.
+        trace: λ for one step.
     """
     result = rewards + discount * values[1:] - values[:-1]
     for step in reversed(range(len(result) - 1)):
@@ -78,20 +84,23 @@ def advantages(rewards: Tensor, values: Tensor, discount: float, trace: float) -
 
 
 def futures(movements: Tensor, decision_s: float) -> Tensor:
-    """From each step's inputs [T, M, feature], those to foresee. The last step lasts."""
+    """From `movements` [T, M, feature], `decision_s` apart, those to foresee. The last lasts."""
     steps, known = torch.arange(len(movements)), movements[..., FORECAST_COLUMNS]
     later = [(steps + round(ahead_s / decision_s)).clamp(max=steps[-1]) for ahead_s in FORECAST_S]
     return torch.cat([known[step] for step in later], -1)
 
 
 def priority_loss(log_policy: Tensor, serves_theta: Tensor) -> Tensor:
-    """The paper's U_E as a cross-entropy: −log π(a phase that serves θ), and 0 without θ."""
+    """The paper's U_E as a cross-entropy: −log π(a phase that serves θ), and 0 without θ.
+
+    `log_policy` and `serves_theta` are both [junction, phase].
+    """
     served = log_policy.masked_fill(~serves_theta, NEVER).logsumexp(-1)
     return -served * serves_theta.any(-1)
 
 
 def clipped_loss(ratio: Tensor, advantage: Tensor, clip: float) -> Tensor:
-    """PPO's −min(ρA, clip(ρ)A)."""
+    """PPO's −min(ρA, clip(ρ)A), with the `ratio` ρ held within `clip` of 1, and `advantage` A."""
     return -torch.minimum(ratio * advantage, ratio.clamp(1 - clip, 1 + clip) * advantage)
 
 
@@ -103,7 +112,16 @@ def update(
     progress: float,
     imitates: bool = False,
 ) -> dict[str, float]:
-    """Several passes over the experiences. `progress` runs from 0 to 1 over the training."""
+    """Several passes over the experiences. Returns the mean of each loss and statistic.
+
+    Args:
+        model: The policy, which is changed in place.
+        optimiser: Its optimiser, whose learning rate is set here.
+        experiences: The episodes of one iteration.
+        learning: The settings of the update.
+        progress: From 0 to 1 over the training. The rate and the entropy bonus fall with it.
+        imitates: Whether to follow the teacher, rather than the advantages.
+    """
     for group in optimiser.param_groups:
         group["lr"] = learning.rate + progress * (learning.final_rate - learning.rate)
     history = defaultdict(list)

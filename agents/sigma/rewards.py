@@ -8,10 +8,10 @@ import numpy as np
 
 from sigma_net.agents.sigma.features import emphasis
 from sigma_net.arrays import Floats
+from sigma_net.env.figures import figures_of
 from sigma_net.episode import Episode
 from sigma_net.network.topology import Topology
 from sigma_net.objectives import Weights
-from sigma_net.snapshot import Snapshot
 
 REFERENCE_S = 10.0
 """Rewards and discounts are stated for a decision interval of this length."""
@@ -66,14 +66,14 @@ class OutcomeMeter:
     def measure(self) -> Outcome:
         """The outcome of the step just taken."""
         episode, before, now = self._episode, self._before, self._episode.snapshot
-        topology, readings, ids = episode.topology, now.readings, now.readings.vehicles.ids
+        topology, truth, ids = episode.topology, episode.truth, episode.truth.vehicles.ids
         lost_s = list(map(episode.sumo.vehicle.getTimeLoss, ids))
         loss = np.subtract(lost_s, list(map(self._lost_s.get, ids, repeat(0.0))))
         loss = loss / (now.time_s - before.time_s)
-        lanes = readings.vehicles.lane.tolist()
+        lanes = truth.vehicles.lane.tolist()
         charge = self._charge[np.fromiter(map(self._lane.get, ids, lanes), int, len(ids))]
         urgent = [ids.index(vehicle) for vehicle in episode.priorities.vehicles]
-        backlog = self._backlog()
+        backlog, figures = self._backlog(), figures_of(topology)
         self._lost_s = dict(zip(ids, lost_s, strict=True))
         self._lane = dict(zip(ids, lanes, strict=True))
         self._before, changed = now, now.phase != before.phase
@@ -81,8 +81,8 @@ class OutcomeMeter:
             loss=loss @ charge + backlog,
             backlog=backlog,
             emergency_loss=loss[urgent] @ charge[urgent],
-            longest_wait_s=_longest_wait_s(topology, now),
-            halted=topology.junction_sums(readings.queue * topology.lane_part),
+            longest_wait_s=np.minimum(figures.longest_wait_s(truth), _MAX_WAIT_S),
+            halted=figures.queue(truth),
             skipped=changed & (now.phase != (before.phase + 1) % topology.phase_count),
             changed=changed,
         )
@@ -134,11 +134,6 @@ def rewards(
     )
     start = hindsight[:1] * (0, 0, 1, 1)  # Nothing is lost before the first decision.
     return cost.mean(axis=0) - cost, np.concatenate([start, hindsight])
-
-
-def _longest_wait_s(topology: Topology, snapshot: Snapshot) -> Floats:
-    longest_s = np.maximum.reduceat(snapshot.readings.longest_wait_s, topology.first[:-1])
-    return np.minimum(longest_s, _MAX_WAIT_S)
 
 
 def _charges(topology: Topology, exit_share: float, neighbour_share: float) -> Floats:

@@ -23,7 +23,15 @@ class Blueprint:
         add_element(self.nodes, "node", id=name, x=round(x_m, 2), y=round(y_m, 2), **more)
 
     def edge(self, start: str, end: str, lanes: int, speed_kmh: float, **more: object) -> str:
-        """Add one direction of a road and return its id, by default `start-end`."""
+        """Add one direction of a road and return its id, by default `start-end`.
+
+        Args:
+            start: The node that it leaves.
+            end: The node that it reaches.
+            lanes: How many it has.
+            speed_kmh: Its speed limit.
+            more: Further attributes of SUMO's `<edge>`.
+        """
         name = str(more.setdefault("id", f"{start}-{end}"))
         speed = round(speed_kmh / 3.6, 2)
         add_element(self.edges, "edge", from_=start, to=end, numLanes=lanes, speed=speed, **more)

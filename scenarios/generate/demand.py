@@ -30,7 +30,14 @@ def demand_factor(arguments: Sequence[str]) -> float:
 
 
 def in_platoons(profile: Profile, cycle_s: int, green_share: float, offset_share: float) -> Profile:
-    """The same traffic, as a light beyond the fringe would release it. Spans are whole cycles."""
+    """The same traffic, as a light beyond the fringe would release it. Spans are whole cycles.
+
+    Args:
+        profile: The steady flow.
+        cycle_s: That light's cycle.
+        green_share: The part of it that is green.
+        offset_share: The part of it that passes before the green.
+    """
     pulses = []
     for begin_s, end_s, per_hour in profile:
         for cycle_begin_s in range(round(begin_s), round(end_s), cycle_s):

@@ -46,7 +46,14 @@ class Turns:
     def routes(
         self, origin: str, count: int, rng: random.Random, stop: float = 0
     ) -> Counter[Route]:
-        """Draw `count` routes. Each ends at the fringe, or on any edge with probability `stop`."""
+        """Draw routes, and count how often each came up.
+
+        Args:
+            origin: The edge on which they start.
+            count: How many to draw.
+            rng: The source of every draw.
+            stop: The chance of ending on each edge, before the fringe.
+        """
         return Counter(self._walk(origin, rng, stop) for _ in range(count))
 
     def _walk(self, origin: str, rng: random.Random, stop: float) -> Route:

@@ -48,7 +48,11 @@ class _Roads:
 def write_trips(net: Any, path: Path, span_s: tuple[float, float], per_hour: float | None) -> float:
     """Write Poisson flows on quick routes, mostly from fringe to fringe; return vehicles an hour.
 
-    Without `per_hour`, there is as much traffic as loads the busiest lane moderately.
+    Args:
+        net: The `sumolib` network.
+        path: The route file to write.
+        span_s: When the traffic begins and ends.
+        per_hour: Vehicles an hour in all. None loads the busiest lane moderately.
     """
     roads, rng = _Roads.of(net), np.random.default_rng(0)
     starts = np.array([_appeal(edge, edge.getFromNode()) for edge in roads.edges])

@@ -3,27 +3,43 @@
 import dataclasses
 import itertools
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from sigma_net.arrays import Ints
+from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.network.junction import EdgePair, Junction
 from sigma_net.objectives import as_weights
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.settings import Settings
+from sigma_net.snapshot import Snapshot
 from sigma_net.timing import as_timing
 
+RENDER_MODES = ["human", "rgb_array"]
 _OWN_KEYWORDS = ("observation", "reward", "duration_s", "out", "render_mode")
 
 
+class Driver(Protocol):
+    """What the environment needs of a controller from `sigma_net.agents`."""
+
+    drives: bool
+    phases: str | None
+
+    def start(self, episode: Episode) -> None: ...
+
+    def act(self, snapshot: Snapshot) -> Ints | None: ...
+
+
 def settings_from(keywords: Mapping[str, Any], render_mode: str | None) -> Settings:
-    """`Settings` from its fields, each in any form that a caller may write it."""
-    if render_mode not in (None, "human"):
-        raise SigmaError(f"render_mode is None or 'human' (SUMO's window), not {render_mode!r}")
+    """`Settings` from the `render_mode` and from `keywords`, its fields in any accepted form."""
+    if render_mode not in (None, *RENDER_MODES):
+        raise SigmaError(f"render_mode is None, 'human' or 'rgb_array', not {render_mode!r}")
     known = [field.name for field in dataclasses.fields(Settings) if field.name != "gui"]
     for name in sorted(keywords.keys() - known):
         choices = [*known, *_OWN_KEYWORDS]
@@ -50,6 +66,29 @@ def lasting(scenario: Scenario, duration_s: float | None) -> Scenario:
     if not 0 < duration_s < math.inf:
         raise SigmaError(f"duration_s must be a number of seconds above zero, not {duration_s}")
     return dataclasses.replace(scenario, end_s=scenario.begin_s + duration_s)
+
+
+def phase_from(action: Any, agent: str, count: int) -> int:
+    """Which of `count` phases `agent` asks for. Learners may wrap the `action` in an array."""
+    try:
+        phase = operator.index(action)
+    except TypeError:
+        values = np.ravel(np.array(action, object))
+        phase = values[0] if len(values) == 1 and isinstance(values[0], int | np.integer) else -1
+    if not 0 <= phase < count:
+        raise SigmaError(f"{agent}: an action is a phase from 0 to {count - 1}, not {action!r}")
+    return phase
+
+
+def check_controller(controller: Driver, settings: Settings) -> None:
+    """Refuse a `controller` that cannot choose actions in an environment with these `settings`."""
+    if isinstance(controller, str | Path):
+        raise SigmaError(f"give a controller: sigma_net.agents.make_controller({controller!r})")
+    name = type(controller).__name__
+    if not controller.drives:
+        raise SigmaError(f"{name} leaves the lights to SUMO: run it with `sigma-net evaluate`")
+    if controller.phases not in (None, settings.phases):
+        raise SigmaError(f"{name} needs an environment with phases={controller.phases!r}")
 
 
 def theta_pairs(junction: Junction, theta: Sequence[Any]) -> list[EdgePair]:

@@ -1,6 +1,7 @@
 """What the environment's agents see: one flat row each, all of one length."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +14,7 @@ from sigma_net.network.junction import PROTECTED, RED
 from sigma_net.network.topology import Topology
 from sigma_net.objectives import Weights
 from sigma_net.sensing.readings import ZONES_M
+from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
 
 Observation = Callable[[Episode], Floats | Sequence[ArrayLike]]
@@ -20,16 +22,21 @@ Observation = Callable[[Episode], Floats | Sequence[ArrayLike]]
 
 MOVEMENT_FEATURES = ("green", "halted", "moving", "longest wait", "exit halted", "theta")
 _LONG_GREEN_S = 60.0
-_ALL_ZONES = np.ones(len(ZONES_M))
 
 
 def default_observation(episode: Episode) -> Floats:
-    """[J, `default_size`], from 0 to 1.
+    """[J, `default_size`], from 0 to 1: what the detectors of `episode` report now.
 
     In order: the phase, one-hot; the green's age and the minimum green left; the five weights;
     `MOVEMENT_FEATURES` averaged over each phase's green movements; the same for each movement.
     """
-    return _layout(episode.topology, episode.settings.timing).rows(episode)
+    return _layout(episode.topology, episode.settings.timing).rows(episode.snapshot)
+
+
+def true_state(episode: Episode) -> Floats:
+    """The rows of `default_observation` end to end, as exact detectors would give them."""
+    exact = replace(episode.snapshot, readings=episode.truth)
+    return _layout(episode.topology, episode.settings.timing).rows(exact).ravel()
 
 
 def default_size(topology: Topology) -> int:
@@ -39,7 +46,7 @@ def default_size(topology: Topology) -> int:
 
 
 def padded(rows: Floats | Sequence[ArrayLike], count: int, size: int | None = None) -> Floats:
-    """A user's observations as a new [count, size] array. `size` defaults to the longest."""
+    """A user's `rows` as a new [`count`, `size`] array. `size` defaults to the longest."""
     if len(rows) != count:
         raise SigmaError(f"the observation has {len(rows)} rows, but there are {count} agents")
     if isinstance(rows, np.ndarray) and rows.shape == (count, size):
@@ -54,10 +61,11 @@ def padded(rows: Floats | Sequence[ArrayLike], count: int, size: int | None = No
     return table
 
 
-class _Layout:
+class _RowTables:
     """The tables that turn a snapshot into rows in a few array operations."""
 
     def __init__(self, topology: Topology, timing: Timing) -> None:
+        self._topology = topology
         sizes = np.diff(topology.first)
         places = np.arange(sizes.max())
         self._present = (places < sizes[:, None])[:, :, None]
@@ -69,15 +77,15 @@ class _Layout:
         full = (PROTECTED, capacity, capacity, timing.max_wait_s, exit_capacity, 1)
         self._scale = 1 / np.array(np.broadcast_arrays(*full))
         self._clock_scale = 1 / np.array([_LONG_GREEN_S, timing.min_green_s])
+        self._all_zones = np.ones(len(ZONES_M))
         self._column = np.ones((len(sizes), 1))
 
-    def rows(self, episode: Episode) -> Floats:
-        snapshot, topology = episode.snapshot, episode.topology
-        readings, count = snapshot.readings, len(snapshot.phase)
+    def rows(self, snapshot: Snapshot) -> Floats:
+        topology, readings, count = self._topology, snapshot.readings, len(snapshot.phase)
         features = self._scale * (
             topology.in_phase(topology.service, snapshot.phase),
             readings.queue,
-            readings.moving @ _ALL_ZONES,
+            readings.moving @ self._all_zones,
             readings.longest_wait_s,
             readings.exit_halted,
             snapshot.theta,
@@ -94,4 +102,4 @@ class _Layout:
         return np.minimum(np.maximum(rows, 0, out=rows), 1, out=rows)
 
 
-_layout = lru_cache(maxsize=4)(_Layout)
+_layout = lru_cache(maxsize=4)(_RowTables)

@@ -1,21 +1,37 @@
 """A PettingZoo parallel environment for any SUMO scenario. Each traffic light is an agent."""
 
 import math
-import operator
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 from pettingzoo import ParallelEnv
 
 from sigma_net.arrays import Floats, Ints
-from sigma_net.env.arguments import episode_folder, lasting, settings_from, theta_pairs
-from sigma_net.env.observations import Observation, default_observation, default_size, padded
+from sigma_net.env.arguments import (
+    RENDER_MODES,
+    Driver,
+    check_controller,
+    episode_folder,
+    lasting,
+    phase_from,
+    settings_from,
+    theta_pairs,
+)
+from sigma_net.env.figures import FIGURES, figures_of
+from sigma_net.env.observations import (
+    Observation,
+    default_observation,
+    default_size,
+    padded,
+    true_state,
+)
+from sigma_net.env.picture import Pixels, Scene, draw, scene_of
 from sigma_net.env.rewards import Reward, as_reward
-from sigma_net.episode import Episode
+from sigma_net.episode import SEED_COUNT, Episode
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.network.junction import EdgePair
 from sigma_net.network.reader import Network, read_network
@@ -23,13 +39,10 @@ from sigma_net.network.topology import topology_of
 from sigma_net.objectives import Weights, as_weights
 from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
-from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
 
 Observations = dict[str, Floats]
 Infos = dict[str, dict[str, Any]]
-
-_SEED_COUNT = 2**31
 
 
 def parallel_env(
@@ -44,34 +57,36 @@ def parallel_env(
     render_mode: str | None = None,
     **options: Any,
 ) -> "SignalEnv":
-    """An environment for a built-in name, a path or a `Scenario`. SUMO starts at `reset`.
+    """A PettingZoo environment with an agent for each light. SUMO starts at `reset`.
 
-    `out` keeps each episode's trip file. The other options are `lights`, `weights`, `link_loss`,
-    `cyclic`, `teleport_s` and `sumo_options`.
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        timing: The decision interval and the signal times, by name or as a `Timing`.
+        phases: `program` for each light's own green phases, or `sigma` for the paper's.
+        observation: A function of the episode that gives a vector for each agent.
+        reward: A name in `REWARDS`, or a function of the episode and the previous snapshot.
+        duration_s: The length of an episode, if not the scenario's.
+        out: A folder that keeps each episode's trip file.
+        render_mode: `human` for SUMO's window, or `rgb_array` for pictures from `render`.
+        options: The other fields of `Settings`, such as `lights`, `weights` and `sensing`.
     """
     settings = settings_from({"timing": timing, "phases": phases, **options}, render_mode)
     if observation is not None and not callable(observation):
         raise SigmaError(f"observation must be a function of the episode, not {observation!r}")
     folder = None if out is None else Path(out).expanduser().absolute()
     loaded = lasting(load_scenario(scenario), duration_s)
-    return SignalEnv(loaded, settings, observation, as_reward(reward), folder)
-
-
-class _Controller(Protocol):
-    """What the environment needs of a controller from `sigma_net.agents`."""
-
-    drives: bool
-    phases: str | None
-
-    def start(self, episode: Episode) -> None: ...
-
-    def act(self, snapshot: Snapshot) -> Ints | None: ...
+    return SignalEnv(loaded, settings, observation, as_reward(reward), folder, render_mode)
 
 
 class SignalEnv(ParallelEnv):
     """An action is the phase wanted. One that `info["action_mask"]` rules out holds the phase."""
 
-    metadata = {"name": "sigma_net_v0", "render_modes": ["human"], "is_parallelizable": True}  # noqa: RUF012
+    metadata: ClassVar[dict[str, Any]] = {
+        "name": "sigma_net_v0",
+        "render_modes": RENDER_MODES,
+        "render_fps": 5,
+        "is_parallelizable": True,
+    }
     _episode: Episode | None
 
     def __init__(
@@ -81,9 +96,10 @@ class SignalEnv(ParallelEnv):
         observation: Observation | None,
         reward: Reward,
         out: Path | None,
+        render_mode: str | None = None,
     ) -> None:
         self.scenario, self.settings = scenario, settings
-        self.render_mode = "human" if settings.gui else None
+        self.render_mode = "human" if settings.gui else render_mode
         self._observation, self._reward, self._out = observation, reward, out
         self._weights = settings.weights
         self.network.require_junctions(scenario.name)
@@ -130,6 +146,16 @@ class SignalEnv(ParallelEnv):
             space = Box(-np.inf, np.inf, (self._own_size(self._observation),))
         return dict.fromkeys(self.possible_agents, space)
 
+    @cached_property
+    def state_space(self) -> Box:
+        """The space of `state`."""
+        size = len(self.possible_agents) * default_size(topology_of(self.network))
+        return Box(0.0, 1.0, (size,))
+
+    def state(self) -> Floats:
+        """For a central critic: every agent's built-in observation, from exact detectors."""
+        return true_state(self.episode)
+
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
@@ -144,7 +170,7 @@ class SignalEnv(ParallelEnv):
             raise SigmaError(f"the seed must be a whole number, zero or more, not {seed!r}")
         if seed is not None or self._seeds is None:
             self._seeds = np.random.default_rng(seed)
-        seed = int(self._seeds.integers(_SEED_COUNT) if seed is None else seed) % _SEED_COUNT
+        seed = int(self._seeds.integers(SEED_COUNT) if seed is None else seed) % SEED_COUNT
         self.close()
         self._forget_episode()
         self._episode = Episode(self.scenario, self.settings, seed, episode_folder(self._out))
@@ -158,7 +184,7 @@ class SignalEnv(ParallelEnv):
     def step(
         self, actions: Mapping[str, int]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Run one decision interval. An agent with no action holds. The end is a truncation."""
+        """Run one decision interval. An agent not in `actions` holds. The end is a truncation."""
         episode, agents = self._live(), self.possible_agents
         before = episode.snapshot
         episode.step(self._phases(actions, before.phase))
@@ -167,6 +193,8 @@ class SignalEnv(ParallelEnv):
             raise SigmaError(f"the reward has shape {rewards.shape}, not one number for each agent")
         observations, infos = self._observed(episode)
         if episode.done:
+            if self.render_mode == "rgb_array":
+                self._last_scene = scene_of(episode)
             self.close()
         return (
             observations,
@@ -182,7 +210,7 @@ class SignalEnv(ParallelEnv):
         return self._observed(self.episode)
 
     def set_weights(self, weights: str | Sequence[float] | Weights) -> None:
-        """Use these objective weights from now on, in later episodes too."""
+        """Use these objective `weights` from now on, in later episodes too."""
         self._weights = as_weights(weights)
         if self.agents:
             self.episode.weights = self._weights
@@ -191,7 +219,10 @@ class SignalEnv(ParallelEnv):
     def set_theta(
         self, agent: str, theta: Sequence[int] | Sequence[EdgePair], duration_s: float = math.inf
     ) -> None:
-        """Replace an agent's θ with k² bits or (approach, exit) pairs. All zeros end it."""
+        """Replace the θ of `agent` for `duration_s`.
+
+        `theta` is k² bits or (approach, exit) pairs of edges. All zeros end the priority.
+        """
         episode = self._live()
         self._check_agent(agent)
         pairs, earlier = theta_pairs(self.network.junction(agent), theta), self._holds.get(agent)
@@ -201,19 +232,22 @@ class SignalEnv(ParallelEnv):
             episode.priorities.cancel(earlier)
         episode.refresh()
 
-    def actions_of(self, controller: _Controller) -> dict[str, int]:
-        """What a controller from `sigma_net.agents` chooses now. Ask it once at each step."""
+    def actions_of(self, controller: Driver) -> dict[str, int]:
+        """What a `controller` from `sigma_net.agents` chooses now. Ask it once at each step."""
         episode = self._live()
         if not any(controller is started for started in self._controllers):
-            self._check_controller(controller)
+            check_controller(controller, self.settings)
             controller.start(episode)
             self._controllers.append(controller)
         phases = controller.act(episode.snapshot)
         chosen = episode.snapshot.phase if phases is None else np.asarray(phases)
         return dict(zip(self.possible_agents, chosen.tolist(), strict=True))
 
-    def render(self) -> None:
-        """SUMO's window draws itself."""
+    def render(self) -> Pixels | None:
+        """With `rgb_array`, a picture of the present moment. SUMO's window draws itself."""
+        if self.render_mode != "rgb_array":
+            return None
+        return draw(self.network, self._last_scene or scene_of(self._live()))
 
     def close(self) -> None:
         """End SUMO. `reset` starts it again."""
@@ -229,7 +263,7 @@ class SignalEnv(ParallelEnv):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has the same options, and no episode."""
-        left_out = ("network", "agents", "_episode", "_holds", "_controllers")
+        left_out = ("network", "agents", "_episode", "_holds", "_controllers", "_last_scene")
         return {name: value for name, value in vars(self).items() if name not in left_out}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -239,8 +273,9 @@ class SignalEnv(ParallelEnv):
     def _forget_episode(self) -> None:
         self.agents = []
         self._episode = None
+        self._last_scene: Scene | None = None
         self._holds: dict[str, int] = {}
-        self._controllers: list[_Controller] = []
+        self._controllers: list[Driver] = []
 
     def _live(self) -> Episode:
         if self.episode.done:
@@ -255,7 +290,11 @@ class SignalEnv(ParallelEnv):
             (size,) = self.observation_spaces[agents[0]].shape
             rows = padded(self._observation(episode), len(agents), size)
         masks = episode.snapshot.mask.astype(np.int8)
-        infos = {agent: {"action_mask": masks[index]} for index, agent in enumerate(agents)}
+        figures = figures_of(episode.topology).rows(episode.truth)
+        infos = {
+            agent: dict(zip(FIGURES, figures[index], strict=True), action_mask=masks[index])
+            for index, agent in enumerate(agents)
+        }
         return {agent: rows[index] for index, agent in enumerate(agents)}, infos
 
     def _own_size(self, observation: Observation) -> int:
@@ -269,26 +308,10 @@ class SignalEnv(ParallelEnv):
         for agent, action in actions.items():
             if agent not in index:
                 self._check_agent(agent)
-            try:
-                phase = operator.index(action)
-            except TypeError:
-                phase = -1
-            if not 0 <= phase < self._phase_count:
-                limit = self._phase_count - 1
-                raise SigmaError(f"{agent}: an action is a phase from 0 to {limit}, not {action!r}")
-            phases[index[agent]] = phase
+            phases[index[agent]] = phase_from(action, agent, self._phase_count)
         return np.array(phases)
 
     def _check_agent(self, agent: str) -> None:
         if agent not in self.network.index:
             hint = suggestion(str(agent), self.possible_agents)
             raise SigmaError(f"no agent is called {agent!r}{hint}")
-
-    def _check_controller(self, controller: _Controller) -> None:
-        if isinstance(controller, str | Path):
-            raise SigmaError(f"give a controller: sigma_net.agents.make_controller({controller!r})")
-        name = type(controller).__name__
-        if not controller.drives:
-            raise SigmaError(f"{name} leaves the lights to SUMO: run it with `sigma-net evaluate`")
-        if controller.phases not in (None, self.settings.phases):
-            raise SigmaError(f"{name} needs an environment with phases={controller.phases!r}")

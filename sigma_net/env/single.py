@@ -7,6 +7,7 @@ import gymnasium
 
 from sigma_net.arrays import Bools, Floats
 from sigma_net.env.parallel import SignalEnv, parallel_env
+from sigma_net.env.picture import Pixels
 from sigma_net.errors import SigmaError
 from sigma_net.scenarios import Scenario
 
@@ -16,7 +17,7 @@ _NAMED_LIGHTS = 5
 class JunctionEnv(gymnasium.Env):
     """One agent of `parallel`, the PettingZoo environment underneath."""
 
-    metadata = {"render_modes": ["human"], "render_fps": 1}  # noqa: RUF012
+    metadata = {key: SignalEnv.metadata[key] for key in ("render_modes", "render_fps")}  # noqa: RUF012
 
     def __init__(
         self, scenario: str | Path | Scenario = "single", light: str | None = None, **options: Any
@@ -59,8 +60,8 @@ class JunctionEnv(gymnasium.Env):
         """The phases that are allowed now, under the name that maskable learners look for."""
         return self.parallel.episode.snapshot.mask[0].copy()
 
-    def render(self) -> None:
-        """SUMO's window draws itself."""
+    def render(self) -> Pixels | None:
+        return self.parallel.render()
 
     def close(self) -> None:
         self.parallel.close()

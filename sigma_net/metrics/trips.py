@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from sigma_net.errors import SigmaError
 from sigma_net.scenarios.config import parse_time_s
-from sigma_net.scenarios.xmlfiles import scan_xml
+from sigma_net.scenarios.xmlfiles import root_tag, scan_xml
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,8 +52,15 @@ class Trips:
         return _mean([trip.time_loss_s for trip in self.vehicles if trip.id in wanted])
 
 
-def read_trips(path: Path) -> Trips:
-    """Read a trip file, once SUMO has closed it."""
+def read_trips(path: Path | str | None) -> Trips:
+    """Read the trip file at `path`, such as `episode.tripinfo`, once SUMO has closed it."""
+    if path is None:
+        raise SigmaError("there is no trip file: give the environment out=FOLDER to keep one")
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise SigmaError(f"there is no trip file at {path}")
+    if root_tag(path) != "tripinfos":
+        raise SigmaError(f"{path} is not a trip file: SUMO writes one with --tripinfo-output")
     vehicles: list[Trip] = []
     people: list[list[tuple[str, bool]]] = []
 

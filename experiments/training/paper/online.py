@@ -149,7 +149,7 @@ class OnlineTraining:
                 if len(self.replay) >= self.config.batch_size:
                     losses.append(learner.learn(self.replay.sample(self.config.batch_size)))
                 rewards.append(earned.mean().item())
-                halted = float(snapshot.readings.queue @ episode.topology.lane_part)
+                halted = float(episode.truth.queue @ episode.topology.lane_part)
                 queues.append(halted / len(earned))
                 view = after
         return {name: fmean(values) if values else None for name, values in series.items()}

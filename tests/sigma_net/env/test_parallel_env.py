@@ -7,7 +7,8 @@ import numpy as np
 import psutil
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from pettingzoo.test import parallel_api_test, parallel_seed_test
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, state_test
+from pettingzoo.utils import parallel_to_aec
 
 import sigma_net
 from sigma_net import SigmaError, parallel_env
@@ -46,13 +47,18 @@ def test_pettingzoo_conformance(scenario):
     with warnings.catch_warnings(), make() as env:
         warnings.simplefilter("error", UserWarning)
         parallel_api_test(env, num_cycles=100)
+        warnings.filterwarnings("ignore", "We recommend agents to be named")  # They are lights.
+        api_test(parallel_to_aec(env), num_cycles=10)
+        state_test(parallel_to_aec(env), env)
     parallel_seed_test(make)
 
 
 def test_gymnasium_conformance():
-    with warnings.catch_warnings(), sigma_net.junction_env(duration_s=60) as env:
+    env = sigma_net.junction_env(duration_s=60, render_mode="rgb_array")
+    env.metadata = env.metadata | {"render_modes": ["rgb_array"]}  # The other needs a display.
+    with warnings.catch_warnings(), env:
         warnings.simplefilter("error", UserWarning)
-        check_env(env, skip_render_check=True)
+        check_env(env)
 
 
 def test_one_light_of_many_by_gymnasium_name():
@@ -140,6 +146,13 @@ def test_a_masked_or_missing_action_holds(grid):
     assert grid.episode.snapshot.phase.tolist() == shown
     grid.step({"r1c1": np.array(shown[0] + 1)})
     assert grid.episode.snapshot.phase.tolist() == [shown[0] + 1, *shown[1:]]
+
+
+@pytest.mark.parametrize("action", [np.array([1]), np.array([[1]], np.int32), [1]])
+def test_an_action_may_come_in_an_array(grid, action):
+    for _ in range(4):
+        grid.step({"r1c1": action})
+    assert grid.episode.snapshot.phase[0] == 1
 
 
 def test_own_observation_and_reward():
@@ -231,7 +244,8 @@ def test_a_controller_gives_the_same_delay_as_evaluate(name, tmp_path):
         ({"reward": "queues"}, "did you mean 'queue'"),
         ({"observation": "queue"}, "must be a function"),
         ({"duration_s": 0}, "above zero"),
-        ({"render_mode": "rgb_array"}, "'human'"),
+        ({"render_mode": "ansi"}, "'rgb_array'"),
+        ({"sensing": "exakt"}, "did you mean 'exact'"),
         ({"sumo_options": "--scale 2"}, "is a dict"),
         ({"sumo_options": {"no-such-option": True}}, "no-such-option"),
         ({"out": __file__}, "cannot use"),
@@ -250,6 +264,7 @@ def test_bad_calls_are_refused_and_cost_nothing(grid):
     calls = {
         "did you mean 'r1c1'": lambda: grid.step({"R1C1": 0}),
         "not 99": lambda: grid.step({"r1c1": 99}),
+        r"not array\(\[0, 1": lambda: grid.step({"r1c1": np.array([0, 1])}),
         "not 0.5": lambda: grid.step({"r1c1": 0.5}),
         "16 zeros and ones": lambda: grid.set_theta("r1c1", [1, 0]),
         "no movement from": lambda: grid.set_theta("r1c1", [("a", "b")]),

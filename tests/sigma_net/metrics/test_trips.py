@@ -30,3 +30,17 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path):
     (tmp_path / "trips.xml").write_text(FILE[:200])
     with pytest.raises(SigmaError, match=r"trips\.xml is not valid XML"):
         read_trips(tmp_path / "trips.xml")
+
+
+def test_a_path_may_be_text_and_a_missing_file_is_named(tmp_path):
+    (tmp_path / "trips.xml").write_text("<tripinfos/>")
+    (tmp_path / "routes.xml").write_text("<routes/>")
+    assert read_trips(str(tmp_path / "trips.xml")).vehicles == ()
+    complaints = {
+        None: "out=FOLDER",
+        tmp_path: "no trip file",
+        tmp_path / "routes.xml": "not a trip",
+    }
+    for path, complaint in complaints.items():
+        with pytest.raises(SigmaError, match=complaint):
+            read_trips(path)
