@@ -1,6 +1,7 @@
 """The paper's five utilities. Their means are the actor's losses, their negatives the rewards.
 
 Policies are distributions over phases, [..., m]; `phases` is A_TR, [m, k²]. Lower is better.
+`policy` is the one at this step and `previous` the one before; `layout` gives the state's shape.
 """
 
 import math

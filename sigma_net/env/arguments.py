@@ -74,7 +74,8 @@ def phase_from(action: Any, agent: str, count: int) -> int:
         phase = operator.index(action)
     except TypeError:
         values = np.ravel(np.array(action, object))
-        phase = values[0] if len(values) == 1 and isinstance(values[0], int | np.integer) else -1
+        is_whole = len(values) == 1 and isinstance(values[0], int | np.integer)
+        phase = int(values[0]) if is_whole else -1
     if not 0 <= phase < count:
         raise SigmaError(f"{agent}: an action is a phase from 0 to {count - 1}, not {action!r}")
     return phase

@@ -88,6 +88,7 @@ class SignalEnv(ParallelEnv):
         "is_parallelizable": True,
     }
     _episode: Episode | None
+    _last_scene: Scene | None
 
     def __init__(
         self,
@@ -273,7 +274,7 @@ class SignalEnv(ParallelEnv):
     def _forget_episode(self) -> None:
         self.agents = []
         self._episode = None
-        self._last_scene: Scene | None = None
+        self._last_scene = None
         self._holds: dict[str, int] = {}
         self._controllers: list[Driver] = []
 
