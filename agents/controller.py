@@ -1,12 +1,28 @@
 """What every controller offers."""
 
+import reprlib
+import sysconfig
+import traceback
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
 import numpy as np
+
+import sigma_net
 
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
+from sigma_net.errors import SigmaError
+from sigma_net.simulation import is_sumo_error
 from sigma_net.snapshot import Snapshot
 
 _TIE = 1e-6
+_NOT_THE_USERS = tuple(
+    f"{folder}{os.sep}"
+    for folder in (sysconfig.get_path("stdlib"), *sigma_net.__path__, Path(__file__).parent)
+)
 
 
 class Controller:
@@ -20,7 +36,7 @@ class Controller:
     """The source of phases that it needs, if it needs one."""
 
     def start(self, episode: Episode) -> None:
-        """Get ready for an episode."""
+        """Get ready for `episode`. An override calls this first: it sets `topology` and `settings`."""
         self.topology, self.settings = episode.topology, episode.settings
 
     def act(self, snapshot: Snapshot) -> Ints | None:
@@ -40,3 +56,72 @@ class Controller:
         if self.settings.cyclic:
             best = (snapshot.phase + 1) % self.topology.phase_count
         return np.where(holds, snapshot.phase, best)
+
+
+class ControllerWrapper(Controller):
+    """Runs another controller. Override `start` or `act` to watch it or to change what it does.
+
+    Args:
+        inner: The controller to run. The wrapper drives, obeys and needs what this does.
+    """
+
+    def __init__(self, inner: Controller) -> None:
+        self.inner, self.drives, self.phases = inner, inner.drives, inner.phases
+        self.obeys_priority = self.obeys_priority or inner.obeys_priority
+
+    def start(self, episode: Episode) -> None:
+        super().start(episode)
+        checked_start(self.inner, episode)
+
+    def act(self, snapshot: Snapshot) -> Ints | None:
+        return checked_act(self.inner, snapshot)
+
+
+def checked_start(controller: Controller, episode: Episode) -> None:
+    """Start `controller` on `episode`. An exception in it becomes a `SigmaError`."""
+    try:
+        controller.start(episode)
+    except (Exception, SystemExit) as error:
+        _blame(error, f"{type(controller).__name__}.start failed")
+
+
+def checked_act(controller: Controller, snapshot: Snapshot) -> Ints | None:
+    """What `controller` chooses for `snapshot`. An exception or a bad action is a `SigmaError`."""
+    try:
+        actions = controller.act(snapshot)
+    except (Exception, SystemExit) as error:
+        _blame(error, f"{type(controller).__name__}.act failed at {snapshot.time_s:g} s")
+    if actions is None:
+        return None
+    count, limit = snapshot.mask.shape
+    with suppress(TypeError, ValueError, RuntimeError):
+        phases = np.atleast_1d(actions)
+        if phases.shape == (count,) and set(phases.tolist()).issubset(range(limit)):
+            return phases.astype(int)
+    raise SigmaError(
+        f"{type(controller).__name__}.act returned {' '.join(reprlib.repr(actions).split())} at"
+        f" {snapshot.time_s:g} s: an action is a list or array with one phase for each junction"
+        f" ({count} here), each a whole number from 0 to {limit - 1}; None holds them all"
+    )
+
+
+def describe_fault(error: BaseException) -> str:
+    """An exception in one line, with the last place in the user's own code that it came through."""
+    if isinstance(error, SyntaxError) and error.filename:
+        return f"{type(error).__name__}: {error.msg} ({error.filename}, line {error.lineno})"
+    frames = traceback.extract_tb(error.__traceback__)
+    place = ([one for one in frames if is_users_file(one.filename)] or frames)[-1]
+    cause = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
+    return f"{cause} ({place.filename}, line {place.lineno})"
+
+
+def is_users_file(name: str) -> bool:
+    """Whether the code in the file `name` is neither Python's, an installed library's nor ours."""
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(name).parts)
+    return not is_installed and not name.startswith(("<frozen", *_NOT_THE_USERS))
+
+
+def _blame(error: BaseException, what: str) -> NoReturn:
+    if isinstance(error, SigmaError) or is_sumo_error(error):
+        raise error
+    raise SigmaError(f"{what}: {describe_fault(error)}") from error

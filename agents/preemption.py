@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sigma_net.agents.controller import Controller
+from sigma_net.agents.controller import Controller, ControllerWrapper
 from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.episode import Episode
 from sigma_net.safety.takeover import BorrowedLights
@@ -18,22 +18,20 @@ def serving_priority(controller: Controller) -> Controller:
     return controller if controller.obeys_priority else Preemption(controller)
 
 
-class Preemption(Controller):
+class Preemption(ControllerWrapper):
     """A junction with θ takes the allowed phase that serves it best. The controller sees no θ."""
 
     obeys_priority = True
 
     def __init__(self, controller: Controller) -> None:
-        self._controller = controller
-        self.drives, self.phases = controller.drives, controller.phases
+        super().__init__(controller)
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
-        self._controller.start(episode)
         self._borrowed = None if self.drives else BorrowedLights(episode)
 
     def act(self, snapshot: Snapshot) -> Ints | None:
-        actions = self._controller.act(replace(snapshot, theta=np.zeros_like(snapshot.theta)))
+        actions = super().act(replace(snapshot, theta=np.zeros_like(snapshot.theta)))
         if self._borrowed:
             snapshot = self._borrowed.view(snapshot)
             self._borrowed.show(self._choose(snapshot, snapshot.phase), self._has_theta(snapshot))

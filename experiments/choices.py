@@ -5,17 +5,32 @@ and `evaluate` and `greenwave` as a keyword. One that is named as a field of `Se
 """
 
 import math
-from collections.abc import Iterable
+import os
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
-from sigma_net.errors import SigmaError
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.objectives import as_weights
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.settings import Settings
 from sigma_net.timing import as_timing
+
+if TYPE_CHECKING:
+    from sigma_net.agents.registry import Source
+
+MAX_SEED = 2**31 - 1
+"""SUMO's limit."""
+MAX_SEED_COUNT = 100_000
+USUAL_CONTROLLER = "sigma"
+USUAL_CONTROLLERS = "native,max-pressure,sigma"
+USUAL_SEEDS = "0"
+USUAL_CONDITIONS = "no-priority,local-preemption,green-wave"
+USUAL_VEHICLES = 12
+USUAL_NOTICE_S = 30
 
 TimingOption = Annotated[
     str,
@@ -80,6 +95,15 @@ class EpisodeChoices:
     ] = Settings.teleport_s
     duration_s: DurationOption = None
 
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """The choices among a call's `keywords`. An unknown one is refused."""
+        known = [field.name for field in fields(cls)]
+        for name in sorted(keywords.keys() - known):
+            hint = suggestion(name, known) or f"; the choices are {', '.join(known)}"
+            raise SigmaError(f"there is no option {name!r}{hint}")
+        return cls(**keywords)
+
     def settings(self, gui: bool = False) -> Settings:
         """The checked settings. `gui` shows the episodes in SUMO's window."""
         chosen: dict[str, Any] = {
@@ -109,6 +133,54 @@ def parse_lights(text: str | Iterable[str] | None) -> tuple[str, ...] | None:
     if text is None:
         return None
     return parse_list(text, "--lights") if isinstance(text, str) else tuple(map(str, text))
+
+
+def parse_controllers(text: Any) -> dict[str, "Source"]:
+    """Each controller, checked, by its label in the results.
+
+    Args:
+        text: What --controller takes; or one controller, a list of them, or a dict by label.
+    """
+    from sigma_net.agents.registry import resolve_controller
+
+    if isinstance(text, str):
+        # A path may have a comma in it.
+        is_one = "," in text and any(map(os.path.isfile, (text, text.rpartition(":")[0])))
+        text = [text] if is_one else parse_list(text, "--controller")
+    elif not isinstance(text, Iterable):
+        text = [text]
+    chosen: dict[str, Source] = {}
+    for label, item in text.items() if isinstance(text, Mapping) else ((None, i) for i in text):
+        source = resolve_controller(item)
+        if label is None and isinstance(item, str | os.PathLike):
+            label = source if isinstance(source, str) else item
+        elif label is None:  # Two instances of one class are two controllers.
+            names = (f"{source} {n}" if n > 1 else str(source) for n in range(1, len(chosen) + 2))
+            label = next(name for name in names if name not in chosen)
+        chosen[str(label)] = source
+    if not chosen:
+        raise SigmaError("no controller was given")
+    return chosen
+
+
+def parse_seeds(text: str | int | Iterable[int]) -> tuple[int, ...]:
+    """The distinct seeds in a list such as `0,1,5-9`, or among numbers."""
+    if not isinstance(text, str):
+        numbers = list(text) if isinstance(text, Iterable) else [text]
+        text = ",".join(map(str, numbers))
+    seeds: dict[int, None] = {}
+    for item in parse_list(text, "--seeds"):
+        match = re.fullmatch(r"(\d{1,18})(?:\s*-\s*(\d{1,18}))?", item)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not first <= last <= MAX_SEED:
+            raise SigmaError(
+                f"--seeds: {item!r} is not a whole number from 0 to {MAX_SEED}"
+                " or a rising range such as 0-9"
+            )
+        if len(seeds) + last - first >= MAX_SEED_COUNT:
+            raise SigmaError(f"--seeds: at most {MAX_SEED_COUNT} seeds are allowed")
+        seeds.update(dict.fromkeys(range(first, last + 1)))
+    return tuple(seeds)
 
 
 def with_duration(scenario: Scenario, duration_s: float | None) -> Scenario:

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from sigma_net.agents.controller import Controller
-from sigma_net.agents.registry import make_controller
+from sigma_net.agents.controller import Controller, checked_act, checked_start
+from sigma_net.agents.registry import Source, make_controller
 from sigma_net.episode import Episode, Hook
 from sigma_net.metrics.meter import Meter
 from sigma_net.metrics.trips import Trips, read_trips
@@ -21,7 +21,7 @@ class EpisodeTask:
     """Everything that decides an episode's outcome. It can be sent to a worker."""
 
     scenario: Scenario
-    controller: str | Path
+    controller: Source
     seed: int
     settings: Settings = field(default_factory=Settings)
     folder: Path | None = None
@@ -31,17 +31,32 @@ class EpisodeTask:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class EpisodeOutcome:
     """`row` is one row of `sigma-net evaluate --json`."""
 
     row: dict[str, Any]
     recording: dict[str, Any] | None = None
+    notes: Sequence[str] = ()
+    """What a reader of the row must know."""
+
+    def labelled(self, label: str) -> "EpisodeOutcome":
+        """The same, with `label` as its name in the replay."""
+        return replace(self, recording=self.recording and {**self.recording, "label": label})
+
+
+Outcome = EpisodeOutcome  # Its name in the first release.
 
 
 def run_episode(
     task: EpisodeTask, hooks: Sequence[Hook] = (), controller: Controller | None = None
-) -> Outcome:
-    """Run `task`. If `controller` is given, `task.controller` is only its label."""
+) -> EpisodeOutcome:
+    """Run one episode to its end.
+
+    Args:
+        task: What to run.
+        hooks: Watch the episode, or make requests of it.
+        controller: Runs the lights in place of `task.controller`, which is then only its label.
+    """
     controller = controller or make_controller(task.controller)
     settings = replace(task.settings, phases=controller.phases or task.settings.phases)
     recorder = None
@@ -64,19 +79,19 @@ def run_episode(
         **measured,
         "tripinfo": str(episode.tripinfo) if task.folder else None,
     }
-    return Outcome(row, recorder.recording() if recorder else None)
+    return EpisodeOutcome(row, recorder.recording() if recorder else None, tuple(episode.notes))
 
 
 def _play(episode: Episode, controller: Controller, hooks: Sequence[Hook]) -> dict[str, Any]:
     meter = Meter(episode)
-    controller.start(episode)
+    checked_start(controller, episode)
     for hook in hooks:
         hook.start(episode)
     while not episode.done:
         for hook in hooks:
             hook.before_decision(episode)
         snapshot = episode.refresh() if hooks else episode.snapshot
-        meter.observe(episode.step(controller.act(snapshot)))
+        meter.observe(episode.step(checked_act(controller, snapshot)))
     for hook in hooks:
         hook.finish(episode)
     teleports = episode.sumo.simulation.getParameter("", "stats.teleports.total")

@@ -6,8 +6,8 @@ from itertools import product
 
 from sigma_net.experiments.benchmarks.episodes import described, measure
 from sigma_net.experiments.episodes import EpisodeTask
-from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
-from sigma_net.experiments.studies.summary import (
+from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.findings.paired import (
     PAIRED_COLUMNS,
     Summary,
     interval_text,

@@ -7,13 +7,13 @@ from statistics import fmean
 
 import psutil
 
-from sigma_net.agents import Controller, make_controller
+from sigma_net.agents import Controller, ControllerWrapper, make_controller
 from sigma_net.arrays import Ints
 from sigma_net.episode import Episode
 from sigma_net.experiments.benchmarks.speed import in_new_process
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.progress import ProgressBar
-from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
+from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
 from sigma_net.scenarios import load_scenario
 from sigma_net.snapshot import Snapshot
 
@@ -34,25 +34,24 @@ def memory_mb() -> float:
     return psutil.Process().memory_info().rss / 1e6
 
 
-class _Timed(Controller):
+class _Timed(ControllerWrapper):
     """Runs another controller, noting its CPU time and the memory in use at each decision."""
 
     def __init__(self, inner: Controller) -> None:
-        self._inner, self.drives, self.phases = inner, inner.drives, inner.phases
+        super().__init__(inner)
         self.decisions_s: list[float] = []
         self.vehicles: list[int] = []
         self.memory_mb = 0.0
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
-        self._inner.start(episode)
         self.started_s = time.thread_time()
 
     def act(self, snapshot: Snapshot) -> Ints | None:
         self.vehicles.append(len(snapshot.readings.vehicles.ids))
         self.memory_mb = max(self.memory_mb, memory_mb())
         before_s = time.thread_time()
-        actions = self._inner.act(snapshot)
+        actions = super().act(snapshot)
         self.decisions_s.append(time.thread_time() - before_s)
         return actions
 
@@ -103,5 +102,5 @@ def run(_study: Study, tasks: Sequence[EpisodeTask]) -> Findings:
         [table],
         {},
         results,
-        settings={"controller": tasks[0].controller, "timing": tasks[0].settings.timing},
+        settings={"controller": str(tasks[0].controller), "timing": tasks[0].settings.timing},
     )

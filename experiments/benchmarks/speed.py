@@ -8,12 +8,12 @@ from typing import Any
 
 from sigma_net.agents import make_controller
 from sigma_net.env.parallel import parallel_env
-from sigma_net.episode import Episode
+from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks.floor import SignalLog, least_cpu_s, replay
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.progress import ProgressBar
-from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
+from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
 from sigma_net.experiments.workers import open_workers
 from sigma_net.scenarios.tools import sumo_home
 
@@ -139,7 +139,7 @@ def with_ratios(row: Row) -> Row:
     return row | ratios
 
 
-class _Watcher:
+class _Watcher(Hook):
     """A hook that notes the phases taken and the states shown."""
 
     def start(self, episode: Episode) -> None:

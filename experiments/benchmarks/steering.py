@@ -6,13 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from sigma_net.agents import Controller, make_controller
+from sigma_net.agents import Controller, ControllerWrapper, make_controller
 from sigma_net.arrays import Ints
 from sigma_net.episode import Episode
 from sigma_net.experiments.benchmarks.episodes import described, measure
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
-from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
-from sigma_net.experiments.studies.summary import (
+from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.findings.paired import (
     METRICS,
     PAIRED_COLUMNS,
     Summary,
@@ -29,19 +29,18 @@ REQUEST_PERIOD_S = 120.0
 REQUEST_S = 30.0
 
 
-class Obedience(Controller):
+class Obedience(ControllerWrapper):
     """Asks for random movements of another controller, and counts how often it serves them.
 
     A decision counts when the safety layer allows both a phase that serves θ and one that does not.
     """
 
     def __init__(self, inner: Controller) -> None:
-        self._inner, self.drives, self.phases = inner, inner.drives, inner.phases
+        super().__init__(inner)
         self.decisions = self.served = 0
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
-        self._inner.start(episode)
         self._episode, self._rng = episode, np.random.default_rng([episode.seed, 2])
         junctions = episode.network.junctions
         self._due_s = episode.time_s + self._rng.uniform(0, REQUEST_PERIOD_S, len(junctions))
@@ -49,7 +48,7 @@ class Obedience(Controller):
     def act(self, snapshot: Snapshot) -> Ints | None:
         self._request(snapshot.time_s)
         snapshot = self._episode.refresh()
-        actions = self._inner.act(snapshot)
+        actions = super().act(snapshot)
         serves = self.topology.theta_fit(snapshot.theta) > 0
         counts = (serves & snapshot.mask).any(axis=1) & (~serves & snapshot.mask).any(axis=1)
         chosen = snapshot.phase if actions is None else actions

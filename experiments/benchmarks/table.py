@@ -6,12 +6,13 @@ from itertools import product
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from sigma_net.agents.registry import weights_file
+from sigma_net.agents.registry import Source, controller_files
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks.episodes import load_scenarios, measure
 from sigma_net.experiments.episodes import EpisodeTask
 from sigma_net.experiments.results.statistics import t_interval
-from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
+from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.results.summary import rows_by
 from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
 from sigma_net.timing import Timing
@@ -30,7 +31,7 @@ def find_scenarios(data: Path) -> list[Scenario]:
 def run(
     study: Study,
     scenarios: Sequence[Scenario],
-    controllers: Mapping[str, str | Path],
+    controllers: Mapping[str, Source],
     timings: Mapping[str, Timing],
     settings: Settings | None = None,
 ) -> Findings:
@@ -48,7 +49,7 @@ def run(
         {"timing": timing, "network": scenario.name, **row, "controller": label}
         for (timing, scenario, label, _), row in zip(cells, measure(study, tasks), strict=True)
     ]
-    learned = [label for label, source in controllers.items() if weights_file(source)]
+    learned = [label for label, source in controllers.items() if controller_files(source)]
     return summarise(results, learned)
 
 
@@ -56,11 +57,8 @@ def summarise(results: Sequence[Row], learned: Sequence[str]) -> Findings:
     """The tables for rows of episodes. Controllers that are not `learned` are the baselines."""
     statistics = _statistics(results)
     tables, verdicts = [], []
-    for timing in dict.fromkeys(row["timing"] for row in statistics):
-        by_controller: dict[str, list[Row]] = {}
-        for row in statistics:
-            if row["timing"] == timing:
-                by_controller.setdefault(row["controller"], []).append(row)
+    for (timing,), timed in rows_by(statistics, "timing").items():
+        by_controller = {name: rows for (name,), rows in rows_by(timed, "controller").items()}
         overall = {name: _overall(rows) for name, rows in by_controller.items()}
         tables += _tables(timing, by_controller, overall)
         verdicts.append(f"Under {timing} timing, {_verdict(overall, learned)}.")
@@ -77,13 +75,11 @@ def summarise(results: Sequence[Row], learned: Sequence[str]) -> Findings:
 
 
 def _statistics(results: Sequence[Row]) -> list[Row]:
-    delays: dict[tuple[str, str, str], list[float]] = {}
     for row in results:
         if row["delay"] is None:
             raise SigmaError(f"{row['network']} has no vehicles, so it has no delay to compare")
-        delays.setdefault((row["timing"], row["network"], row["controller"]), []).append(
-            row["delay"]
-        )
+    groups = rows_by(results, "timing", "network", "controller")
+    delays = {key: [row["delay"] for row in rows] for key, rows in groups.items()}
     return [
         {
             **{"timing": timing, "network": network, "controller": controller},

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sigma_net.experiments.benchmarks.scaling import memory_mb
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
-from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
+from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
 from sigma_net.experiments.workers import core_count, open_workers
 
 _SETTLING_PART = 0.1
@@ -69,6 +69,6 @@ def run(_study: Study, task: EpisodeTask, count: int, episodes: int) -> Findings
         [table],
         {},
         results,
-        settings={"scenario": task.scenario.name, "controller": task.controller},
+        settings={"scenario": task.scenario.name, "controller": str(task.controller)},
         notes=notes,
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sigma_net.experiments.choices import EpisodeChoices
+from sigma_net.experiments.choices import USUAL_CONTROLLER, EpisodeChoices
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_findings, print_json
@@ -46,8 +46,9 @@ class _Job:
     ray: str | None = None
 
     def run(self, measure: Callable[..., Any], **arguments: object) -> None:
-        from sigma_net.experiments.studies.frame import Study
-        from sigma_net.experiments.studies.job import run_study, study_folder
+        from sigma_net.experiments.findings.frame import Study
+        from sigma_net.experiments.findings.job import run_study
+        from sigma_net.experiments.results.parts import study_folder
         from sigma_net.experiments.workers import open_workers
 
         name, seeds = f"benchmark-{self.name}", options.parse_seeds(self.seeds)
@@ -92,7 +93,7 @@ def _table(
 @option_groups("link_loss")
 def _messages(
     scenarios: ScenariosArgument = None,
-    controller: options.ControllerOption = "sigma",
+    controller: options.ControllerOption = USUAL_CONTROLLER,
     seeds: options.SeedsOption = "0-4",
     *,
     choices: EpisodeChoices,
@@ -118,7 +119,7 @@ def _messages(
 @option_groups("weights")
 def _steering(
     scenarios: ScenariosArgument = None,
-    controller: options.ControllerOption = "sigma",
+    controller: options.ControllerOption = USUAL_CONTROLLER,
     seeds: options.SeedsOption = "0-4",
     *,
     choices: EpisodeChoices,
@@ -144,7 +145,7 @@ def _steering(
 @option_groups("lights", "teleport_s")  # The bare replay knows neither.
 def _speed(
     scenarios: ScenariosArgument = None,
-    controller: options.ControllerOption = "sigma",
+    controller: options.ControllerOption = USUAL_CONTROLLER,
     *,
     choices: EpisodeChoices,
     repeats: Annotated[
@@ -168,7 +169,7 @@ def _speed(
 @option_groups("lights", duration_s=900)
 def _scaling(
     scenarios: ScenariosArgument = None,
-    controller: options.ControllerOption = "sigma",
+    controller: options.ControllerOption = USUAL_CONTROLLER,
     *,
     choices: EpisodeChoices,
     out: options.OutOption = None,
@@ -189,7 +190,7 @@ def _scaling(
 @option_groups(duration_s=120)
 def _workers(
     scenario: options.ScenarioArgument = "grid",
-    controller: options.ControllerOption = "sigma",
+    controller: options.ControllerOption = USUAL_CONTROLLER,
     *,
     choices: EpisodeChoices,
     episodes: Annotated[int, typer.Option(metavar="N", min=1, help="Episodes to collect.")] = 200,

@@ -9,30 +9,19 @@ from typing import Annotated, Any
 import typer
 
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.choices import EpisodeChoices
+from sigma_net.experiments.choices import USUAL_CONTROLLERS, USUAL_SEEDS, EpisodeChoices
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 from sigma_net.scenarios import Scenario, load_scenario
 
-_HEADINGS = {
-    "delay": "Delay, s",
-    "vehicles": "Vehicles",
-    "arrived": "Arrived",
-    "teleports": "Teleports",
-    "walkers_arrived": "Walkers arrived",
-}
-_PAPER_HEADINGS = {
-    **{key: f"{key.upper()}, s" for key in ("awt", "amwt", "aewt")},
-    **{key: key.upper() for key in ("aql", "apc", "tc", "atp")},
-}
 
 
 @option_groups()
 def command(
     scenario: options.ScenarioArgument,
-    controllers: options.ControllersOption = "native,max-pressure,sigma",
-    seeds: options.SeedsOption = "0",
+    controllers: options.ControllersOption = USUAL_CONTROLLERS,
+    seeds: options.SeedsOption = USUAL_SEEDS,
     *,
     choices: EpisodeChoices,
     routes: Annotated[
@@ -56,26 +45,25 @@ def command(
 
     Reports delay and the paper's seven metrics, and writes a CSV file and report.html.
     """
-    from sigma_net.experiments.evaluation import Evaluation, run_evaluation
-    from sigma_net.experiments.results.folder import output_folder
-    from sigma_net.experiments.workers import InlineWorkers, open_workers
-    from sigma_net.network.reader import read_network
+    from sigma_net.experiments.api import evaluate
+    from sigma_net.experiments.compare import raise_failures
 
-    chosen, seed_list = options.parse_controllers(controllers), options.parse_seeds(seeds)
-    settings = choices.settings(gui)
-    if gui and ray:
-        raise SigmaError("--gui shows episodes on this machine, so it cannot be used with --ray")
-    loaded = choices.span(_scenario(scenario, routes))
-    read_network(loaded, settings.phases, settings.lights).require_junctions(loaded.name)
-    with nullcontext(InlineWorkers()) if gui else open_workers(workers, ray) as pool:
-        folder = output_folder(out, f"evaluate-{loaded.name}", overwrite)
-        evaluation = Evaluation(loaded, chosen, seed_list, settings, replay)
-        document = run_evaluation(evaluation, folder, pool, wandb)
-    if document["results"] and as_json:
-        print_json(document)
-    elif document["results"]:
-        _show(document)
-    _raise_failures(document, folder)
+    document = evaluate(
+        _scenario(scenario, routes),
+        controllers,
+        seeds,
+        out=out,
+        overwrite=overwrite,
+        replay=replay,
+        gui=gui,
+        workers=workers,
+        ray=ray,
+        wandb=wandb,
+        keep_going=True,
+        **vars(choices),
+    ).document
+    (print_json if as_json else _show)(document)
+    raise_failures(document)
 
 
 def _scenario(source: str, routes: str | None) -> Scenario:
@@ -94,15 +82,18 @@ def _scenario(source: str, routes: str | None) -> Scenario:
 
 
 def _show(document: Mapping[str, Any]) -> None:
+    from sigma_net.metrics.columns import PAPER, TRAFFIC, WALKERS
+
     means, seeds = document["means"], document["settings"]["seeds"]
     over = f"seed {seeds[0]}" if len(seeds) == 1 else f"mean of {len(seeds)} seeds"
-    headings = dict(_HEADINGS)
-    if not any(row["walkers"] for row in means):
-        del headings["walkers_arrived"]
-    titles = (f"{document['scenario']}, {over}", "The paper's metrics")
-    for title, columns in zip(titles, (headings, _PAPER_HEADINGS), strict=True):
-        rows = [[row["controller"], *(_cell(key, row[key]) for key in columns)] for row in means]
-        print_table(["Controller", *columns.values()], rows, title)
+    traffic = (*TRAFFIC, *WALKERS[1:]) if any(row["walkers"] for row in means) else TRAFFIC
+    tables = {f"{document['scenario']}, {over}": traffic, "The paper's metrics": PAPER}
+    for title, measures in tables.items():
+        rows = [
+            [row["controller"], *(_cell(row[one.key], one.is_count) for one in measures)]
+            for row in means
+        ]
+        print_table(["Controller", *(one.heading for one in measures)], rows, title)
         print_text()
     if not document["failures"]:
         for note in document["notes"]:
@@ -110,19 +101,5 @@ def _show(document: Mapping[str, Any]) -> None:
         print_note(f"Report: {document['report']}")
 
 
-def _cell(key: str, mean: float | None) -> float | None:
-    is_count = key in _HEADINGS and key != "delay"
+def _cell(mean: float | None, is_count: bool) -> float | None:
     return int(mean) if is_count and mean is not None and mean.is_integer() else mean
-
-
-def _raise_failures(document: Mapping[str, Any], folder: Path) -> None:
-    failures, finished = document["failures"], len(document["results"])
-    if not failures:
-        return
-    first = failures[0]
-    if not finished:
-        raise SigmaError(first["error"])
-    raise SigmaError(
-        f"{first['controller']}, seed {first['seed']}: {first['error']} ({len(failures)} of"
-        f" {len(failures) + finished} episodes failed; the others are kept in {folder})"
-    )

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from sigma_net.errors import SigmaError, suggestion
-from sigma_net.experiments.choices import EpisodeChoices
+from sigma_net.experiments.choices import USUAL_CONDITIONS, USUAL_CONTROLLER, USUAL_NOTICE_S, USUAL_SEEDS, USUAL_VEHICLES, EpisodeChoices
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
@@ -19,7 +19,6 @@ BluelightOption = Annotated[
 ]
 ReplayOption = Annotated[bool, typer.Option(help="Record the replay for the report.")]
 
-_DEFAULT_VEHICLES = 12
 _HEADINGS = {
     "controller": "Controller",
     "condition": "Condition",
@@ -33,15 +32,15 @@ _HEADINGS = {
 @option_groups()
 def command(
     scenario: options.ScenarioArgument,
-    controller: options.ControllerOption = "sigma",
-    seeds: options.SeedsOption = "0",
+    controller: options.ControllerOption = USUAL_CONTROLLER,
+    seeds: options.SeedsOption = USUAL_SEEDS,
     vehicles: Annotated[
         int | None,
         typer.Option(
             metavar="N",
             min=1,
             max=10_000,
-            help=f"Emergency vehicles to send in each episode.  [default: {_DEFAULT_VEHICLES}]",
+            help=f"Emergency vehicles to send in each episode.  [default: {USUAL_VEHICLES}]",
         ),
     ] = None,
     existing: Annotated[
@@ -57,7 +56,7 @@ def command(
             help="Any of no-priority, local-preemption, green-wave, estimated-wave (vehicles are"
             " not tracked) and planner-down (the model is off); or all.",
         ),
-    ] = "no-priority,local-preemption,green-wave",
+    ] = USUAL_CONDITIONS,
     notice: Annotated[
         int,
         typer.Option(
@@ -66,7 +65,7 @@ def command(
             max=600,
             help="How long before a sent vehicle sets off its call is made.",
         ),
-    ] = 30,
+    ] = USUAL_NOTICE_S,
     fallback: FallbackOption = "keywords",
     bluelight: BluelightOption = False,
     *,
@@ -80,32 +79,30 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Compare no priority, local preemption and a green wave on identical traffic."""
-    from sigma_net.agents.registry import resolve_controller
-    from sigma_net.experiments.emergencies.comparison import Comparison, run_comparison
-    from sigma_net.experiments.results.folder import output_folder
-    from sigma_net.experiments.workers import open_workers
+    from sigma_net.experiments.api import greenwave
+    from sigma_net.experiments.compare import raise_failures
 
-    if existing and (vehicles or bluelight):
-        raise SigmaError("--existing sends no vehicles, so leave out --vehicles and --bluelight")
-    if fallback not in ("keywords", "none"):
-        raise SigmaError(f"unknown fallback {fallback!r}: choose keywords or none")
-    comparison = Comparison(
-        controller=resolve_controller(controller),
-        conditions=_parse_conditions(conditions),
-        seeds=options.parse_seeds(seeds),
-        settings=choices.settings(),
-        scenario=choices.span(load_scenario(scenario)),
-        vehicles=None if existing else vehicles or _DEFAULT_VEHICLES,
-        bluelight=bluelight,
+    document = greenwave(
+        scenario,
+        controller,
+        seeds,
+        vehicles=vehicles,
+        existing=existing,
+        conditions=conditions,
+        notice_s=notice,
         fallback=fallback,
-        notice_s=0 if existing else notice,
+        bluelight=bluelight,
+        out=out,
+        overwrite=overwrite,
         replay=replay,
-    )
-    tasks = comparison.tasks()
-    with open_workers(workers, ray) as pool:
-        folder = output_folder(out, f"greenwave-{comparison.scenario.name}", overwrite)
-        document = run_comparison(comparison, tasks, folder, pool, wandb)
+        workers=workers,
+        ray=ray,
+        wandb=wandb,
+        keep_going=True,
+        **vars(choices),
+    ).document
     show_outcomes(document, as_json)
+    raise_failures(document)
 
 
 def show_outcomes(document: Mapping[str, Any], as_json: bool) -> None:
@@ -123,16 +120,3 @@ def show_outcomes(document: Mapping[str, Any], as_json: bool) -> None:
     for line in (headline(Results.model_validate(document)), *document["notes"]):
         print_text(line)
     print_note(f"Report: {document['report']}")
-
-
-def _parse_conditions(text: str) -> tuple[str, ...]:
-    from sigma_net.experiments.emergencies.conditions import CONDITIONS
-
-    chosen = options.parse_list(text.lower().replace("_", "-"), "--conditions")
-    for name in chosen:
-        if name not in (*CONDITIONS, "all"):
-            raise SigmaError(
-                f"unknown condition {name!r}{suggestion(name, CONDITIONS)};"
-                f" choose from {', '.join(CONDITIONS)}, or all"
-            )
-    return tuple(name for name in CONDITIONS if name in chosen or "all" in chosen)

@@ -16,11 +16,12 @@ from sigma_net.experiments.choices import WeightsOption as WeightsOption
 from sigma_net.experiments.choices import parse_lights as parse_lights
 from sigma_net.experiments.choices import parse_list as parse_list
 from sigma_net.experiments.choices import with_duration as with_duration
+from sigma_net.experiments.choices import MAX_SEED as MAX_SEED
+from sigma_net.experiments.choices import MAX_SEED_COUNT as MAX_SEED_COUNT
+from sigma_net.experiments.choices import parse_controllers as parse_controllers
+from sigma_net.experiments.choices import parse_seeds as parse_seeds
 from sigma_net.experiments.cli.output import stdout_for_json
 
-MAX_SEED = 2**31 - 1
-"""SUMO's limit."""
-MAX_SEED_COUNT = 100_000
 
 
 def _reserve_stdout(context: typer.Context, wanted: bool) -> bool:
@@ -55,15 +56,16 @@ SeedOption = Annotated[
 ]
 ControllerOption = Annotated[
     str,
-    typer.Option("--controller", metavar="NAME", help="A controller's name or a checkpoint file."),
+    typer.Option("--controller", metavar="NAME", help="A controller's name, a checkpoint, file.py:Class or package.module:Class."),
 ]
 ControllersOption = Annotated[
     str,
     typer.Option(
         "--controller",
         metavar="LIST",
-        help="Names or checkpoint files: native, random, fixed-time, actuated, max-pressure,"
-        " advanced-pressure, sigma, and the paper's (sigma-paper, paper-actuated, dqn, ...).",
+        help="Any of native, random, fixed-time, actuated, max-pressure, advanced-pressure, sigma,"
+        " the paper's (sigma-paper, paper-actuated, dqn, ...), a checkpoint, file.py:Class and"
+        " package.module:Class.",
     ),
 ]
 WorkersOption = Annotated[
@@ -75,30 +77,3 @@ RayOption = Annotated[
     typer.Option("--ray", metavar="ADDRESS", help="Run the workers on this existing Ray cluster."),
 ]
 WandbOption = Annotated[bool, typer.Option("--wandb", help="Also log to Weights & Biases.")]
-
-
-def parse_controllers(text: str) -> dict[str, str | Path]:
-    """Each controller's name or checkpoint, by its label in the results."""
-    from sigma_net.agents.registry import resolve_controller
-
-    is_one_file = "," in text and os.path.isfile(text)  # noqa: PTH113
-    typed = (text,) if is_one_file else parse_list(text, "--controller")
-    resolved = {item: resolve_controller(item) for item in typed}
-    return {one if isinstance(one, str) else item: one for item, one in resolved.items()}
-
-
-def parse_seeds(text: str) -> tuple[int, ...]:
-    """The distinct seeds in a list such as `0,1,5-9`."""
-    seeds: dict[int, None] = {}
-    for item in parse_list(text, "--seeds"):
-        match = re.fullmatch(r"(\d{1,18})(?:\s*-\s*(\d{1,18}))?", item)
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
-        if not first <= last <= MAX_SEED:
-            raise SigmaError(
-                f"--seeds: {item!r} is not a whole number from 0 to {MAX_SEED}"
-                " or a rising range such as 0-9"
-            )
-        if len(seeds) + last - first >= MAX_SEED_COUNT:
-            raise SigmaError(f"--seeds: at most {MAX_SEED_COUNT} seeds are allowed")
-        seeds.update(dict.fromkeys(range(first, last + 1)))
-    return tuple(seeds)

@@ -46,8 +46,9 @@ def command(
         raise SigmaError(f"--backend is for the language study, not {name}")
     backends = None if backend is None else options.parse_list(backend, "--backend")
 
-    from sigma_net.experiments.studies.frame import Study
-    from sigma_net.experiments.studies.job import run_study, study_folder
+    from sigma_net.experiments.findings.frame import Study
+    from sigma_net.experiments.findings.job import run_study
+    from sigma_net.experiments.results.parts import study_folder
     from sigma_net.experiments.workers import open_workers
 
     with open_workers(workers, ray) as pool:

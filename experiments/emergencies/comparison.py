@@ -1,20 +1,24 @@
-"""Compare ways of giving priority on identical traffic, and store what comes out."""
+"""Compare ways of giving priority on identical traffic."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from functools import partial
+from sigma_net.agents.registry import Source
+from sigma_net.experiments.compare import Contest, Entry, episode_folder, raise_failures, run_contest
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.emergencies.calls import draw_calls
 from sigma_net.experiments.emergencies.conditions import PLANNER_DOWN, WaveTask, run_wave
 from sigma_net.experiments.emergencies.documents import wave_document
-from sigma_net.experiments.episodes import EpisodeTask, Outcome
+from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask
 from sigma_net.experiments.evaluation import CSV_FILE
 from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.report import save_results
-from sigma_net.experiments.results.folder import exclusive
+from sigma_net.experiments.results.folder import file_stem
+from sigma_net.experiments.results.summary import label
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.workers import Workers
 from sigma_net.files.spreadsheets import write_csv
@@ -24,11 +28,11 @@ from sigma_net.settings import Settings
 
 
 @dataclass(frozen=True)
-class Comparison:
+class WaveComparison:
     """Every condition meets every seed. The seed also draws the calls."""
 
     scenario: Scenario
-    controller: str | Path
+    controller: Source
     conditions: Sequence[str]
     seeds: Sequence[int]
     vehicles: int | None
@@ -57,60 +61,66 @@ class Comparison:
         return tasks
 
 
+Comparison = WaveComparison  # Its name in the first release.
+
+
 def run_comparison(
-    comparison: Comparison, tasks: Sequence[WaveTask], folder: Path, workers: Workers, wandb: bool
+    comparison: WaveComparison, tasks: Sequence[WaveTask], folder: Path, workers: Workers, wandb: bool
 ) -> dict[str, Any]:
-    """Run the tasks and return the stored document. A failure keeps the finished episodes."""
-    outcomes: dict[int, Outcome] = {}
-    config = _document(comparison, [])["settings"] | {"scenario": comparison.scenario.name}
-    with exclusive(folder), Tracker(folder, "greenwave", config, wandb) as tracker:
-        try:
-            _collect([_placed(task, folder) for task in tasks], workers, outcomes)
-        finally:
-            finished = [outcomes[index] for index in sorted(outcomes)]
-            document = _document(comparison, [outcome.row for outcome in finished])
-            if len(finished) < len(tasks):
-                document["notes"].append(f"Only {len(finished)} of {len(tasks)} episodes finished.")
-            if finished:
-                write_csv(folder / CSV_FILE, document["results"])
-                recordings = [outcome.recording for outcome in finished if outcome.recording]
-                document["report"] = save_results(folder, document, recordings)
-        _track(tracker, document)
+    """`run_comparisons` for the `tasks` of one controller. A failed episode is raised."""
+    document = run_comparisons(comparison, {str(comparison.controller): tasks}, folder, workers, wandb)
+    raise_failures(document)
     return document
 
 
-def _placed(task: WaveTask, folder: Path) -> WaveTask:
-    place = folder / "episodes" / task.condition / f"seed-{task.episode.seed}"
-    return replace(task, episode=replace(task.episode, folder=place))
+def run_comparisons(
+    comparison: WaveComparison,
+    tasks: Mapping[str, Sequence[WaveTask]],
+    folder: Path,
+    workers: Workers,
+    wandb: bool,
+) -> dict[str, Any]:
+    """Run `tasks` as `run_contest` does, which explains the other arguments.
+
+    Args:
+        comparison: What the tasks have in common.
+        tasks: By the label of their controller.
+    """
+    entries = []
+    for number, (name, own) in enumerate(tasks.items(), 1):
+        prefix = f"{number}-{file_stem(Path(name).name)}-" if len(tasks) > 1 else ""
+        for task in own:
+            seed = task.episode.seed
+            place = episode_folder(folder, prefix + task.condition, seed)
+            placed = replace(task, episode=replace(task.episode, folder=place))
+            which = {"controller": name, "condition": task.condition}
+            entries.append(Entry(which, seed, placed))
+    seen: list[str] = []
+
+    def check(outcome: EpisodeOutcome) -> None:
+        seen.extend(outcome.row["emergency_ids"])
+        if comparison.vehicles is None and not seen:
+            raise SigmaError(
+                f"no vehicle of class emergency appeared in {comparison.scenario.name}:"
+                " leave out --existing to have some sent"
+            )
+
+    sources = [own[0].episode.controller for own in tasks.values() if own]
+    describe = partial(_document, comparison, ", ".join(tasks))
+    return run_contest(Contest(entries, run_wave, describe, sources, check), folder, workers, wandb)
 
 
-def _collect(tasks: Sequence[WaveTask], workers: Workers, outcomes: dict[int, Outcome]) -> None:
-    with (
-        ProgressBar("Comparing", len(tasks)) as bar,
-        closing(workers.each(run_wave, tasks)) as each,
-    ):
-        for index, outcome in each:
-            task = tasks[index]
-            if isinstance(outcome, SigmaError):
-                raise outcome
-            if task.calls is None and not any(
-                o.row["emergency_ids"] for o in (outcome, *outcomes.values())
-            ):
-                raise SigmaError(
-                    f"no vehicle of class emergency appeared in {task.episode.scenario.name}:"
-                    " leave out --existing to have some sent"
-                )
-            outcomes[index] = outcome
-            bar.advance(f"{task.condition}, seed {task.episode.seed}")
-
-
-def _document(comparison: Comparison, rows: list[dict[str, Any]]) -> dict[str, Any]:
+def _document(
+    comparison: WaveComparison, controller: str, outcomes: Sequence[EpisodeOutcome]
+) -> dict[str, Any]:
+    rows = [outcome.row for outcome in outcomes]
     document = wave_document(
         "greenwave",
         comparison.scenario,
         comparison.settings,
         rows,
-        controller=str(comparison.controller),
+        [note for outcome in outcomes for note in outcome.notes],
+        controller=controller,
         seeds=list(comparison.seeds),
         vehicles=comparison.vehicles or "the scenario's own",
         notice_s=comparison.notice_s,
@@ -124,12 +134,3 @@ def _document(comparison: Comparison, rows: list[dict[str, Any]]) -> dict[str, A
             f" {read} of {sent} calls got priority."
         )
     return document
-
-
-def _track(tracker: Tracker, document: dict[str, Any]) -> None:
-    means = document["means"]
-    keys = ("emergency_time_loss", "delay")
-    tracker.log({f"{mean['condition']}/{key}": mean[key] for mean in means for key in keys})
-    tracker.log_table("results", document["results"])
-    tracker.log_table("means", means)
-    tracker.log_artifact("report", document["report"], "report")

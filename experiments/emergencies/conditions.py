@@ -1,13 +1,13 @@
 """One episode with emergency vehicles, under one way of giving them priority."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sigma_net.agents.preemption import Preemption, serving_priority
 from sigma_net.agents.registry import make_controller
-from sigma_net.episode import Episode
+from sigma_net.episode import Episode, Hook
 from sigma_net.experiments.emergencies.vehicles import (
     Call,
     Spotter,
@@ -15,8 +15,10 @@ from sigma_net.experiments.emergencies.vehicles import (
     route_ahead,
     with_vehicle_type,
 )
-from sigma_net.experiments.episodes import EpisodeTask, Outcome, run_episode
+from sigma_net.experiments.episodes import EpisodeTask, EpisodeOutcome, run_episode
 from sigma_net.experiments.results.summary import GREEN_WAVE, LOCAL_PREEMPTION, NO_PRIORITY, label
+from sigma_net.errors import SigmaError, suggestion
+from sigma_net.experiments.choices import parse_list
 from sigma_net.llm.planner import Planner
 from sigma_net.metrics.trips import read_trips
 from sigma_net.priority.requests import Windows
@@ -42,7 +44,20 @@ class WaveTask:
     """How long before its vehicle sets off a call is made."""
 
 
-def run_wave(task: WaveTask) -> Outcome:
+def parse_conditions(chosen: str | Iterable[str]) -> tuple[str, ...]:
+    """The conditions among `chosen`, a list or what --conditions takes, in their usual order."""
+    text = chosen if isinstance(chosen, str) else ",".join(chosen)
+    names = parse_list(text.lower().replace("_", "-"), "--conditions")
+    for name in names:
+        if name not in (*CONDITIONS, "all"):
+            raise SigmaError(
+                f"unknown condition {name!r}{suggestion(name, CONDITIONS)};"
+                f" choose from {', '.join(CONDITIONS)}, or all"
+            )
+    return tuple(name for name in CONDITIONS if name in names or "all" in names)
+
+
+def run_wave(task: WaveTask) -> EpisodeOutcome:
     """The outcome has a row of `sigma-net greenwave --json`."""
     assert task.episode.folder is not None
     controller = make_controller(task.episode.controller)
@@ -58,7 +73,7 @@ def run_wave(task: WaveTask) -> Outcome:
     return replace(outcome, row={**outcome.row, "emergency_prioritised": dispatcher.prioritised})
 
 
-def with_emergencies(outcome: Outcome, condition: str, vehicles: Sequence[str]) -> Outcome:
+def with_emergencies(outcome: EpisodeOutcome, condition: str, vehicles: Sequence[str]) -> EpisodeOutcome:
     """Set the vehicles' figures apart, from SUMO's trip file. `delay` becomes other traffic's."""
     trips = read_trips(Path(outcome.row["tripinfo"]))
     wanted = set(vehicles)
@@ -73,10 +88,10 @@ def with_emergencies(outcome: Outcome, condition: str, vehicles: Sequence[str]) 
         "emergency_unfinished": len(wanted) - sum(trip.arrived for trip in own),
     }
     name = label(Path(row["controller"]).name, condition)
-    return Outcome(row, outcome.recording and {**outcome.recording, "label": name})
+    return replace(outcome, row=row).labelled(name)
 
 
-class _Dispatcher:
+class _Dispatcher(Hook):
     """A hook that sends the vehicles, and asks for priority as each call is made."""
 
     def __init__(self, task: WaveTask) -> None:
@@ -107,9 +122,6 @@ class _Dispatcher:
         if self._task.calls is None:
             for vehicle in self._spotter.newcomers(episode):
                 self._request(episode, Call(vehicle, route_ahead(episode, vehicle), episode.time_s))
-
-    def finish(self, episode: Episode) -> None:
-        """Nothing to do."""
 
     def _request(self, episode: Episode, call: Call) -> None:
         self.vehicles.append(call.vehicle)

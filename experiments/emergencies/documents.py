@@ -7,27 +7,25 @@ from sigma_net.experiments.results.document import Row
 from sigma_net.experiments.results.folder import versions
 from sigma_net.experiments.results.summary import GREEN_WAVE, group_rows
 from sigma_net.files.documents import plain
+from sigma_net.experiments.results.record import episodes_document
+from sigma_net.metrics.columns import DELAY, EMERGENCY
 from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
 
-_MEASURES = ("emergency_time_loss", "emergency_depart_delay", "emergency_unfinished", "delay")
+_MEASURES = tuple(measure.key for measure in (*EMERGENCY, DELAY))
 
 
 def wave_document(
-    kind: str, scenario: Scenario, settings: Settings, rows: list[Row], **choices: Any
+    kind: str,
+    scenario: Scenario,
+    settings: Settings,
+    rows: list[Row],
+    notes: Sequence[str] = (),
+    **choices: Any,
 ) -> dict[str, Any]:
-    """What is stored as results.json. `choices` are listed with the settings."""
-    shown = {k: v for k, v in plain(settings).items() if k not in ("gui", "sumo_options")}
-    return {
-        "kind": kind,
-        "scenario": scenario.name,
-        "settings": {**shown, **choices},
-        "headline": _headline(scenario, rows),
-        "versions": versions(),
-        "notes": _notes(rows),
-        "results": rows,
-        "means": _means(rows),
-    }
+    """What is stored as results.json. `episodes_document` explains the arguments."""
+    document = episodes_document(kind, scenario, settings, rows, [*notes, *_notes(rows)], choices)
+    return {**document, "headline": _headline(scenario, rows), "means": _means(rows)}
 
 
 def _headline(scenario: Scenario, rows: list[Row]) -> str | None:
@@ -63,6 +61,4 @@ def _notes(rows: Sequence[Mapping[str, Any]]) -> list[str]:
                 f"With {group.label}, {unfinished} of {sent} emergency vehicles had not arrived by"
                 " the end, so only their time loss until then is counted."
             )
-    if teleports := sum(row["teleports"] for row in rows):
-        notes.append(f"SUMO teleported vehicles {teleports} times, which hides jams from delay.")
     return notes

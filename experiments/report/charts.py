@@ -6,6 +6,7 @@ from sigma_net.experiments.report.palette import SERIES
 from sigma_net.experiments.results.document import Results, Table
 from sigma_net.experiments.results.statistics import Interval
 from sigma_net.experiments.results.summary import GREEN_WAVE, Group, group_rows
+from sigma_net.metrics.columns import EMERGENCY, PAPER, TRAFFIC
 
 LEADING_COLOUR = SERIES[0]
 OTHER_COLOUR = "#A3ACB9"
@@ -16,21 +17,8 @@ CHARTED = {
     "amwt": ("Longest wait", "seconds, averaged over approaches (AMWT)"),
     "aewt": ("Emergency wait", "seconds at a junction (AEWT)"),
 }
-TABULATED = {
-    "emergency_time_loss": "Emergency time loss, s",
-    "emergency_unfinished": "Emergencies unfinished",
-    "delay": "Delay, s",
-    "vehicles": "Vehicles",
-    "arrived": "Arrived",
-    "teleports": "Teleports",
-    **{key: f"{key.upper()}, s" for key in ("awt", "amwt", "aewt")},
-    **{key: key.upper() for key in ("aql", "apc", "tc", "atp")},
-}
-GLOSSARY = (
-    "AWT: mean wait at a light. AMWT: mean longest wait on an approach. AEWT: AWT of emergency "
-    "vehicles. AQL: mean queue on an approach. APC: share of green movements that changes at a "
-    "decision. TC: share of changes in cycle order. ATP: vehicles through a junction a decision."
-)
+TABULATED = {measure.key: measure.heading for measure in (*EMERGENCY, *TRAFFIC, *PAPER)}
+GLOSSARY = " ".join(f"{measure.name}: {measure.meaning}." for measure in PAPER)
 
 
 @dataclass(frozen=True)

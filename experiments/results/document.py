@@ -22,10 +22,22 @@ Recording = dict[str, Any]
 
 
 class Table(BaseModel):
+    """Printed and shown in the report. A study's is also a CSV file, named after its title."""
+
     title: str = ""
     columns: list[str]
     rows: list[list[Any]]
     note: str | None = None
+
+    def __init__(
+        self,
+        title: str = "",
+        columns: Sequence[str] | None = None,
+        rows: Sequence[Sequence[Any]] | None = None,
+        note: str | None = "",
+        **data: Any,
+    ) -> None:
+        super().__init__(title=title, columns=columns, rows=rows, note=note, **data)
 
 
 class Figure(BaseModel):
@@ -34,7 +46,7 @@ class Figure(BaseModel):
     """A PNG file inside the results folder."""
 
 
-class Instruction(BaseModel):
+class StoredInstruction(BaseModel):
     """What an operator typed, and what became of it."""
 
     text: str
@@ -43,6 +55,9 @@ class Instruction(BaseModel):
     readback: str
     time_s: float | None = None
     outcome: str | None = None
+
+
+Instruction = StoredInstruction  # Its name in the first release.
 
 
 class Results(BaseModel):
@@ -55,7 +70,7 @@ class Results(BaseModel):
     settings: dict[str, Any] = {}
     notes: list[str] = []
     results: list[Row] = []
-    instructions: list[Instruction] = []
+    instructions: list[StoredInstruction] = []
     tables: list[Table] = []
     figures: list[Figure] = []
     has_replay: bool = False

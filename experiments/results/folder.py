@@ -17,11 +17,29 @@ from sigma_net.errors import SigmaError
 RUN_FILE = "run.json"
 METRICS_FILE = "metrics.jsonl"
 RESULTS_FILE = "results.json"
+STUDY_FILE = "study.json"
+CSV_FILE = "results.csv"
+EPISODES_FOLDER = "episodes"
+_HOLDINGS = {
+    RUN_FILE: "a training run; continue it with train --resume,",
+    STUDY_FILE: "a study; continue it with --resume,",
+    RESULTS_FILE: "results;",
+}
+"""The file that shows earlier work in a folder, and what to say of it."""
 _PACKAGES = ("sigma-net", "libsumo", "numpy", "torch", "torch-geometric", "transformers")
 
 
-def output_folder(out: Path | None, label: str, overwrite: bool = False) -> Path:
-    """Create and return `out`, or a new folder under runs/. Earlier results are protected."""
+def output_folder(
+    out: Path | None, label: str, overwrite: bool = False, *, resumes: str | None = None
+) -> Path:
+    """Create and return the folder for a command's files. Earlier work in it is protected.
+
+    Args:
+        out: The user's choice. None makes a new folder under runs/.
+        label: Begins the name of a new folder.
+        overwrite: Whether earlier work may be replaced.
+        resumes: `RUN_FILE` or `STUDY_FILE`, if work of that kind is to be continued.
+    """
     try:
         if out is None:
             return _new_folder(label)
@@ -32,10 +50,11 @@ def output_folder(out: Path | None, label: str, overwrite: bool = False) -> Path
         raise SigmaError(f"cannot use {out or 'runs'} as the output folder: {cause}") from error
     if not os.access(out, os.W_OK):
         raise SigmaError(f"cannot use {out} as the output folder: it is not writable")
-    if not overwrite and (out / RUN_FILE).exists():
-        raise SigmaError(f"{out} holds a training run; choose another --out, or add --overwrite")
-    if not overwrite and (out / RESULTS_FILE).exists():
-        raise SigmaError(f"{out} already holds results; choose another --out, or add --overwrite")
+    held = [name for name in _HOLDINGS if (out / name).exists()]
+    if held and not overwrite and resumes not in held:
+        raise SigmaError(
+            f"{out} already holds {_HOLDINGS[held[0]]} choose another --out, or add --overwrite"
+        )
     return out
 
 

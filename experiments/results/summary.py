@@ -1,6 +1,7 @@
 """Result rows as means with intervals, and as one sentence."""
 
 import math
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,15 +34,22 @@ class Group:
         return sum(values) / len(values) if values else None
 
 
+def rows_by(rows: Iterable[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]:
+    """The `rows` that share their values of `keys`, in order of first appearance."""
+    members: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        values = (row.get(key) for key in keys)
+        members.setdefault(tuple(v if isinstance(v, Hashable) else str(v) for v in values), []).append(row)
+    return members
+
+
 def group_rows(rows: list[Row]) -> list[Group]:
     """Groups in order of first appearance, labelled by whatever tells them apart."""
-    members: dict[tuple[str, str | None], list[Row]] = {}
-    for row in rows:
-        condition = str(row["condition"]) if row.get("condition") else None
-        members.setdefault((str(row.get("controller", "")), condition), []).append(row)
+    members = rows_by(rows, "controller", "condition")
     several = len({controller for controller, _ in members}) > 1
     groups = []
-    for (controller, condition), seeds in members.items():
+    for (who, how), seeds in members.items():
+        controller, condition = str(who or ""), str(how) if how else None
         name = label(controller if several or not condition else None, condition)
         groups.append(Group(name, controller, condition, seeds))
     return groups

@@ -7,11 +7,13 @@ from typing import Any
 
 from sigma_net.agents.checkpoint import shipped_weights
 from sigma_net.agents.controller import Controller
+from sigma_net.agents.own_code import as_object
+from sigma_net.experiments.findings.keys import first_study_key
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.results.folder import RUN_FILE
 from sigma_net.experiments.results.tracking import Tracker
-from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
-from sigma_net.experiments.studies.summary import Summary
+from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.findings.paired import Summary
 from sigma_net.experiments.training.config import build_config, merged
 from sigma_net.experiments.training.paper import trainer as paper
 from sigma_net.experiments.training.run_folder import RunFolder
@@ -23,7 +25,7 @@ from sigma_net.settings import Settings
 
 
 @dataclass(frozen=True)
-class Size:
+class StudySize:
     """How much work a study does."""
 
     seeds: int
@@ -32,8 +34,9 @@ class Size:
     """Laid over the defaults of `sigma-net train --model sigma-paper`."""
 
 
-FULL = Size(seeds=10, episode_s=3600, training={})
-QUICK = Size(
+Size = StudySize  # Its name in the first release.
+FULL = StudySize(seeds=10, episode_s=3600, training={})
+QUICK = StudySize(
     seeds=5,
     episode_s=1200,
     training={
@@ -73,25 +76,14 @@ def train_cases(study: Study, variants: Mapping[str, Mapping[str, Any]]) -> dict
 
 def measure(study: Study, cases: Sequence[Case]) -> Summary:
     """Run every case on every seed. Cases that are the same in all but name share episodes."""
-    tasks, keys = {}, []
-    for case in cases:
-        scenario = replace(
-            load_scenario(case.scenario),
-            end_s=_size(study).episode_s,
-            announces_emergencies=case.planner_works,
-        )
-        made = case.controller if isinstance(case.controller, Controller) else None
-        source = case.name if isinstance(case.controller, Controller) else case.controller
-        identity = f"{case.scenario} {_identity(source, case)}"
-        for seed in _seeds(study):
-            key = f"seed {seed} of {identity}"
-            tasks[key] = EpisodeTask(scenario, source, seed, case.settings), made
-            keys.append((case, key))
-    rows = study.gather("Episodes", _run, tasks)
+    cells = [(case, task) for case in cases for task in _tasks(study, case)]
+    earlier = [first_study_key(task, case.scenario) for case, task in cells]
+    rows = study.episodes("Episodes", [task for _, task in cells], earlier)
     return Summary(
         [
-            {"group": case.group, "case": case.name, "scenario": case.scenario, **rows[key]}
-            for case, key in keys
+            {"group": case.group, "case": case.name, "scenario": case.scenario}
+            | {key: row[key] for key in row if key not in ("controller", "tripinfo")}
+            for (case, _), row in zip(cells, rows, strict=True)
         ]
     )
 
@@ -117,7 +109,7 @@ def findings(
     )
 
 
-def _size(study: Study) -> Size:
+def _size(study: Study) -> StudySize:
     return QUICK if study.quick else FULL
 
 
@@ -125,13 +117,15 @@ def _seeds(study: Study) -> tuple[int, ...]:
     return study.seeds or tuple(range(_size(study).seeds))
 
 
-def _identity(source: str | Path, case: Case) -> str:
-    """Changes with the weights, so that a resumed study never mixes old ones with new."""
-    path = source if isinstance(source, Path) else shipped_weights(source)
-    weights = path.read_bytes() if path.is_file() else b""
-    conditions = repr((plain(case.settings), case.planner_works)).encode()
-    name = source.parent.name if isinstance(source, Path) else source
-    return f"{name} {digest(weights + conditions)}"
+def _tasks(study: Study, case: Case) -> list[EpisodeTask]:
+    scenario = replace(
+        load_scenario(case.scenario),
+        end_s=_size(study).episode_s,
+        announces_emergencies=case.planner_works,
+    )
+    given = case.controller
+    source = replace(as_object(given), label=case.name) if isinstance(given, Controller) else given
+    return [EpisodeTask(scenario, source, seed, case.settings) for seed in _seeds(study)]
 
 
 def _train(task: tuple[paper.SigmaPaperConfig, Path]) -> dict[str, Any]:
@@ -142,8 +136,3 @@ def _train(task: tuple[paper.SigmaPaperConfig, Path]) -> dict[str, Any]:
         run.begin("sigma-paper", config)
     with Tracker(folder) as tracker:
         return paper.train(config, run, InlineWorkers(), tracker)
-
-
-def _run(task: tuple[EpisodeTask, Controller | None]) -> Row:
-    row = run_episode(task[0], controller=task[1]).row
-    return {key: plain(row[key]) for key in row if key not in ("controller", "tripinfo")}

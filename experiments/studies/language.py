@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sigma_net.experiments.report.palette import SERIES
-from sigma_net.experiments.studies.frame import Findings, Row, Study, Table
+from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.results.summary import rows_by
 from sigma_net.llm import Planner
 from sigma_net.llm.corpus.held_out import LabelledSet, labelled_sets
 from sigma_net.llm.corpus.scoring import Judge
@@ -93,13 +94,6 @@ def _latencies(rows: Sequence[Row]) -> tuple[float, ...]:
     return tuple(map(float, (*wall, *cpu)))
 
 
-def _grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[tuple[str, ...], list[Row]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[tuple(row[key] for key in keys)].append(row)
-    return groups
-
-
 def _table(
     title: str,
     rows: Sequence[Row],
@@ -107,16 +101,16 @@ def _table(
     columns: Sequence[str],
     summary: Callable[[Sequence[Row]], tuple[float, ...]],
 ) -> Table:
-    groups = _grouped(rows, keys).items()
+    groups = rows_by(rows, *keys).items()
     return Table(title, [*keys, *columns], [(*key, *summary(group)) for key, group in groups])
 
 
 def _figure(rows: Sequence[Row]) -> Figure:
     figure = Figure(figsize=(7, 3.5), layout="constrained")
-    axes, backends = figure.subplots(), _grouped(rows, ("backend",))
+    axes, backends = figure.subplots(), rows_by(rows, "backend")
     width = 0.8 / len(backends)
     for i, ((backend,), own) in enumerate(backends.items()):
-        sets = _grouped(own, ("set",))
+        sets = rows_by(own, "set")
         places = np.arange(len(sets))
         right = [_scores(group)[1] for group in sets.values()]
         label, colour = backend.replace("$", r"\$"), SERIES[i % len(SERIES)]

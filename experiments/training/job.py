@@ -67,15 +67,19 @@ def resumed_job(folder: Path, source: str | None, overrides: Mapping[str, Any]) 
 def run_job(
     job: Job, out: Path | None, workers: Workers, *, overwrite: bool = False, wandb: bool = False
 ) -> dict[str, Any]:
-    """Train, and return the trainer's summary with the paths of the run and its weights."""
+    """Train, and return the trainer's summary with the paths of the run and its weights.
+
+    Args:
+        job: What to train.
+        out: The run's folder. None makes a new one under runs/.
+        workers: Collect the episodes.
+        overwrite: Whether an earlier run in `out` may be replaced.
+        wandb: Whether to log to Weights & Biases too.
+    """
     for name in getattr(job.config, "scenarios", ()):
         load_scenario(name)  # A bad one is refused before a run folder is made or replaced.
-    if out and (out / RUN_FILE).exists() and not (job.resumes or overwrite):
-        raise SigmaError(
-            f"{out} already holds a training run; continue it with --resume, choose another"
-            " --out, or add --overwrite"
-        )
-    run = RunFolder(output_folder(out, f"train-{job.model}", overwrite or job.resumes))
+    resumes = RUN_FILE if job.resumes else None
+    run = RunFolder(output_folder(out, f"train-{job.model}", overwrite, resumes=resumes))
     settings = {**plain(job.config), "model": job.model}
     with exclusive(run.path):
         if job.resumes:

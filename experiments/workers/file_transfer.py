@@ -15,6 +15,8 @@ from html import unescape
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from sigma_net.files.atomic import write_atomic
 
 _REFERENCE = re.compile(rb"""\b(?:href|file)\s*=\s*["']([^"']+)["']""")
@@ -132,7 +134,7 @@ def _references(name: str, stamp: tuple[int, int]) -> frozenset[str]:
 def _dumps(value: Any, move: Callable[[str | Path], str | Path | None]) -> bytes:
     """Pickle `value`, with each path or text replaced by what `move` gives, unless None."""
 
-    class Pickler(pickle.Pickler):
+    class Pickler(cloudpickle.Pickler):
         def persistent_id(self, item: Any) -> bytes | None:
             moved = move(item) if type(item) is str or isinstance(item, Path) else None
             return None if moved is None else pickle.dumps(moved)

@@ -14,6 +14,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
+
 from sigma_net.experiments.workers.pool import Limits, WorkerLostError
 from sigma_net.experiments.workers.process import Reply
 
@@ -49,7 +51,7 @@ class LocalWorker:
         self, function: Callable[[Any], Any], task: Any, limits: Limits, cancelled: threading.Event
     ) -> Reply:
         """Run a task and return its reply unopened."""
-        request = pickle.dumps((function, task), pickle.HIGHEST_PROTOCOL)
+        request = cloudpickle.dumps((function, task))  # It carries classes defined in a notebook too.
         self._child = self._child or _Child()
         try:
             return self._child.exchange(request, limits, cancelled)

@@ -16,6 +16,8 @@ def plain(value: Any) -> Any:
     """`value` in JSON's own types. NaN and infinities, which JSON lacks, become None."""
     if isinstance(value, Enum):
         return plain(value.value)
+    if isinstance(value, type):
+        return f"{value.__module__}:{value.__qualname__}"
     if dataclasses.is_dataclass(value):
         return {item.name: plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
     if isinstance(value, Mapping):

@@ -7,7 +7,7 @@ import numpy as np
 
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
-from sigma_net.metrics.stop_lines import Passage, PassageLog
+from sigma_net.metrics.stop_lines import LineCrossing, PassageLog
 from sigma_net.network.junction import Junction
 from sigma_net.snapshot import Snapshot
 
@@ -35,12 +35,12 @@ class Metrics:
     """Mean number of vehicles through a junction in a decision interval."""
 
 
-def mean_wait_s(passages: Sequence[Passage]) -> float | None:
+def mean_wait_s(passages: Sequence[LineCrossing]) -> float | None:
     """AWT = Σ (t_crossing − t_first halt) / k, over k vehicles."""
     return _mean([passage.wait_s for passage in passages])
 
 
-def mean_longest_wait_s(passages: Sequence[Passage], start_s: float, end_s: float) -> float | None:
+def mean_longest_wait_s(passages: Sequence[LineCrossing], start_s: float, end_s: float) -> float | None:
     """AMWT: the mean of max_i wait_i over each approach and window that had a vehicle."""
     last_window = max(int((end_s - start_s) // WINDOW_S) - 1, 0)
     longest: dict[tuple[str, float], float] = {}

@@ -13,7 +13,7 @@ from sigma_net.sensing.readings import Vehicles
 _TOP_SPEED_M_S = 40.0
 
 
-class Passage(NamedTuple):
+class LineCrossing(NamedTuple):
     """One vehicle at one stop line."""
 
     approach: str
@@ -23,6 +23,9 @@ class Passage(NamedTuple):
     """Since its first halt on the approach."""
     is_emergency: bool
     crossed: bool = True
+
+
+Passage = LineCrossing  # Its name in the first release.
 
 
 @dataclass(slots=True)
@@ -54,7 +57,7 @@ class PassageLog:
             (m.approach, m.exit): m.length_m for m in topology.movements if not m.is_crossing
         }
         self._tracks: dict[str, _Track] = {}
-        self._crossed: list[Passage] = []
+        self._crossed: list[LineCrossing] = []
 
     def observe(self, time_s: float, vehicles: Vehicles) -> None:
         """Take note of where every vehicle is at `time_s`."""
@@ -77,10 +80,10 @@ class PassageLog:
         for track in gone.values():
             self._leave(track)
 
-    def passages(self) -> list[Passage]:
+    def passages(self) -> list[LineCrossing]:
         """Every crossing so far, then the vehicles that have halted and not yet crossed."""
         queued = [
-            Passage(approach, self._time_s, self._time_s - t.halted_at_s, t.is_emergency, False)
+            LineCrossing(approach, self._time_s, self._time_s - t.halted_at_s, t.is_emergency, False)
             for t in self._tracks.values()
             if t.halted_at_s is not None and (approach := self._approach_of(t))
         ]
@@ -139,7 +142,7 @@ class PassageLog:
 
     def _cross(self, track: _Track, index: int, time_s: float) -> None:
         wait_s = 0.0 if track.halted_at_s is None else max(time_s - track.halted_at_s, 0.0)
-        self._crossed.append(Passage(track.route[index], time_s, wait_s, track.is_emergency))
+        self._crossed.append(LineCrossing(track.route[index], time_s, wait_s, track.is_emergency))
         track.halted_at_s = None
 
     def _crossing_time_s(

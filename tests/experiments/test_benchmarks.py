@@ -15,7 +15,7 @@ from sigma_net.experiments.benchmarks.episodes import measure
 from sigma_net.experiments.benchmarks.floor import SignalLog, replay
 from sigma_net.experiments.benchmarks.speed import with_ratios
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
-from sigma_net.experiments.studies.frame import Study
+from sigma_net.experiments.findings.frame import Study
 from sigma_net.experiments.workers import InlineWorkers
 from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.config import write_config

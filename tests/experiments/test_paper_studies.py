@@ -8,11 +8,12 @@ import pytest
 from matplotlib.figure import Figure
 
 from sigma_net.experiments import workers
+from sigma_net.experiments.findings import frame
 from sigma_net.experiments.studies import cases
-from sigma_net.experiments.studies.summary import METRICS, Summary
+from sigma_net.experiments.findings.paired import METRICS, Summary
 from sigma_net.scenarios import load_scenario
 
-TINY = cases.Size(
+TINY = cases.StudySize(
     seeds=1,
     episode_s=60,
     training={
@@ -60,8 +61,8 @@ def test_comparison_writes_its_files_and_resumes(cli, tmp_path, monkeypatch):
     assert float(rows["sigma-paper", "awt"]["mean"]) == pytest.approx(sum(waits) / 2)
     assert "--resume" in cli(*command).error
 
-    runs, run = [], cases._run
-    monkeypatch.setattr(cases, "_run", lambda task: runs.append(task) or run(task))
+    runs, run = [], frame.run_episode
+    monkeypatch.setattr(frame, "run_episode", lambda task: runs.append(task) or run(task))
     next((tmp_path / "out/parts").iterdir()).write_text("{")
     assert cli(*command, "--resume", "--json").json["results"] == first["results"]
     assert len(runs) == 1

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from sigma_net.experiments.results.tracking import Tracker
-from sigma_net.experiments.studies.frame import Findings, Table
+from sigma_net.experiments.findings.frame import Findings, Table
 
 
 def local_rows(folder):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.episode import Episode
+from sigma_net.episode import Episode, Hook
 from sigma_net.experiments.report.replay.roadmap import RoadMap
 from sigma_net.experiments.report.replay.tracks import Track
 from sigma_net.experiments.report.replay.traffic import Traffic
@@ -14,7 +14,7 @@ from sigma_net.llm.geography.places import named_places
 MAX_TRACKS = 40
 
 
-class Recorder:
+class Recorder(Hook):
     """A hook for `run_episode`. It only reads, so the episode's outcome is unchanged."""
 
     def __init__(self, label: str) -> None:
@@ -31,9 +31,6 @@ class Recorder:
         self._seed = episode.seed
         self._begin_s = self._time_s = episode.time_s
         episode.on_second.append(self._sample)
-
-    def before_decision(self, episode: Episode) -> None:
-        """Nothing to do: the recorder samples every second."""
 
     def finish(self, episode: Episode) -> None:
         episode.on_second.remove(self._sample)

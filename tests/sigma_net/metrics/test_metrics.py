@@ -17,7 +17,7 @@ from sigma_net.metrics.meter import (
     phase_change,
     transition_consistency,
 )
-from sigma_net.metrics.stop_lines import Passage, PassageLog
+from sigma_net.metrics.stop_lines import LineCrossing, LineCrossingLog
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import load_scenario
 from sigma_net.settings import Settings
@@ -84,7 +84,7 @@ def test_an_episode_within_its_warm_up_has_no_metrics(tmp_path):
 
 def test_longest_waits_are_taken_by_approach_and_window():
     waits = [("a", 10, 5), ("a", 200, 30), ("b", 250, 10), ("a", 400, 8), ("a", 650, 20)]
-    passages = [Passage(approach, time_s, wait_s, False) for approach, time_s, wait_s in waits]
+    passages = [LineCrossing(approach, time_s, wait_s, False) for approach, time_s, wait_s in waits]
     # The 100 s left over belong to the second window.
     assert mean_longest_wait_s(passages, 0, 700) == (30 + 10 + 20) / 3
     assert mean_wait_s(passages) == 73 / 5
@@ -148,7 +148,7 @@ def test_one_look_a_decision_agrees_with_one_a_second(name, timing, options):
     controller = make_controller("max-pressure")
     with Episode(scenario, Settings(TIMINGS[timing])) as episode:
         waits_s = watch_every_second(episode)
-        log = PassageLog(episode.sumo, episode.topology, episode.time_s)
+        log = LineCrossingLog(episode.sumo, episode.topology, episode.time_s)
         controller.start(episode)
         while not episode.done:
             snapshot = episode.step(controller.act(episode.snapshot))

@@ -8,18 +8,11 @@ from matplotlib.figure import Figure
 
 from sigma_net.experiments.report.palette import SERIES
 from sigma_net.experiments.results.statistics import bootstrap_interval, compare
-from sigma_net.experiments.studies.frame import Row, Table
+from sigma_net.experiments.results.document import Row, Table
+from sigma_net.experiments.results.summary import rows_by
+from sigma_net.metrics.columns import DELAY, PAPER
 
-METRICS = {
-    "awt": "AWT (s)",
-    "amwt": "AMWT (s)",
-    "aewt": "AEWT (s)",
-    "aql": "AQL (vehicles)",
-    "apc": "APC",
-    "tc": "TC",
-    "atp": "ATP (vehicles)",
-    "delay": "Delay (s)",
-}
+METRICS = {measure.key: measure.title for measure in (*PAPER, DELAY)}
 TESTED = ("awt", "amwt", "aewt")
 _PANELS_PER_ROW = 4
 
@@ -29,9 +22,10 @@ class Summary:
 
     def __init__(self, results: Sequence[Row]) -> None:
         self.results = results
-        self._episodes: dict[str, dict[str, list[Row]]] = {}
-        for row in results:
-            self._episodes.setdefault(row["group"], {}).setdefault(row["case"], []).append(row)
+        self._episodes = {
+            group: {case: own for (case,), own in rows_by(rows, "case").items()}
+            for (group,), rows in rows_by(results, "group").items()
+        }
         self.statistics = [
             self.compared(group, case, next(iter(cases)), metric)
             for group, cases in self._episodes.items()

@@ -1,0 +1,56 @@
+"""The measures in a row of results: each one's key, heading and unit."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One figure of an episode."""
+
+    key: str
+    name: str
+    unit: str = ""
+    meaning: str = ""
+    """For a name that is an abbreviation."""
+    is_count: bool = False
+
+    @property
+    def heading(self) -> str:
+        """For a table of episodes, where only times carry their unit."""
+        return f"{self.name}, s" if self.unit == "s" else self.name
+
+    @property
+    def title(self) -> str:
+        """For a study's tables and axes."""
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+DELAY = Measure("delay", "Delay", "s")
+TRAFFIC = (
+    DELAY,
+    Measure("vehicles", "Vehicles", is_count=True),
+    Measure("arrived", "Arrived", is_count=True),
+    Measure("teleports", "Teleports", is_count=True),
+)
+WALKERS = (
+    Measure("walkers", "Walkers", is_count=True),
+    Measure("walkers_arrived", "Walkers arrived", is_count=True),
+)
+PAPER = (
+    Measure("awt", "AWT", "s", "mean wait at a light"),
+    Measure("amwt", "AMWT", "s", "mean longest wait on an approach"),
+    Measure("aewt", "AEWT", "s", "AWT of emergency vehicles"),
+    Measure("aql", "AQL", "vehicles", "mean queue on an approach"),
+    Measure("apc", "APC", "", "share of green movements that changes at a decision"),
+    Measure("tc", "TC", "", "share of changes in cycle order"),
+    Measure("atp", "ATP", "vehicles", "vehicles through a junction a decision"),
+)
+EMERGENCY = (
+    Measure("emergency_time_loss", "Emergency time loss", "s"),
+    Measure("emergency_depart_delay", "Emergency depart delay", "s"),
+    Measure("emergency_unfinished", "Emergencies unfinished", is_count=True),
+)
+"""Only in episodes that emergency vehicles were sent into."""
+
+EVERY_EPISODE = (*TRAFFIC, *WALKERS, *PAPER)
+BY_KEY = {measure.key: measure for measure in (*EMERGENCY, *EVERY_EPISODE)}
