@@ -1,9 +1,9 @@
 """What every controller offers."""
 
+import os
 import reprlib
 import sysconfig
 import traceback
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
@@ -11,7 +11,6 @@ from typing import NoReturn
 import numpy as np
 
 import sigma_net
-
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError

@@ -1,23 +1,24 @@
 """Users' own controllers: a class in a file or a module, or an object of the running program."""
 
-import ast
-import importlib
-import importlib.util
 import inspect
-import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from sigma_net.agents.controller import Controller, describe_fault, is_users_file
-from sigma_net.agents.source_files import code_version, existing_file, import_afresh, local_files, module_file, module_name
+from sigma_net.agents.source_files import (
+    code_version,
+    existing_file,
+    import_afresh,
+    local_files,
+    module_file,
+    module_name,
+)
 from sigma_net.errors import SigmaError, suggestion
-from sigma_net.scenarios.cache import digest
-from sigma_net.scenarios.paths import expanded, names_in
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """`evaluate` and `greenwave`, for the commands of those names and for scripts and notebooks."""
 
-import os
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field

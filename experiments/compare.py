@@ -16,11 +16,11 @@ from sigma_net.experiments.report import save_results
 from sigma_net.experiments.results.document import Row
 from sigma_net.experiments.results.folder import CSV_FILE, EPISODES_FOLDER, exclusive
 from sigma_net.experiments.results.parts import Parts
+from sigma_net.experiments.results.summary import label
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.workers import InlineWorkers, Workers
-from sigma_net.experiments.results.summary import label
-from sigma_net.metrics.columns import BY_KEY
 from sigma_net.files.spreadsheets import write_csv
+from sigma_net.metrics.columns import BY_KEY
 
 logger = logging.getLogger(__name__)
 

@@ -1,13 +1,13 @@
 """Compare controllers on one scenario over shared seeds."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sigma_net.agents.own_code import ControllerCode
-from sigma_net.agents.registry import Source, resolve_controller
+from sigma_net.agents.registry import Source
 from sigma_net.experiments.compare import Contest, Entry, episode_folder, run_contest
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, run_episode
 from sigma_net.experiments.results.folder import CSV_FILE as CSV_FILE

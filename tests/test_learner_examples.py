@@ -11,7 +11,8 @@ EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 
 @pytest.mark.filterwarnings("ignore:The `render_mode` attribute")
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_an_example_trains(path, monkeypatch):
+def test_an_example_trains(path, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     update, updates = PPO.train, []
 
     def watched_update(model):

@@ -2,16 +2,11 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 
-from sigma_net.agents.registry import weights_file
-from sigma_net.errors import SigmaError
-from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeTask
 from sigma_net.experiments.findings.frame import Row, Study, episode_row
 from sigma_net.experiments.findings.keys import EpisodeKeys
 from sigma_net.scenarios import Scenario, load_scenario
-from sigma_net.scenarios.cache import digest
 
 
 def load_scenarios(sources: Iterable[str]) -> list[Scenario]:
@@ -40,4 +35,8 @@ def measure(
 
 def described(study: Study, task: EpisodeTask) -> Row:
     """The settings to store beside the findings of a benchmark that varies `task`."""
-    return {"controller": str(task.controller), "timing": task.settings.timing, "seeds": study.seeds}
+    return {
+        "controller": str(task.controller),
+        "timing": task.settings.timing,
+        "seeds": study.seeds,
+    }

@@ -12,8 +12,8 @@ from sigma_net.arrays import Ints
 from sigma_net.episode import Episode
 from sigma_net.experiments.benchmarks.speed import in_new_process
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
-from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.progress import ProgressBar
 from sigma_net.scenarios import load_scenario
 from sigma_net.snapshot import Snapshot
 

@@ -12,8 +12,8 @@ from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks.floor import SignalLog, least_cpu_s, replay
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
-from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.workers import open_workers
 from sigma_net.scenarios.tools import sumo_home
 

@@ -10,8 +10,8 @@ from sigma_net.agents.registry import Source, controller_files
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks.episodes import load_scenarios, measure
 from sigma_net.experiments.episodes import EpisodeTask
-from sigma_net.experiments.results.statistics import t_interval
 from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.results.statistics import t_interval
 from sigma_net.experiments.results.summary import rows_by
 from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings

@@ -1,20 +1,16 @@
 """`sigma-net evaluate`."""
 
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from sigma_net.errors import SigmaError
 from sigma_net.experiments.choices import USUAL_CONTROLLERS, USUAL_SEEDS, EpisodeChoices
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 from sigma_net.scenarios import Scenario, load_scenario
-
 
 
 @option_groups()

@@ -5,13 +5,18 @@ from typing import Annotated, Any
 
 import typer
 
-from sigma_net.errors import SigmaError, suggestion
-from sigma_net.experiments.choices import USUAL_CONDITIONS, USUAL_CONTROLLER, USUAL_NOTICE_S, USUAL_SEEDS, USUAL_VEHICLES, EpisodeChoices
+from sigma_net.experiments.choices import (
+    USUAL_CONDITIONS,
+    USUAL_CONTROLLER,
+    USUAL_NOTICE_S,
+    USUAL_SEEDS,
+    USUAL_VEHICLES,
+    EpisodeChoices,
+)
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 from sigma_net.experiments.cli.plan import FallbackOption
-from sigma_net.scenarios import load_scenario
 
 BluelightOption = Annotated[
     bool,

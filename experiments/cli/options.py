@@ -1,27 +1,23 @@
 """Arguments and options that several commands share, so that each reads the same everywhere."""
 
-import os
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sigma_net.errors import SigmaError
+from sigma_net.experiments.choices import MAX_SEED as MAX_SEED
+from sigma_net.experiments.choices import MAX_SEED_COUNT as MAX_SEED_COUNT
 from sigma_net.experiments.choices import DurationOption as DurationOption
 from sigma_net.experiments.choices import LightsOption as LightsOption
 from sigma_net.experiments.choices import PhasesOption as PhasesOption
 from sigma_net.experiments.choices import TimingOption as TimingOption
 from sigma_net.experiments.choices import WeightsOption as WeightsOption
+from sigma_net.experiments.choices import parse_controllers as parse_controllers
 from sigma_net.experiments.choices import parse_lights as parse_lights
 from sigma_net.experiments.choices import parse_list as parse_list
-from sigma_net.experiments.choices import with_duration as with_duration
-from sigma_net.experiments.choices import MAX_SEED as MAX_SEED
-from sigma_net.experiments.choices import MAX_SEED_COUNT as MAX_SEED_COUNT
-from sigma_net.experiments.choices import parse_controllers as parse_controllers
 from sigma_net.experiments.choices import parse_seeds as parse_seeds
+from sigma_net.experiments.choices import with_duration as with_duration
 from sigma_net.experiments.cli.output import stdout_for_json
-
 
 
 def _reserve_stdout(context: typer.Context, wanted: bool) -> bool:
@@ -56,7 +52,11 @@ SeedOption = Annotated[
 ]
 ControllerOption = Annotated[
     str,
-    typer.Option("--controller", metavar="NAME", help="A controller's name, a checkpoint, file.py:Class or package.module:Class."),
+    typer.Option(
+        "--controller",
+        metavar="NAME",
+        help="A controller's name, a checkpoint, file.py:Class or package.module:Class.",
+    ),
 ]
 ControllersOption = Annotated[
     str,

@@ -1,27 +1,26 @@
 """Compare ways of giving priority on identical traffic."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from functools import partial
 from sigma_net.agents.registry import Source
-from sigma_net.experiments.compare import Contest, Entry, episode_folder, raise_failures, run_contest
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.compare import (
+    Contest,
+    Entry,
+    episode_folder,
+    raise_failures,
+    run_contest,
+)
 from sigma_net.experiments.emergencies.calls import draw_calls
 from sigma_net.experiments.emergencies.conditions import PLANNER_DOWN, WaveTask, run_wave
 from sigma_net.experiments.emergencies.documents import wave_document
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask
-from sigma_net.experiments.evaluation import CSV_FILE
-from sigma_net.experiments.progress import ProgressBar
-from sigma_net.experiments.report import save_results
 from sigma_net.experiments.results.folder import file_stem
-from sigma_net.experiments.results.summary import label
-from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.workers import Workers
-from sigma_net.files.spreadsheets import write_csv
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
@@ -65,10 +64,16 @@ Comparison = WaveComparison  # Its name in the first release.
 
 
 def run_comparison(
-    comparison: WaveComparison, tasks: Sequence[WaveTask], folder: Path, workers: Workers, wandb: bool
+    comparison: WaveComparison,
+    tasks: Sequence[WaveTask],
+    folder: Path,
+    workers: Workers,
+    wandb: bool,
 ) -> dict[str, Any]:
     """`run_comparisons` for the `tasks` of one controller. A failed episode is raised."""
-    document = run_comparisons(comparison, {str(comparison.controller): tasks}, folder, workers, wandb)
+    document = run_comparisons(
+        comparison, {str(comparison.controller): tasks}, folder, workers, wandb
+    )
     raise_failures(document)
     return document
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from sigma_net.agents.preemption import Preemption, serving_priority
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode, Hook
+from sigma_net.errors import SigmaError, suggestion
+from sigma_net.experiments.choices import parse_list
 from sigma_net.experiments.emergencies.vehicles import (
     Call,
     Spotter,
@@ -15,10 +17,8 @@ from sigma_net.experiments.emergencies.vehicles import (
     route_ahead,
     with_vehicle_type,
 )
-from sigma_net.experiments.episodes import EpisodeTask, EpisodeOutcome, run_episode
+from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, run_episode
 from sigma_net.experiments.results.summary import GREEN_WAVE, LOCAL_PREEMPTION, NO_PRIORITY, label
-from sigma_net.errors import SigmaError, suggestion
-from sigma_net.experiments.choices import parse_list
 from sigma_net.llm.planner import Planner
 from sigma_net.metrics.trips import read_trips
 from sigma_net.priority.requests import Windows
@@ -73,7 +73,9 @@ def run_wave(task: WaveTask) -> EpisodeOutcome:
     return replace(outcome, row={**outcome.row, "emergency_prioritised": dispatcher.prioritised})
 
 
-def with_emergencies(outcome: EpisodeOutcome, condition: str, vehicles: Sequence[str]) -> EpisodeOutcome:
+def with_emergencies(
+    outcome: EpisodeOutcome, condition: str, vehicles: Sequence[str]
+) -> EpisodeOutcome:
     """Set the vehicles' figures apart, from SUMO's trip file. `delay` becomes other traffic's."""
     trips = read_trips(Path(outcome.row["tripinfo"]))
     wanted = set(vehicles)

@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sigma_net.experiments.results.document import Row
-from sigma_net.experiments.results.folder import versions
-from sigma_net.experiments.results.summary import GREEN_WAVE, group_rows
-from sigma_net.files.documents import plain
 from sigma_net.experiments.results.record import episodes_document
+from sigma_net.experiments.results.summary import GREEN_WAVE, group_rows
 from sigma_net.metrics.columns import DELAY, EMERGENCY
 from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings

@@ -1,20 +1,16 @@
 """Start or resume a study in its folder, and write out what it finds."""
 
-import shutil
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from sigma_net.errors import SigmaError
+from sigma_net.experiments.findings.frame import Findings, Row, Study
 from sigma_net.experiments.report import save_results
-from sigma_net.experiments.results.folder import exclusive, file_stem, output_folder, versions
+from sigma_net.experiments.results.folder import exclusive, file_stem
 from sigma_net.experiments.results.parts import Parts
 from sigma_net.experiments.results.tracking import Tracker
-from sigma_net.experiments.findings.frame import FORMAT_VERSION, Findings, Row, Study
 from sigma_net.files.atomic import atomic_path
-from sigma_net.files.documents import read_document, write_document
 from sigma_net.files.spreadsheets import write_csv
 
 _FIGURE_DPI = 130

@@ -7,8 +7,8 @@ from statistics import stdev
 from matplotlib.figure import Figure
 
 from sigma_net.experiments.report.palette import SERIES
-from sigma_net.experiments.results.statistics import bootstrap_interval, compare
 from sigma_net.experiments.results.document import Row, Table
+from sigma_net.experiments.results.statistics import bootstrap_interval, compare
 from sigma_net.experiments.results.summary import rows_by
 from sigma_net.metrics.columns import DELAY, PAPER
 

@@ -39,7 +39,9 @@ def rows_by(rows: Iterable[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]
     members: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
         values = (row.get(key) for key in keys)
-        members.setdefault(tuple(v if isinstance(v, Hashable) else str(v) for v in values), []).append(row)
+        members.setdefault(
+            tuple(v if isinstance(v, Hashable) else str(v) for v in values), []
+        ).append(row)
     return members
 
 

@@ -3,8 +3,8 @@
 from dataclasses import fields
 
 from sigma_net.agents.paper.utilities import UtilityWeights
-from sigma_net.experiments.studies.cases import Case, findings, measure, train_cases
 from sigma_net.experiments.findings.frame import Findings, Study
+from sigma_net.experiments.studies.cases import Case, findings, measure, train_cases
 
 CASES: dict[str, dict[str, float]] = {
     "1 full model": {},

@@ -5,22 +5,19 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from sigma_net.agents.checkpoint import shipped_weights
 from sigma_net.agents.controller import Controller
 from sigma_net.agents.own_code import as_object
+from sigma_net.experiments.episodes import EpisodeTask
+from sigma_net.experiments.findings.frame import Findings, Study, Table
 from sigma_net.experiments.findings.keys import first_study_key
-from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.experiments.findings.paired import Summary
 from sigma_net.experiments.results.folder import RUN_FILE
 from sigma_net.experiments.results.tracking import Tracker
-from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
-from sigma_net.experiments.findings.paired import Summary
 from sigma_net.experiments.training.config import build_config, merged
 from sigma_net.experiments.training.paper import trainer as paper
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.workers import InlineWorkers
-from sigma_net.files.documents import plain
 from sigma_net.scenarios import load_scenario
-from sigma_net.scenarios.cache import digest
 from sigma_net.settings import Settings
 
 

@@ -1,8 +1,8 @@
 """Every controller on the paper's junction, with our ratios beside the paper's."""
 
-from sigma_net.experiments.studies.cases import Case, findings, measure
 from sigma_net.experiments.findings.frame import Findings, Study, Table
 from sigma_net.experiments.findings.paired import METRICS, Summary, ratio_text
+from sigma_net.experiments.studies.cases import Case, findings, measure
 
 CONTROLLERS = (
     *("fixed-time", "native", "paper-actuated", "actuated", "max-pressure"),

@@ -2,14 +2,13 @@
 
 import logging
 import time
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from sigma_net.experiments.report.palette import SERIES
 from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
+from sigma_net.experiments.report.palette import SERIES
 from sigma_net.experiments.results.summary import rows_by
 from sigma_net.llm import Planner
 from sigma_net.llm.corpus.held_out import LabelledSet, labelled_sets

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from sigma_net.experiments.studies.cases import Case, findings, measure
 from sigma_net.experiments.findings.frame import Findings, Study
+from sigma_net.experiments.studies.cases import Case, findings, measure
 from sigma_net.experiments.studies.transfer import GRID
 from sigma_net.settings import Settings
 

@@ -1,7 +1,7 @@
 """Train with a heavy east arm, with and without rotation; test with each arm heavy."""
 
-from sigma_net.experiments.studies.cases import Case, findings, measure, train_cases
 from sigma_net.experiments.findings.frame import Findings, Study
+from sigma_net.experiments.studies.cases import Case, findings, measure, train_cases
 from sigma_net.scenarios.paper import COMPASS, HEAVY_ARM_FACTORS
 
 EAST_HEAVY = {"scenarios": ["single:east"], "synthetic": {"arm_demand": HEAVY_ARM_FACTORS}}

@@ -1,8 +1,8 @@
 """SIGMA-QW against max-pressure and PressLight, on stand-ins for the paper's four sites."""
 
-from sigma_net.experiments.studies.cases import Case, findings, measure
 from sigma_net.experiments.findings.frame import Findings, Study, Table
 from sigma_net.experiments.findings.paired import METRICS, PAIRED_COLUMNS, paired_cells
+from sigma_net.experiments.studies.cases import Case, findings, measure
 from sigma_net.scenarios.paper import STAND_INS
 
 CONTROLLERS = ("max-pressure", "presslight", "sigma-qw", "sigma")

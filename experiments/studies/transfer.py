@@ -1,7 +1,7 @@
 """The single junction's weights on a grid, before and after learning with messages."""
 
-from sigma_net.experiments.studies.cases import Case, findings, measure
 from sigma_net.experiments.findings.frame import Findings, Study
+from sigma_net.experiments.studies.cases import Case, findings, measure
 from sigma_net.settings import Settings
 
 GRID = "paper-grid"

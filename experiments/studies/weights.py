@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 from sigma_net.agents.paper.rules import MarkovianRule
 from sigma_net.agents.paper.synthetic import WEIGHT_SUM
-from sigma_net.experiments.studies.cases import Case, findings, measure, train_cases
 from sigma_net.experiments.findings.frame import Findings, Study
+from sigma_net.experiments.studies.cases import Case, findings, measure, train_cases
 from sigma_net.objectives import PRESETS, Weights
 from sigma_net.settings import Settings
 

@@ -16,7 +16,7 @@ __all__ = ["InlineWorkers", "Limits", "Workers", "open_workers"]
 def open_workers(
     count: int | None = None, ray_address: str | None = None, limits: Limits | None = None
 ) -> Iterator[Workers]:
-    """Workers that start when first needed and end with the block. 
+    """Workers that start when first needed and end with the block.
 
     Args:
         count: How many. The default is one a core.

@@ -51,7 +51,9 @@ class LocalWorker:
         self, function: Callable[[Any], Any], task: Any, limits: Limits, cancelled: threading.Event
     ) -> Reply:
         """Run a task and return its reply unopened."""
-        request = cloudpickle.dumps((function, task))  # It carries classes defined in a notebook too.
+        request = cloudpickle.dumps(
+            (function, task)
+        )  # It carries classes defined in a notebook too.
         self._child = self._child or _Child()
         try:
             return self._child.exchange(request, limits, cancelled)

@@ -40,7 +40,9 @@ def mean_wait_s(passages: Sequence[LineCrossing]) -> float | None:
     return _mean([passage.wait_s for passage in passages])
 
 
-def mean_longest_wait_s(passages: Sequence[LineCrossing], start_s: float, end_s: float) -> float | None:
+def mean_longest_wait_s(
+    passages: Sequence[LineCrossing], start_s: float, end_s: float
+) -> float | None:
     """AMWT: the mean of max_i wait_i over each approach and window that had a vehicle."""
     last_window = max(int((end_s - start_s) // WINDOW_S) - 1, 0)
     longest: dict[tuple[str, float], float] = {}

@@ -83,7 +83,9 @@ class PassageLog:
     def passages(self) -> list[LineCrossing]:
         """Every crossing so far, then the vehicles that have halted and not yet crossed."""
         queued = [
-            LineCrossing(approach, self._time_s, self._time_s - t.halted_at_s, t.is_emergency, False)
+            LineCrossing(
+                approach, self._time_s, self._time_s - t.halted_at_s, t.is_emergency, False
+            )
             for t in self._tracks.values()
             if t.halted_at_s is not None and (approach := self._approach_of(t))
         ]

@@ -15,6 +15,8 @@ import ray
 import tiny_training
 import worker_tasks as tasks
 
+from sigma_net import experiments
+from sigma_net.agents import Controller
 from sigma_net.experiments.cli.main import main
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.training.job import new_job, run_job
@@ -22,12 +24,35 @@ from sigma_net.experiments.workers import InlineWorkers, open_workers
 from sigma_net.metrics.trips import read_trips
 from sigma_net.scenarios import load_scenario
 
+CYCLE = """
+import helpers
+from sigma_net.agents import Controller
+
+class Cycle(Controller):
+    def act(self, snapshot):
+        return (snapshot.phase + helpers.STEP) % self.topology.phase_count
+"""
+
 
 def evaluate(out, *flags):
-    options = ["--controller", "actuated,max-pressure", "--seeds", "0,1", "--no-replay"]
+    options = ["--controller", "actuated,my work/mine.py:Cycle", "--seeds", "0,1", "--no-replay"]
     assert main(["evaluate", "short.sumocfg", *options, "--out", out, *flags]) == 0
     rows = json.loads(Path(out, "results.json").read_text())["results"]
     return [{**row, "tripinfo": read_trips(Path(row["tripinfo"])).delay_s()} for row in rows]
+
+
+def write_controller(folder):
+    folder.mkdir()
+    (folder / "helpers.py").write_text("STEP = 1")
+    (folder / "mine.py").write_text(CYCLE)
+
+
+def from_python(**where):
+    class Hold(Controller):
+        pass
+
+    found = experiments.evaluate("short.sumocfg", [Hold()], replay=False, **where)
+    return found.means[0]["delay"]
 
 
 def train(config, out, workers):
@@ -53,7 +78,9 @@ def findings(own, scratch):
     address, config = os.environ["CLUSTER_ADDRESS"], tiny_training.write_files(own, iterations=2)
     warnings = BufferingHandler(1000)
     logging.getLogger("sigma_net.experiments.workers").addHandler(warnings)
+    write_controller(own / "my work")
     yield "evaluated", [evaluate("ray", "--ray", address), evaluate("local", "--workers", "1")]
+    yield "from_python", [from_python(ray=address), from_python(workers=1)]
     with open_workers(2, address) as workers:
         yield "nodes", workers.map(tasks.node_id, [0.5, 0.5])
         yield "see_our_disk", workers.map(tasks.exists, [config.encode()])

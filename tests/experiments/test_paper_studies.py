@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from sigma_net.experiments import workers
 from sigma_net.experiments.findings import frame
-from sigma_net.experiments.studies import cases
 from sigma_net.experiments.findings.paired import METRICS, Summary
+from sigma_net.experiments.studies import cases
 from sigma_net.scenarios import load_scenario
 
 TINY = cases.StudySize(

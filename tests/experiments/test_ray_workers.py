@@ -38,6 +38,11 @@ def test_evaluation_gives_the_same_numbers_as_local_workers(found):
     assert all(row["tripinfo"] == row["delay"] for row in on_ray)
 
 
+def test_an_instance_of_the_running_program_travels(found):
+    on_ray, local = found["from_python"]
+    assert on_ray == local > 0
+
+
 def test_training_gives_the_same_curves_and_policy(found):
     on_ray, local = found["trained"]
     assert on_ray == local and len(on_ray["metrics"]) >= 2 and on_ray["delay"] > 0

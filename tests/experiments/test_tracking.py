@@ -9,8 +9,8 @@ import wandb_log
 from matplotlib.figure import Figure
 from PIL import Image
 
-from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.findings.frame import Findings, Table
+from sigma_net.experiments.results.tracking import Tracker
 
 
 def local_rows(folder):

@@ -41,3 +41,26 @@ def test_a_stored_training_run_resumes(stored, cli):
     summary = json.loads((run / "run.json").read_text())["summary"]
     assert summary["iterations"] == 3 and summary["decisions"] > 288
     assert (run / "metrics.jsonl").read_text().startswith(logged)
+
+
+def test_a_stored_study_resumes_with_its_finished_episodes(stored, cli):
+    study = stored / "study"
+    before = json.loads((study / "results.json").read_text())["results"]
+    next(study.glob("parts/*-max-pressure-*")).unlink()
+    arguments = ("comparison", "--quick", "--seeds=0", "--workers=1", "--resume", "--json")
+    document = cli("study", *arguments, "--out", study).json
+    now, then = ({row["case"]: row for row in rows} for rows in (document["results"], before))
+    assert now["native"] == then["native"] and now["dqn"] == then["dqn"]
+    assert now["max-pressure"]["vehicles"] == then["max-pressure"]["vehicles"]
+    assert len(list(study.glob("parts/*-native-*"))) == 1
+    assert sum("an earlier release" in note for note in document["notes"]) == 1
+
+
+def test_a_stored_benchmark_resumes_without_running_anything(stored, cli):
+    folder = stored / "benchmark"
+    before, parts = json.loads((folder / "results.json").read_text()), {*folder.glob("parts/*")}
+    arguments = ("--controller=native,max-pressure", "--timing=resco,paper", "--seeds=0", "--json")
+    document = cli(
+        "benchmark", "table", stored / "scenario", *arguments, "--resume", "--out", folder
+    )
+    assert document.json["results"] == before["results"] and {*folder.glob("parts/*")} == parts
