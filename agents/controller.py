@@ -35,7 +35,7 @@ class Controller:
     """The source of phases that it needs, if it needs one."""
 
     def start(self, episode: Episode) -> None:
-        """Get ready for `episode`. An override calls this first: it sets `topology` and `settings`."""
+        """Get ready for `episode`. An override calls this, to set `topology` and `settings`."""
         self.topology, self.settings = episode.topology, episode.settings
 
     def act(self, snapshot: Snapshot) -> Ints | None:

@@ -9,9 +9,17 @@ import sysconfig
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from importlib.machinery import PathFinder
+from importlib.machinery import (
+    EXTENSION_SUFFIXES,
+    SOURCE_SUFFIXES,
+    ExtensionFileLoader,
+    FileFinder,
+    PathFinder,
+    SourceFileLoader,
+)
 from pathlib import Path
 from types import ModuleType
+from typing import NoReturn
 
 from sigma_net.agents.controller import is_users_file
 from sigma_net.errors import SigmaError, suggestion
@@ -85,6 +93,13 @@ def code_version(files: Sequence[Path]) -> str:
         raise SigmaError(f"cannot read {error.filename}: {error.strerror}") from error
 
 
+class _Uncached(SourceFileLoader):
+    """Python's compiled copies go by size and whole seconds, so they can hide a quick edit."""
+
+    def path_stats(self, path: str) -> NoReturn:
+        raise OSError  # With no time to compare, Python neither reads nor writes one.
+
+
 @dataclass
 class _Import:
     """The last import of a user's code, which the next one undoes."""
@@ -135,12 +150,10 @@ def import_afresh(file: Path, module: str, files: Sequence[Path], version: str) 
     library = [n for n, entry in enumerate(sys.path, 1) if _is_pythons(entry)]
     sys.path[max(library, default=0) : max(library, default=0)] = roots
     importlib.invalidate_caches()
-    # Compiled files go by whole seconds, so they would hide a quick edit.
-    was_set, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
-        loaded = importlib.import_module(module) if module else _run_file(file)
-    finally:
-        sys.dont_write_bytecode = was_set
+    loaders = (ExtensionFileLoader, EXTENSION_SUFFIXES), (_Uncached, SOURCE_SUFFIXES)
+    for folder in {*roots, *(str(one.parent) for one in files)}:
+        sys.path_importer_cache[folder] = FileFinder(folder, *loaders)
+    loaded = importlib.import_module(module) if module else _run_file(file)
     _imports[0].module = loaded
     return loaded
 

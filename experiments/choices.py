@@ -145,7 +145,7 @@ def parse_controllers(text: Any) -> dict[str, "Source"]:
 
     if isinstance(text, str):
         # A path may have a comma in it.
-        is_one = "," in text and any(map(os.path.isfile, (text, text.rpartition(":")[0])))
+        is_one = "," in text and os.path.isfile(re.sub(r":\w+$", "", text))  # noqa: PTH113
         text = [text] if is_one else parse_list(text, "--controller")
     elif not isinstance(text, Iterable):
         text = [text]

@@ -19,7 +19,9 @@ def option_groups(*without: str, **defaults: object) -> Callable[[Command], Comm
 
     def decorate(command: Command) -> Command:
         own = inspect.signature(command).parameters.values()
-        groups = {one.name: one.annotation for one in own if is_dataclass(one.annotation)}
+        groups: dict[str, Any] = {
+            one.name: one.annotation for one in own if is_dataclass(one.annotation)
+        }
         offered = {
             name: {f.name.removesuffix("_s"): f for f in fields(group) if f.name not in without}
             for name, group in groups.items()

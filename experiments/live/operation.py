@@ -9,6 +9,7 @@ from typing import Any
 
 from sigma_net.agents.controller import Controller
 from sigma_net.agents.preemption import serving_priority
+from sigma_net.agents.registry import Source
 from sigma_net.episode import Episode
 from sigma_net.experiments.emergencies.conditions import WaveTask, run_wave, with_emergencies
 from sigma_net.experiments.emergencies.documents import wave_document
@@ -36,7 +37,7 @@ class Operation:
     kind: str
     episode: EpisodeTask
     schedule: Sequence[TimedText]
-    baseline: str | Path | None
+    baseline: Source | None
     """The controller that runs the same traffic and vehicles with no priority, if any."""
     source: str = "dispatch"
     """Who drives a planned route: see `Orders`."""
@@ -134,7 +135,7 @@ def run_operation(
 
 
 def _baseline(
-    operation: Operation, controller: str | Path, calls: Sequence[Call], folder: Path
+    operation: Operation, controller: Source, calls: Sequence[Call], folder: Path
 ) -> Outcome:
     episode = replace(
         operation.episode,
@@ -152,7 +153,8 @@ def _document(
 ) -> dict[str, Any]:
     task, rows = operation.episode, [outcome.row for outcome in outcomes]
     choices = {"seed": task.seed, "vehicle": operation.source, "bluelight": operation.bluelight}
-    document = wave_document(operation.kind, task.scenario, task.settings, rows, **choices)
+    notes = [note for outcome in outcomes for note in outcome.notes]
+    document = wave_document(operation.kind, task.scenario, task.settings, rows, notes, **choices)
     plans = [order.plan for order in log if order.plan]
     document["notes"] += [
         *dict.fromkeys(_fallback_note(plan) for plan in plans if plan.fallback),

@@ -113,7 +113,7 @@ def test_an_edit_in_mid_run_is_not_mixed_in():
     ],
 )
 def test_a_fault_in_the_file_is_one_line_and_leaves_nothing(cli, typed, code, cause):
-    write("mine.py", code)
+    write("mine.py", code.format(home="helpers"))
     assert cause in cli("evaluate", "grid:1x2", "--controller", typed).error
     assert not Path("runs").exists()
 
