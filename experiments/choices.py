@@ -4,11 +4,10 @@ To add one, add a field to `EpisodeChoices`. Every command that simulates then t
 and `evaluate` and `greenwave` as a keyword. One that is named as a field of `Settings` goes there.
 """
 
-import math
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
@@ -16,6 +15,7 @@ import typer
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.objectives import as_weights
 from sigma_net.scenarios.scenario import Scenario
+from sigma_net.scenarios.span import adjusted
 from sigma_net.settings import Settings
 from sigma_net.timing import as_timing
 
@@ -69,6 +69,21 @@ DurationOption = Annotated[
         "--duration", metavar="SECONDS", help="Simulate this long.  [default: the scenario's own]"
     ),
 ]
+BeginOption = Annotated[
+    str | None,
+    typer.Option(
+        "--begin", metavar="TIME", help="Start then, in seconds or like 7:30.  [default: its own]"
+    ),
+]
+WarmupOption = Annotated[
+    float | None,
+    typer.Option(
+        "--warmup", metavar="SECONDS", help="Measure nothing in this first part of the duration."
+    ),
+]
+ScaleOption = Annotated[
+    float | None, typer.Option("--scale", metavar="FACTOR", help="Multiply the demand by this.")
+]
 
 
 @dataclass(frozen=True)
@@ -94,6 +109,9 @@ class EpisodeChoices:
         typer.Option(metavar="SECONDS", help="Teleport a vehicle stuck this long.  [default: off]"),
     ] = Settings.teleport_s
     duration_s: DurationOption = None
+    begin_s: BeginOption = None
+    warmup_s: WarmupOption = None
+    scale: ScaleOption = None
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -116,8 +134,8 @@ class EpisodeChoices:
         return Settings(**{f.name: chosen[f.name] for f in fields(Settings) if f.name in chosen})
 
     def span(self, scenario: Scenario) -> Scenario:
-        """`scenario` over the time that was chosen."""
-        return with_duration(scenario, self.duration_s)
+        """`scenario` over the time, and with the share of its demand, that was chosen."""
+        return adjusted(scenario, self.begin_s, self.duration_s, self.warmup_s, self.scale)
 
 
 def parse_list(text: str, option: str) -> tuple[str, ...]:
@@ -185,8 +203,4 @@ def parse_seeds(text: str | int | Iterable[int]) -> tuple[int, ...]:
 
 def with_duration(scenario: Scenario, duration_s: float | None) -> Scenario:
     """The scenario, ending after the time given to --duration if there was one."""
-    if duration_s is None:
-        return scenario
-    if not 0 < duration_s < math.inf:
-        raise SigmaError(f"--duration must be a number of seconds above 0, not {duration_s:g}")
-    return replace(scenario, end_s=scenario.begin_s + duration_s)
+    return adjusted(scenario, duration_s=duration_s)

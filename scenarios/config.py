@@ -1,5 +1,6 @@
 """Read and write SUMO configuration files."""
 
+import contextlib
 import math
 import os
 import re
@@ -14,10 +15,13 @@ from sigma_net.scenarios.paths import exists, expanded, names_in
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import add_element, write_xml
 
+_OWN_TAG = "sigma-net"  # SUMO passes over an element that has no value.
+
 
 def read_config(path: Path) -> Scenario:
     """The scenario that a SUMO config describes."""
-    options = usable_options(_read_options(path), path.name)
+    root = _read_root(path)
+    options = usable_options(_read_options(path, root), path.name)
     if "net-file" not in options:
         raise SigmaError(f'{path} names no network: it needs <net-file value="..."/>')
     net_files = _input_files(path, "net-file", options.pop("net-file"))
@@ -26,6 +30,7 @@ def read_config(path: Path) -> Scenario:
     route_files = _input_files(path, "route-files", options.pop("route-files", ""))
     additional_files = _input_files(path, "additional-files", options.pop("additional-files", ""))
     begin_s, end_s, step_s = _span(path, options)
+    warmup_s = _warmup_s(path, root)
     for name, value in options.items():
         option = known_options()[name]
         if option.type == "FILE" and not option.is_output and name != "phemlight-path":
@@ -40,6 +45,8 @@ def read_config(path: Path) -> Scenario:
         step_s=step_s,
         options=tuple(options.items()),
         home=path.parent,
+        warmup_s=warmup_s,
+        skips_warmup_trips=warmup_s > 0,
     )
 
 
@@ -58,6 +65,8 @@ def write_config(scenario: Scenario, path: Path) -> Path:
     for name, value in (*span.items(), *scenario.options):
         if value is not None:
             add_element(root, name, value=value)
+    if scenario.skips_warmup_trips:
+        add_element(root, _OWN_TAG, warmup=scenario.warmup_s)
     return write_xml(path, root)
 
 
@@ -80,11 +89,22 @@ def parse_time_s(text: str) -> float:
     return sum(p * unit for p, unit in zip(reversed(parts), (1, 60, 3600, 86400), strict=False))
 
 
-def _read_options(path: Path) -> dict[str, str]:
+def _read_root(path: Path) -> ElementTree.Element:
     try:
-        root = ElementTree.fromstring(read_text(path).strip())
+        return ElementTree.fromstring(read_text(path).strip())
     except ElementTree.ParseError as error:
         raise SigmaError(f"{path} is not valid XML: {error}") from error
+
+
+def _warmup_s(path: Path, root: ElementTree.Element) -> float:
+    text = next((own.get("warmup", "0") for own in root.iter(_OWN_TAG)), "0")
+    with contextlib.suppress(ValueError):
+        if (warmup_s := parse_time_s(text)) >= 0:
+            return warmup_s
+    raise SigmaError(f"{path}: warmup must be seconds or H:MM:SS, not {text!r}")
+
+
+def _read_options(path: Path, root: ElementTree.Element) -> dict[str, str]:
     known, options = known_options(), dict[str, str]()
     by_lower_case = {name.lower(): option for name, option in known.items()}
     for element in root.iter():

@@ -63,6 +63,10 @@ def _from_files(paths: Sequence[Path]) -> Scenario:
     if len(paths) > 1:
         return _without_config(paths)
     path = _main_file(paths[0]) if paths[0].is_dir() else paths[0]
+    if path.suffix.lower() == ".json":
+        raise SigmaError(
+            f"{path} is not for SUMO: import CityFlow with `sigma-net scenario ROADNET --flow FLOW`"
+        )
     if path.suffix.lower() == ".pbf":
         tag = "osm"
     else:

@@ -24,3 +24,15 @@ class Scenario:
     """Whether every emergency vehicle in the demand asks for priority as it departs."""
     home: Path | None = None
     """The config's folder, which relative output paths among `options` start from."""
+    skips_warmup_trips: bool = False
+    """Whether delay and the other trip figures leave out those who were due in the warm-up."""
+
+    @property
+    def scale(self) -> float:
+        """The factor that SUMO applies to the demand."""
+        return float(dict(self.options).get("scale", 1))
+
+    @property
+    def measured_from_s(self) -> float:
+        """Trips that were due before this are left out of the results."""
+        return self.begin_s + self.warmup_s if self.skips_warmup_trips else 0.0

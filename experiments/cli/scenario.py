@@ -1,4 +1,4 @@
-"""`sigma-net scenario`: make a scenario from a map, turning counts or a built-in."""
+"""`sigma-net scenario`: make a scenario from a map, CityFlow, turning counts or a built-in."""
 
 import shlex
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.choices import BeginOption, ScaleOption, WarmupOption
 from sigma_net.experiments.cli.options import JsonOption, OutOption, OverwriteOption
 from sigma_net.experiments.cli.output import print_json, print_text
 
@@ -16,7 +17,8 @@ def command(
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="An OpenStreetMap extract (.osm), a built-in name, a SUMO config or a network.",
+            help="An OpenStreetMap extract (.osm), CityFlow's roadnet.json, a built-in name,"
+            " a SUMO config or a network.",
         ),
     ],
     out: OutOption = None,
@@ -29,9 +31,23 @@ def command(
     guess_lights: Annotated[
         bool, typer.Option("--guess-lights", help="Also put lights at a map's big junctions.")
     ] = False,
+    crossings: Annotated[
+        bool, typer.Option("--crossings", help="Give a map footways and pedestrian crossings.")
+    ] = False,
+    walkers: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="Send this many walkers an hour over the crossings."),
+    ] = None,
+    flow: Annotated[
+        Path | None, typer.Option(metavar="JSON", help="CityFlow's flow.json, as the demand.")
+    ] = None,
     counts: Annotated[
         Path | None,
-        typer.Option(metavar="CSV", help="Build the demand from turning counts (from, to, count)."),
+        typer.Option(metavar="SHEET", help="Build the demand from turning counts (CSV or .xlsx)."),
+    ] = None,
+    junction: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="The light that was counted, or pairs like 1=B2,2=C2."),
     ] = None,
     vehicles_per_hour: Annotated[
         float | None,
@@ -43,30 +59,53 @@ def command(
         float | None,
         typer.Option(metavar="SECONDS", help="Simulated time.  [default: the source's, or 3600]"),
     ] = None,
+    begin: BeginOption = None,
+    warmup: WarmupOption = None,
+    scale: ScaleOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Make a runnable scenario from a map, turning counts or a built-in."""
+    """Make a runnable scenario from a map, CityFlow, turning counts or a built-in."""
     from sigma_net.experiments.inspection.description import describe, headline
     from sigma_net.experiments.results.folder import output_folder
     from sigma_net.network.reader import read_network
     from sigma_net.scenarios import load_scenario
+    from sigma_net.scenarios.importing.counts import survey_lines
     from sigma_net.scenarios.importing.folder import Recipe, make_scenario
 
     if drive is not None and drive.lower() not in ("left", "right"):
         raise SigmaError(f"--drive must be left or right, not {drive!r}")
     left_hand = None if drive is None else drive.lower() == "left"
-    sheet = counts.expanduser() if counts else None
-    recipe = Recipe(source, left_hand, guess_lights, sheet, vehicles_per_hour, duration)
+    recipe = Recipe(
+        source,
+        left_hand,
+        guess_lights,
+        counts=counts and counts.expanduser(),
+        per_hour=vehicles_per_hour,
+        duration_s=duration,
+        begin_s=begin,
+        warmup_s=warmup,
+        scale=scale,
+        junction=junction,
+        flow=flow and flow.expanduser(),
+        crossings=crossings,
+        walkers_per_hour=walkers,
+    )
     made = make_scenario(recipe, lambda name: output_folder(out, name, overwrite=True), overwrite)
     scenario = load_scenario(made.config)
     found = describe(scenario, read_network(scenario))
     if as_json:
-        lights = [junction["id"] for junction in found["junctions"]]
+        lights = [light["id"] for light in found["junctions"]]
         kept = {key: found[key] for key in ("driving_side", "begin_s", "end_s", "streets")}
+        kept |= {"counts": made.counts, "assumed": made.assumed}
         print_json({"config": made.config, "vehicles": made.vehicles, "lights": lights, **kept})
         return
     print_text(headline(found))
+    for line in survey_lines(made.counts) if made.counts else ():
+        print_text(line)
     if made.vehicles is not None:
-        print_text(f"Demand: {'' if counts else 'about '}{made.vehicles:,} vehicles")
+        factor = f", which SUMO multiplies by {scenario.scale:g}" * (scenario.scale != 1)
+        print_text(
+            f"Demand: {'' if counts or flow else 'about '}{made.vehicles:,} vehicles{factor}"
+        )
     print_text(f"Run it: sigma-net evaluate {shlex.quote(str(made.config))}")

@@ -16,6 +16,7 @@ class Blueprint:
         self.nodes = Element("nodes")
         self.edges = Element("edges")
         self.connections = Element("connections")
+        self.programs = Element("tlLogics")
 
     def node(self, name: str, x_m: float, y_m: float, light: bool = False, **more: object) -> None:
         """Add a junction, with a traffic light or with priority rules."""
@@ -51,6 +52,7 @@ class Blueprint:
         """Write the network to `path` and return that. `options` are netconvert's."""
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             parts = {"node": self.nodes, "edge": self.edges, "connection": self.connections}
+            parts |= {"tllogic": self.programs} if len(self.programs) else {}
             files = {
                 f"{kind}-files": write_xml(Path(scratch, f"{kind}.xml"), root).name
                 for kind, root in parts.items()

@@ -76,10 +76,13 @@ class Demand:
         for flow in self._add_flows("personFlow", name, profile, positions):
             add_element(flow, "walk", from_=start, to=end, **more)
 
-    def write(self, path: Path) -> Path:
-        """Write the route file, sorted by time as SUMO requires, and return `path`."""
+    def write(self, path: Path, with_fleet: bool = True) -> Path:
+        """Write the route file, sorted by time as SUMO requires, and return `path`.
+
+        A file of walkers goes without `with_fleet`, since SUMO lets only one file define it.
+        """
         root = Element("routes")
-        root.extend(self._definitions)
+        root.extend(self._definitions if with_fleet else ())
         root.extend(sorted(self._flows, key=lambda flow: float(flow.attrib["begin"])))
         return write_xml(path, root)
 

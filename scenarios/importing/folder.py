@@ -1,17 +1,23 @@
-"""Make a scenario's folder from a map, a built-in or a network, with the demand asked for."""
+"""Make a scenario's folder from any source, with the demand asked for."""
 
+import logging
 import shutil
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import atomic_path, write_atomic
 from sigma_net.scenarios.config import write_config
-from sigma_net.scenarios.importing.counts import MAX_SPAN_S, read_counts, write_counted
+from sigma_net.scenarios.importing.cityflow.files import is_roadnet, read_roadnet
+from sigma_net.scenarios.importing.cityflow.network import YELLOW_S, build_roadnet
+from sigma_net.scenarios.importing.cityflow.traffic import write_flows
+from sigma_net.scenarios.importing.counts import MAX_SPAN_S, survey_document, write_classes
+from sigma_net.scenarios.importing.crossings import write_walkers
 from sigma_net.scenarios.importing.osm import CREDIT, import_map, is_map
+from sigma_net.scenarios.importing.survey import read_survey
 from sigma_net.scenarios.importing.trial import TRIAL_S, bearable_share
 from sigma_net.scenarios.importing.trips import write_trips
 from sigma_net.scenarios.load import has_demand, load_scenario
@@ -19,6 +25,9 @@ from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.paths import exists, expanded
 from sigma_net.scenarios.registry import is_built_in
 from sigma_net.scenarios.scenario import Scenario
+from sigma_net.scenarios.span import adjusted, begin_from
+
+logger = logging.getLogger(__name__)
 
 MAX_PER_HOUR = 1_000_000
 USUAL_DURATION_S = 3600.0
@@ -34,12 +43,29 @@ class Recipe:
     counts: Path | None = None
     per_hour: float | None = None
     duration_s: float | None = None
+    begin_s: float | str | None = None
+    warmup_s: float | None = None
+    scale: float | None = None
+    junction: str | None = None
+    """The junction that `counts` are for, or pairs such as `1=B2,2=C2`."""
+    flow: Path | None = None
+    """CityFlow's flow file."""
+    crossings: bool = False
+    walkers_per_hour: float | None = None
 
     def __post_init__(self) -> None:
         if self.counts and self.per_hour is not None:
             raise SigmaError("give either --counts or --vehicles-per-hour, not both")
-        if self.per_hour is not None and not 1 <= self.per_hour <= MAX_PER_HOUR:
-            raise SigmaError(f"--vehicles-per-hour must be from 1 to {MAX_PER_HOUR:,}")
+        if self.flow and (self.counts or self.per_hour is not None):
+            raise SigmaError("--flow is the demand, so give no --counts or --vehicles-per-hour")
+        if self.junction and not self.counts:
+            raise SigmaError("--junction says where --counts were made, so it needs them")
+        rates = {"--vehicles-per-hour": self.per_hour, "--walkers": self.walkers_per_hour}
+        for flag, per_hour in rates.items():
+            if per_hour is not None and not 1 <= per_hour <= MAX_PER_HOUR:
+                raise SigmaError(f"{flag} must be from 1 to {MAX_PER_HOUR:,}")
+        if self.begin_s is not None and begin_from(self.begin_s) > MAX_SPAN_S:
+            raise SigmaError(f"--begin must be at most {MAX_SPAN_S:,} seconds")
         if self.duration_s is not None and not 1 <= self.duration_s <= MAX_SPAN_S:
             raise SigmaError(f"--duration must be from 1 to {MAX_SPAN_S:,} seconds")
 
@@ -50,53 +76,121 @@ class Made:
 
     config: Path
     vehicles: int | None
+    counts: dict[str, Any] | None = None
+    """How the count sheet was read: see `survey_document`."""
+    assumed: tuple[str, ...] = ()
+    """What a CityFlow import had to decide."""
+
+
+@dataclass
+class _Draft:
+    """A scenario in the making, and what will be said of it."""
+
+    scenario: Scenario
+    folder: Path
+    vehicles: int | None = None
+    counts: dict[str, Any] | None = None
+    assumed: list[str] = field(default_factory=list)
 
 
 def make_scenario(recipe: Recipe, choose_folder: Callable[[str], Path], overwrite: bool) -> Made:
-    """Build the scenario aside, then put it in `choose_folder(name)`. A failure writes nothing."""
+    """Build a scenario aside, and then put it in place. A failure writes nothing.
+
+    Args:
+        recipe: What to make it from.
+        choose_folder: Gives the folder for it, from its name.
+        overwrite: Whether files in that folder may be replaced.
+    """
     with tempfile.TemporaryDirectory(prefix="sigma-net-") as scratch:
-        draft = Path(scratch)
-        scenario, vehicles = _with_demand(_base(recipe, draft), recipe, draft)
-        return Made(_publish(scenario, draft, choose_folder(scenario.name), overwrite), vehicles)
+        draft = _base(recipe, Path(scratch))
+        if recipe.flow or recipe.counts or recipe.per_hour or not has_demand(draft.scenario):
+            _add_demand(draft, recipe)
+        choices = recipe.begin_s, recipe.duration_s, recipe.warmup_s, recipe.scale
+        scenario = adjusted(draft.scenario, *choices)
+        if recipe.walkers_per_hour:
+            walkers = draft.folder / f"{scenario.name}.walkers.rou.xml"
+            write_walkers(scenario.net_file, walkers, _span(scenario), recipe.walkers_per_hour)
+            others = (file for file in scenario.route_files if file.name != walkers.name)
+            scenario = replace(scenario, route_files=(*others, walkers))
+        config = _publish(scenario, draft.folder, choose_folder(scenario.name), overwrite)
+    for note in draft.assumed:
+        logger.warning("CityFlow: %s", note)
+    return Made(config, draft.vehicles, draft.counts, tuple(draft.assumed))
 
 
-def _base(recipe: Recipe, draft: Path) -> Scenario:
+def _base(recipe: Recipe, folder: Path) -> _Draft:
     """The source as a scenario. A user's own SUMO files stay where they are."""
     path = expanded(recipe.source).absolute()
-    if not is_built_in(recipe.source) and exists(path) and is_map(path):
-        write_atomic(draft / "ATTRIBUTION.txt", f"{CREDIT}\n")
-        return import_map(path, draft, left_hand=recipe.left_hand, guess_lights=recipe.guess_lights)
+    is_file = not is_built_in(recipe.source) and exists(path)
+    if recipe.flow and not (is_file and is_roadnet(path)):
+        raise SigmaError(
+            f"--flow goes with CityFlow's roadnet.json, and {recipe.source} is not one"
+        )
+    if is_file and is_map(path):
+        write_atomic(folder / "ATTRIBUTION.txt", f"{CREDIT}\n")
+        wanted = recipe.crossings or bool(recipe.walkers_per_hour)
+        options = {"guess_lights": recipe.guess_lights, "crossings": wanted}
+        return _Draft(import_map(path, folder, left_hand=recipe.left_hand, **options), folder)
+    if recipe.left_hand is not None or recipe.guess_lights or recipe.crossings:
+        raise SigmaError(
+            f"--drive, --guess-lights and --crossings are for maps, and {recipe.source} is not one"
+        )
+    if is_file and is_roadnet(path):
+        return _from_roadnet(path, recipe, folder)
     scenario = load_scenario(recipe.source)
-    if recipe.left_hand is not None or recipe.guess_lights:
-        raise SigmaError(f"--drive and --guess-lights are for maps, and {recipe.source} is not one")
-    if not is_built_in(recipe.source):
-        return scenario
-    for file in _files(scenario):
-        shutil.copy(file, draft)
-    scenario = _moved(scenario, scenario.net_file.parent, draft)
-    return replace(scenario, name=scenario.name.partition(":")[0])
+    if is_built_in(recipe.source):
+        for file in _files(scenario):
+            shutil.copy(file, folder)
+        scenario = _moved(scenario, scenario.net_file.parent, folder)
+        scenario = replace(scenario, name=scenario.name.partition(":")[0])
+    return _Draft(scenario, folder)
 
 
-def _with_demand(scenario: Scenario, recipe: Recipe, draft: Path) -> tuple[Scenario, int | None]:
-    usual_end_s = scenario.end_s or scenario.begin_s + USUAL_DURATION_S
-    end_s = scenario.begin_s + recipe.duration_s if recipe.duration_s else usual_end_s
-    span_s = (scenario.begin_s, end_s)
-    if has_demand(scenario) and not recipe.counts and not recipe.per_hour:
-        return replace(scenario, end_s=end_s) if recipe.duration_s else scenario, None
+def _from_roadnet(path: Path, recipe: Recipe, folder: Path) -> _Draft:
+    name = path.name.partition(".")[0] or "roadnet"
+    net_file = build_roadnet(read_roadnet(path), folder / f"{name}.net.xml")
+    assumed = [
+        f"it has no yellow, so each green that ends gives up its last {YELLOW_S:g} s to one",
+        "traffic keeps right, and junctions have SUMO's shapes; where two greens cross, a turn"
+        " gives way to straight traffic, and a right turn to a left",
+    ]
+    if not (recipe.flow or recipe.counts or recipe.per_hour):
+        assumed.append("the demand is invented, since no --flow was given")
+    return _Draft(Scenario(name, net_file), folder, assumed=assumed)
+
+
+def _add_demand(draft: _Draft, recipe: Recipe) -> None:
+    """Replace the demand. What has times of its own keeps them, and the rest fills the span."""
+    scenario = draft.scenario
+    own_s = _span(scenario)
+    begin_s = own_s[0] if recipe.begin_s is None else begin_from(recipe.begin_s)
+    usual_s = USUAL_DURATION_S if recipe.counts else own_s[1] - own_s[0]
+    span_s = begin_s, begin_s + (recipe.duration_s or usual_s)
     for file in scenario.route_files:
-        if file.parent == draft:
+        if file.parent == draft.folder:
             file.unlink()
-    net, routes = read_net_file(scenario.net_file), draft / f"{scenario.name}.rou.xml"
-    if recipe.counts:
-        hour_s = (span_s[0], span_s[0] + (recipe.duration_s or USUAL_DURATION_S))
-        counts = read_counts(recipe.counts, net, hour_s)
-        span_s = min(begin for begin, _ in counts), max(end for _, end in counts)
-        vehicles = write_counted(net, counts, routes)
+    net, routes = read_net_file(scenario.net_file), draft.folder / f"{scenario.name}.rou.xml"
+    if recipe.flow:
+        draft.vehicles, span_s, notes = write_flows(recipe.flow, net, routes, span_s[1])
+        draft.assumed += notes
+    elif recipe.counts:
+        survey = read_survey(recipe.counts, net, span_s, recipe.duration_s, recipe.junction)
+        span_s = survey.periods[0][0], survey.periods[-1][1]
+        draft.vehicles = write_classes(net, survey.counts, routes)
+        draft.counts = survey_document(net, survey)
     else:
         per_hour = recipe.per_hour or _bearable_per_hour(scenario, net, routes)
         write_trips(net, routes, span_s, per_hour)
-        vehicles = round(per_hour * (span_s[1] - span_s[0]) / 3600)
-    return replace(scenario, route_files=(routes,), begin_s=span_s[0], end_s=span_s[1]), vehicles
+        draft.vehicles = round(per_hour * (span_s[1] - span_s[0]) / 3600)
+    # A factor in the source's config was meant for the demand that is replaced.
+    options = tuple(option for option in scenario.options if option[0] != "scale")
+    draft.scenario = replace(
+        scenario, route_files=(routes,), begin_s=span_s[0], end_s=span_s[1], options=options
+    )
+
+
+def _span(scenario: Scenario) -> tuple[float, float]:
+    return scenario.begin_s, scenario.end_s or scenario.begin_s + USUAL_DURATION_S
 
 
 def _bearable_per_hour(scenario: Scenario, net: Any, routes: Path) -> float:

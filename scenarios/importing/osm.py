@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
@@ -10,11 +10,14 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from sigma_net.errors import SigmaError
+from sigma_net.scenarios.importing.crossings import MappedCrossing, add_crossings, crossing_kind
 from sigma_net.scenarios.importing.driving_side import keeps_left
+from sigma_net.scenarios.importing.roundabouts import Names, name_roundabouts
+from sigma_net.scenarios.importing.roundabouts import Point as Point
 from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.scenario import Scenario
-from sigma_net.scenarios.tools import run_tool
+from sigma_net.scenarios.tools import run_tool, sumo_home
 from sigma_net.scenarios.xmlfiles import add_element, root_tag, scan_xml, write_xml
 
 logger = logging.getLogger(__name__)
@@ -28,6 +31,8 @@ _PLACE_KEYS = (
     *("shop", "office", "place", "man_made", "building", "landuse", "junction", "highway"),
 )
 _OFF_THE_MAP_M = 300.0
+# SUMO's first type map is for country roads: it gives a street with no `maxspeed` 80 or 100 km/h.
+_TYPE_MAPS = ("osmNetconvert.typ.xml", "osmNetconvertUrbanDe.typ.xml")
 _NETCONVERT = {
     "keep-edges.by-vclass": "passenger",
     "keep-edges.components": 1,
@@ -43,8 +48,6 @@ _NETCONVERT = {
     "output.street-names": True,
     "xml-validation": "never",
 }
-
-Point = tuple[float, float]
 
 
 @dataclass
@@ -72,6 +75,8 @@ class _Map:
     def __init__(self, path: Path) -> None:
         self.nodes: dict[str, Point] = {}
         self.named: list[_Feature] = []
+        self.marked: dict[str, _Feature] = {}
+        """The nodes that are tagged as part of a road, such as signals and crossings."""
         self.has_roads = False
         self._ways: dict[str, list[str]] = {}
         self._open = _Feature("")
@@ -97,6 +102,8 @@ class _Map:
             key = given.get("k", "")
             self._open.tags[key] = given.get("v", "")
             self.has_roads |= key == "highway" and self._open.id.startswith("way")
+            if key == "highway" and self._open.id in self.nodes:
+                self.marked[self._open.id] = self._open
             if key == "name":
                 self.named.append(self._open)
 
@@ -110,11 +117,21 @@ def is_map(path: Path) -> bool:
 
 
 def import_map(
-    path: Path, folder: Path, *, left_hand: bool | None = None, guess_lights: bool = False
+    path: Path,
+    folder: Path,
+    *,
+    left_hand: bool | None = None,
+    guess_lights: bool = False,
+    crossings: bool = False,
 ) -> Scenario:
-    """Write the map's network and places into `folder`, as a scenario without demand.
+    """Write a map's network and places, as a scenario without demand.
 
-    Unless `left_hand` says, the driving side is the one usual where the map lies.
+    Args:
+        path: The OpenStreetMap extract.
+        folder: Where to write.
+        left_hand: Whether traffic keeps left. None goes by where the map lies.
+        guess_lights: Whether to add lights at big junctions where the map marks none.
+        crossings: Whether to build footways and pedestrian crossings.
     """
     found = _read_map(path)
     if left_hand is None:
@@ -125,6 +142,8 @@ def import_map(
         )
     name = path.name.partition(".")[0] or "map"
     options = {"osm-files": sumo_path(path), "output-file": "map.net.xml", "lefthand": left_hand}
+    type_maps = (sumo_home() / "data" / "typemap" / file for file in _TYPE_MAPS)
+    options["type-files"] = ",".join(map(sumo_path, type_maps))
     try:
         run_tool("netconvert", {**options, **_NETCONVERT, "tls.guess": guess_lights}, folder)
     except SigmaError as error:
@@ -135,7 +154,12 @@ def import_map(
     net = read_net_file(net_file)
     if not net.getTrafficLights() and not guess_lights:
         logger.warning("%s marks no signals at junctions; --guess-lights adds some", path.name)
+    rings = name_roundabouts(net_file, net, list(_squares(found, net)))
+    # A ring that takes the name of its square is that place.
+    found.named = [f for f in found.named if not (_is_square(f) and f.tags["name"] in rings)]
     places = write_xml(folder / f"{name}.poi.xml", _places(found, net))
+    if crossings:
+        add_crossings(net_file, list(_crossings(found, net)))
     return Scenario(name, net_file, additional_files=(places,))
 
 
@@ -153,6 +177,26 @@ def _read_map(path: Path) -> _Map:
     if not found.has_roads or not found.nodes:
         raise SigmaError(f"{path} has no roads: export the ways together with their nodes")
     return found
+
+
+def _is_square(feature: _Feature) -> bool:
+    return "junction" in feature.tags or feature.tags.get("place") == "square"
+
+
+def _squares(found: _Map, net: Any) -> Iterator[tuple[Point, Names]]:
+    for feature in filter(_is_square, found.named):
+        if centre := found.centre(feature):
+            names = {
+                key: feature.tags[key] for key in ("name", *OTHER_NAMES) if key in feature.tags
+            }
+            yield net.convertLonLat2XY(*centre), names
+
+
+def _crossings(found: _Map, net: Any) -> Iterator[MappedCrossing]:
+    for name, feature in found.marked.items():
+        if kind := crossing_kind(feature.tags):
+            x, y = net.convertLonLat2XY(*found.nodes[name])
+            yield MappedCrossing(name.replace("node", "crossing"), x, y, kind == "signals")
 
 
 def _places(found: _Map, net: Any) -> Element:

@@ -1,35 +1,27 @@
 """Find the turn that a row of a count sheet means."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from sigma_net.errors import suggestion
 from sigma_net.files.text import Row
 from sigma_net.scenarios.bearings import (
     CLEARLY_NEARER_DEG,
-    COMPASS,
     angle_between,
     bearing_in,
     bearing_out,
     turn_between,
 )
 from sigma_net.scenarios.generate.demand import Route
+from sigma_net.scenarios.importing.sheets.words import SIDES_DEG, TURNS, direction_in
+from sigma_net.scenarios.importing.sheets.words import key as _key
 
-_TURN_WORDS = {
-    **dict.fromkeys(("left", "l", "leftturn"), "left"),
-    **dict.fromkeys(("right", "r", "rightturn"), "right"),
-    **dict.fromkeys(("straight", "through", "thru", "ahead", "t"), "straight"),
-    **dict.fromkeys(("uturn", "u"), "u-turn"),
-}
-_SIDES_DEG = {
-    spelling: 45.0 * index
-    for index, point in enumerate(COMPASS)
-    for spelling in (point.replace("-", ""), "".join(word[0] for word in point.split("-")))
-}
 _SIDE_WITHIN_DEG = 50.0
+_SKEWED_DEG = 60.0  # Where no road leads straight on, surveyors call a bend up to this "through".
+_HARD_DEG = 100.0
 
 Way = tuple[Any, ...]
 """The `sumolib` edges of a turn: its approach, any within a joined light, and its exit."""
@@ -41,23 +33,43 @@ class TurnFinder:
     def __init__(self, net: Any) -> None:
         edges = [edge for edge in net.getEdges(withInternal=False) if edge.allows("passenger")]
         self._edges = {edge.getID(): edge for edge in edges}
-        self._lights: dict[str, set[Any]] = defaultdict(set)
+        self.lights: dict[str, set[Any]] = defaultdict(set)
         for edge in edges:
             if edge.getTLS():
-                self._lights[edge.getTLS().getID()].add(edge.getToNode())
-        self._junctions = {node.getID(): {node} for node in net.getNodes()} | self._lights
+                self.lights[edge.getTLS().getID()].add(edge.getToNode())
+        self._qualified: set[Way] = set()
+        self._junctions = {node.getID(): {node} for node in net.getNodes()} | self.lights
+
+    def is_edge(self, text: str) -> bool:
+        """Whether `text` is the id of an edge for cars."""
+        return text in self._edges or _spelled(text, self._edges) is not None
+
+    def junction_id(self, text: str) -> str:
+        """The light or node whose id is `text`, or ""."""
+        return _spelled(text, self._junctions) or ""
+
+    def junction_of(self, approach: str) -> str:
+        """The id of the light or node at the end of the edge `approach`."""
+        edge = self._edges[approach]
+        return str((edge.getTLS() or edge.getToNode()).getID())
+
+    def has_approach(self, junction: str, text: str) -> bool:
+        """Whether `text` names one road into `junction`, which may be "" as in a row."""
+        row = Row(Path(), 0, {"junction": junction, "from": text}, None)
+        return len(self._approaches(text, self._nodes(row))[0]) == 1
 
     def find(self, row: Row) -> Route:
         """The edges of the one turn that the row names."""
         nodes = self._nodes(row)
-        entering = sorted((e for node in nodes for e in node.getIncoming()), key=_id)
-        approaches = [edge for edge in entering if edge.getID() in self._edges]
-        outer = [edge for edge in approaches if edge.getFromNode() not in nodes]
-        named = _by_id(row["from"], approaches) or _described(row["from"], outer, is_approach=True)
+        named, outer = self._approaches(row["from"], nodes)
         if not named:
             raise row.error(f"no road arrives from {row['from']!r}; {_choices(outer)}")
         ways = [way for approach in named for way in _ways(approach, nodes)]
         matches = _leaving(row["to"], ways, nodes)
+        if " " in TURNS.get(_key(row["to"]), "") and "red" not in TURNS[_key(row["to"])]:
+            self._qualified.update(matches)
+        elif len(matches) > 1:
+            matches = [way for way in matches if way not in self._qualified] or matches
         if not matches:
             exits = _choices([way[-1] for way in ways])
             raise row.error(f"cars cannot go from {row['from']!r} to {row['to']!r}; {exits}")
@@ -68,6 +80,13 @@ class TurnFinder:
             )
         return tuple(edge.getID() for edge in matches[0])
 
+    def _approaches(self, text: str, nodes: set[Any]) -> tuple[list[Any], list[Any]]:
+        """Those that `text` names, and all that come from outside the junction."""
+        entering = sorted((e for node in nodes for e in node.getIncoming()), key=_id)
+        approaches = [edge for edge in entering if edge.getID() in self._edges]
+        outer = [edge for edge in approaches if edge.getFromNode() not in nodes]
+        return _by_id(text, approaches) or _described(text, outer, is_approach=True), outer
+
     def _nodes(self, row: Row) -> set[Any]:
         if row["junction"]:
             if name := _spelled(row["junction"], self._junctions):
@@ -76,11 +95,14 @@ class TurnFinder:
             raise row.error(f"the network has no junction {row['junction']!r}{hint}")
         if name := _spelled(row["from"], self._edges):
             edge = self._edges[name]
-            return self._lights[edge.getTLS().getID()] if edge.getTLS() else {edge.getToNode()}
-        if len(self._lights) == 1:
-            return next(iter(self._lights.values()))
+            return self.lights[edge.getTLS().getID()] if edge.getTLS() else {edge.getToNode()}
+        if len(self.lights) == 1:
+            return next(iter(self.lights.values()))
         hint = suggestion(row["from"], self._edges)
-        raise row.error(f"{row['from']!r} is no edge for cars{hint}, so the row needs a junction")
+        raise row.error(
+            f"{row['from']!r} is no edge for cars{hint}, so the row needs a junction:"
+            " add that column, or give --junction"
+        )
 
 
 def _id(edge: Any) -> str:
@@ -102,20 +124,17 @@ def _by_id(text: str, edges: list[Any]) -> list[Any]:
     return [ids[name]] if name else []
 
 
-def _key(text: str) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
-
-
 def _described(text: str, edges: list[Any], *, is_approach: bool) -> list[Any]:
     """The edges of a street, on a side (`north`) or with a heading (`northbound`, `NB`)."""
     key = _key(text)
     if streets := [edge for edge in edges if key and _key(edge.getName() or "") == key]:
         return streets
+    key = direction_in(text) or key
     side = re.sub("(bound|b)$", "", key)
-    if side not in _SIDES_DEG:
+    if side not in SIDES_DEG:
         return []
     # Northbound traffic arrives from the south.
-    wanted_deg = _SIDES_DEG[side] + (180 if is_approach and side != key else 0)
+    wanted_deg = SIDES_DEG[side] + (180 if is_approach and side != key else 0)
     return _nearest(edges, bearing_in if is_approach else bearing_out, wanted_deg)
 
 
@@ -142,11 +161,34 @@ def _leaving(text: str, ways: list[Way], nodes: set[Any]) -> list[Way]:
     if exits := _by_id(text, [way[-1] for way in ways]):
         return [way for way in ways if way[-1] in exits]
     ways = [way for way in ways if way[-1].getToNode() not in nodes]
-    if turn := _TURN_WORDS.get(_key(text)):
-        return [way for way in ways if turn_between(way[0], way[-1]) == turn]
+    if turn := TURNS.get(_key(text)):
+        return _turning(turn.removesuffix(" on red"), ways)
     exits = _described(text, [way[-1] for way in ways], is_approach=False)
     matches = [way for way in ways if way[-1] in exits]
     return [way for way in matches if turn_between(way[0], way[-1]) != "u-turn"] or matches
+
+
+def _turning(turn: str, ways: list[Way]) -> list[Way]:
+    """The ways that make `turn`, by their angle, or else as a surveyor at a skew junction would."""
+    exact = [way for way in ways if turn_between(way[0], way[-1]) == turn]
+    if len(exact) == 1 or turn == "u-turn" or len({way[0] for way in ways}) != 1:
+        return exact
+    angles = {
+        way: angle_between(bearing_in(way[0]) + 180, bearing_out(way[-1]))
+        for way in ways
+        if turn_between(way[0], way[-1]) != "u-turn"
+    }
+    bends = sorted(angles, key=lambda way: abs(angles[way]))
+    through = [way for way in bends[:1] if abs(angles[way]) < _SKEWED_DEG]
+    if turn == "straight":
+        return through
+    side = [way for way in bends if (angles[way] > 0) == turn.endswith("left")]
+    if turn.startswith("hard"):
+        return [way for way in side[-1:] if abs(angles[way]) > _HARD_DEG]
+    if turn.startswith("bear"):
+        side = [way for way in side if turn_between(way[0], way[-1]) != "straight"] or side
+        return [way for way in side[:1] if abs(angles[way]) < _HARD_DEG]
+    return [way for way in side if way not in through]
 
 
 def _choices(edges: list[Any]) -> str:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import math
 import operator
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -17,12 +16,22 @@ from sigma_net.errors import SigmaError, suggestion
 from sigma_net.network.junction import EdgePair, Junction
 from sigma_net.objectives import as_weights
 from sigma_net.scenarios.scenario import Scenario
+from sigma_net.scenarios.span import adjusted
 from sigma_net.settings import Settings
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import as_timing
 
 RENDER_MODES = ["human", "rgb_array"]
-_OWN_KEYWORDS = ("observation", "reward", "duration_s", "out", "render_mode")
+_OWN_KEYWORDS = (
+    "observation",
+    "reward",
+    "begin_s",
+    "duration_s",
+    "warmup_s",
+    "scale",
+    "out",
+    "render_mode",
+)
 
 
 class Driver(Protocol):
@@ -61,11 +70,7 @@ def settings_from(keywords: Mapping[str, Any], render_mode: str | None) -> Setti
 
 def lasting(scenario: Scenario, duration_s: float | None) -> Scenario:
     """The scenario, ending `duration_s` after it begins if that is given."""
-    if duration_s is None:
-        return scenario
-    if not 0 < duration_s < math.inf:
-        raise SigmaError(f"duration_s must be a number of seconds above zero, not {duration_s}")
-    return dataclasses.replace(scenario, end_s=scenario.begin_s + duration_s)
+    return adjusted(scenario, duration_s=duration_s)
 
 
 def phase_from(action: Any, agent: str, count: int) -> int:

@@ -16,7 +16,6 @@ from sigma_net.env.arguments import (
     Driver,
     check_controller,
     episode_folder,
-    lasting,
     phase_from,
     settings_from,
     theta_pairs,
@@ -38,11 +37,14 @@ from sigma_net.network.reader import Network, read_network
 from sigma_net.network.topology import topology_of
 from sigma_net.objectives import Weights, as_weights
 from sigma_net.scenarios import Scenario, load_scenario
+from sigma_net.scenarios.span import adjusted
 from sigma_net.settings import Settings
 from sigma_net.timing import Timing
 
 Observations = dict[str, Floats]
 Infos = dict[str, dict[str, Any]]
+
+_WARMUP_GREEN_S = 20.0
 
 
 def parallel_env(
@@ -52,7 +54,10 @@ def parallel_env(
     *,
     observation: Observation | None = None,
     reward: str | Reward = "queue",
+    begin_s: float | str | None = None,
     duration_s: float | None = None,
+    warmup_s: float | None = None,
+    scale: float | None = None,
     out: str | Path | None = None,
     render_mode: str | None = None,
     **options: Any,
@@ -65,7 +70,10 @@ def parallel_env(
         phases: `program` for each light's own green phases, or `sigma` for the paper's.
         observation: A function of the episode that gives a vector for each agent.
         reward: A name in `REWARDS`, or a function of the episode and the previous snapshot.
-        duration_s: The length of an episode, if not the scenario's.
+        begin_s: When an episode starts, if not at the scenario's own begin.
+        duration_s: The length of an episode, warm-up included, if not the scenario's.
+        warmup_s: `reset` runs this long under a plain cycle, so that agents start in traffic.
+        scale: A factor on the demand.
         out: A folder that keeps each episode's trip file.
         render_mode: `human` for SUMO's window, or `rgb_array` for pictures from `render`.
         options: The other fields of `Settings`, such as `lights`, `weights` and `sensing`.
@@ -74,7 +82,7 @@ def parallel_env(
     if observation is not None and not callable(observation):
         raise SigmaError(f"observation must be a function of the episode, not {observation!r}")
     folder = None if out is None else Path(out).expanduser().absolute()
-    loaded = lasting(load_scenario(scenario), duration_s)
+    loaded = adjusted(load_scenario(scenario), begin_s, duration_s, warmup_s, scale)
     return SignalEnv(loaded, settings, observation, as_reward(reward), folder, render_mode)
 
 
@@ -175,6 +183,7 @@ class SignalEnv(ParallelEnv):
         self.close()
         self._forget_episode()
         self._episode = Episode(self.scenario, self.settings, seed, episode_folder(self._out))
+        _warm_up(self._episode)
         if self._episode.done:
             self.close()
             raise SigmaError(f"{self.scenario.name} has no traffic, or ends as it begins")
@@ -316,3 +325,11 @@ class SignalEnv(ParallelEnv):
         if agent not in self.network.index:
             hint = suggestion(str(agent), self.possible_agents)
             raise SigmaError(f"no agent is called {agent!r}{hint}")
+
+
+def _warm_up(episode: Episode) -> None:
+    """Fill the roads before the agents take over, giving each phase its turn."""
+    while not episode.done and episode.time_s < episode.scenario.measured_from_s:
+        snapshot = episode.snapshot
+        is_due = snapshot.green_s >= _WARMUP_GREEN_S
+        episode.step((snapshot.phase + is_due) % episode.topology.phase_count)

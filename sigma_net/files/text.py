@@ -35,15 +35,15 @@ _NUMBER = {
 }
 
 
-def read_text(path: Path | str) -> str:
+def read_text(path: Path | str, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A file's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     try:
         with Path(path).open("rb") as file:
-            content = file.read(MAX_TEXT_BYTES + 1)
+            content = file.read(max_bytes + 1)
     except OSError as error:
         raise SigmaError(f"cannot read {path}: {error.strerror or error}") from error
-    if len(content) > MAX_TEXT_BYTES:
-        raise SigmaError(f"{path} is over the limit of {MAX_TEXT_BYTES // 10**6} MB for text")
+    if len(content) > max_bytes:
+        raise SigmaError(f"{path} is over the limit of {max_bytes // 10**6} MB for text")
     text = _decode(content, path).lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise SigmaError(f"{path} is not a text file: save it as plain text or CSV")
@@ -142,7 +142,7 @@ def read_table(
         if names.count(_column_key(column)) > 1:
             raise SigmaError(f"{path}, line {header_line}: two columns are named {column!r}")
     body = []
-    for line, cells in _records(path, text, delimiter, header_line):
+    for line, cells in records(path, text, delimiter, header_line):
         if not any(cells) or cells == header:
             continue
         if any(cells[len(header) :]):
@@ -152,7 +152,7 @@ def read_table(
             )
         named = dict(zip(names, cells, strict=False))
         body.append((line, {c: named.get(_column_key(c), "") for c in (*required, *optional)}))
-    mark = _decimal_mark([cell for _, row in body for cell in row.values()], delimiter)
+    mark = decimal_mark([cell for _, row in body for cell in row.values()], delimiter)
     return [Row(path, line, row, mark) for line, row in body]
 
 
@@ -163,7 +163,7 @@ def _find_header(
     candidates = []
     for line, content in enumerate(text.split("\n", _MAX_TITLE_LINES)[:_MAX_TITLE_LINES], 1):
         for delimiter in ",;\t|":
-            cells = _trimmed(next(_reader(content[:100_000], delimiter), []))
+            cells = trimmed(next(_reader(content[:100_000], delimiter), []))
             keys = {_column_key(cell) for cell in cells}
             missing = [column for column in required if _column_key(column) not in keys]
             extras = sum(_column_key(column) in keys for column in optional)
@@ -176,7 +176,7 @@ def _find_header(
     return delimiter, line, cells
 
 
-def _records(path: Path, text: str, delimiter: str, skip: int) -> Iterator[tuple[int, list[str]]]:
+def records(path: Path, text: str, delimiter: str, skip: int) -> Iterator[tuple[int, list[str]]]:
     """Each record after the first `skip` lines, with the line on which it starts."""
     rest = "\n".join(text.split("\n")[skip:])
     reader = csv.reader(io.StringIO(rest + "\n\n"), delimiter=delimiter, skipinitialspace=True)
@@ -185,7 +185,7 @@ def _records(path: Path, text: str, delimiter: str, skip: int) -> Iterator[tuple
         for cells in reader:
             if cells and cells[-1].endswith("\n\n") and reader.line_num > rest.count("\n") + 1:
                 raise SigmaError(f"{path}, line {line}: a quote is never closed")
-            yield line, _trimmed(cells)
+            yield line, trimmed(cells)
             line = skip + reader.line_num + 1
     except csv.Error as error:
         raise SigmaError(f"{path}, line {line}: {error}") from error
@@ -195,7 +195,8 @@ def _reader(line: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader([line], delimiter=delimiter, skipinitialspace=True)
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def trimmed(cells: list[str]) -> list[str]:
+    """The `cells` without invisible characters or spare spaces."""
     return [" ".join(re.sub("[\u200b\ufeff]", "", cell).split()) for cell in cells]
 
 
@@ -203,7 +204,7 @@ def _column_key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-def _decimal_mark(cells: list[str], delimiter: str) -> str | None:
+def decimal_mark(cells: list[str], delimiter: str) -> str | None:
     """The mark that the unambiguous numbers use. Failing those, commas as delimiters imply '.'."""
     marks = {next(iter(found)) for cell in cells if len(found := _readings(cell)) == 1}
     if len(marks) == 1:

@@ -64,7 +64,6 @@ def test_times_are_seconds_or_times_of_day(tmp_path, times):
     ("row", "cause"),
     [
         ("Q,west,left,1", "no junction 'Q'"),
-        (",west,left,1", "needs a junction"),
         ("L,Low Street,left,1", r"no road arrives from 'Low Street'.*W-L \(High Street\)"),
         ("L,High Street,left,1", "ambiguous: give the edges"),
         ("L,W-L,R-E,1", "cars cannot go from 'W-L' to 'R-E'"),

@@ -243,7 +243,7 @@ def test_a_controller_gives_the_same_delay_as_evaluate(name, tmp_path):
         ({"lights": "r9c9"}, "no light 'r9c9'"),
         ({"reward": "queues"}, "did you mean 'queue'"),
         ({"observation": "queue"}, "must be a function"),
-        ({"duration_s": 0}, "above zero"),
+        ({"duration_s": 0}, "above 0"),
         ({"render_mode": "ansi"}, "'rgb_array'"),
         ({"sensing": "exakt"}, "did you mean 'exact'"),
         ({"sumo_options": "--scale 2"}, "is a dict"),

@@ -1,0 +1,1 @@
+"""Import the `roadnet.json` and `flow.json` of the CityFlow simulator."""

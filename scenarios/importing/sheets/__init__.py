@@ -1,0 +1,1 @@
+"""Read count sheets in the layouts that survey firms and signal software write."""
