@@ -13,6 +13,7 @@ from sigma_net.episode import Episode, Hook
 from sigma_net.metrics.meter import Meter
 from sigma_net.metrics.trips import Trips, read_trips
 from sigma_net.scenarios import Scenario, load_scenario
+from sigma_net.scenarios.span import span_notes
 from sigma_net.settings import Settings
 
 
@@ -38,6 +39,8 @@ class EpisodeOutcome:
     recording: dict[str, Any] | None = None
     notes: Sequence[str] = ()
     """What a reader of the row must know."""
+    measured_from_s: float = 0.0
+    """The row leaves out the trips that were due before this."""
 
     def labelled(self, label: str) -> "EpisodeOutcome":
         """The same, with `label` as its name in the replay."""
@@ -71,7 +74,7 @@ def run_episode(
         with Episode(scenario, settings, task.seed, folder, drive=controller.drives) as episode:
             measured = _play(episode, controller, hooks)
         assert episode.tripinfo is not None
-        trips = read_trips(episode.tripinfo)
+        trips = read_trips(episode.tripinfo, scenario.measured_from_s)
     row = {
         "controller": str(task.controller),
         "seed": task.seed,
@@ -79,7 +82,8 @@ def run_episode(
         **measured,
         "tripinfo": str(episode.tripinfo) if task.folder else None,
     }
-    return EpisodeOutcome(row, recorder.recording() if recorder else None, tuple(episode.notes))
+    recording, notes = recorder.recording() if recorder else None, span_notes(scenario)
+    return EpisodeOutcome(row, recording, (*notes, *episode.notes), scenario.measured_from_s)
 
 
 def _play(episode: Episode, controller: Controller, hooks: Sequence[Hook]) -> dict[str, Any]:

@@ -63,7 +63,11 @@ def _folder_name(number: int, source: Source) -> str:
 def _document(evaluation: Evaluation, outcomes: Sequence[EpisodeOutcome]) -> dict[str, Any]:
     scenario, rows = evaluation.scenario, [outcome.row for outcome in outcomes]
     notes = [note for outcome in outcomes for note in outcome.notes]
-    choices = {"seeds": list(evaluation.seeds), "warmup_s": scenario.warmup_s}
+    choices = {
+        "seeds": list(evaluation.seeds),
+        "warmup_s": scenario.warmup_s,
+        "scale": scenario.scale,
+    }
     means = [
         {"controller": group.controller, **{key: group.mean(key) for key in MEASURES}}
         for group in group_rows(rows)

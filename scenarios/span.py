@@ -71,6 +71,16 @@ def begin_from(time: float | str) -> float:
     raise SigmaError(f"--begin must be seconds, 0 or more, or a time like 7:30, not {time!r}")
 
 
+def span_notes(scenario: Scenario) -> list[str]:
+    """What a reader of results must know of the warm-up and scale of `scenario`."""
+    notes = []
+    if scenario.skips_warmup_trips:
+        notes.append(f"Trips that were due in the first {scenario.warmup_s:g} s are left out.")
+    if scenario.scale != 1:
+        notes.append(f"The demand is multiplied by {scenario.scale:g}.")
+    return notes
+
+
 def _check_begin(scenario: Scenario, own: Scenario) -> None:
     if "load-state" in dict(own.options):
         raise SigmaError(f"{own.name} starts from a saved state, so it takes no --begin")

@@ -63,7 +63,8 @@ def _routes(
 def _times_s(scenario: Scenario, count: int, rng: random.Random) -> list[float]:
     """One in each equal slot, leaving time for traffic to build up and for the last to arrive."""
     end_s = _last_departure_s(scenario) if scenario.end_s is None else scenario.end_s
-    span_s = end_s - scenario.begin_s
+    begin_s = max(scenario.begin_s, scenario.measured_from_s)
+    span_s = end_s - begin_s
     if span_s < _SHORTEST_SPAN_S:
         raise SigmaError(
             f"{scenario.name} is too short to send vehicles: give a --duration of"
@@ -71,7 +72,7 @@ def _times_s(scenario: Scenario, count: int, rng: random.Random) -> list[float]:
         )
     margin_s = min(_MARGIN_S, span_s / 4)
     slot_s = (span_s - 2 * margin_s) / count
-    return [scenario.begin_s + margin_s + slot_s * (n + rng.random() / 2) for n in range(count)]
+    return [begin_s + margin_s + slot_s * (n + rng.random() / 2) for n in range(count)]
 
 
 def _last_departure_s(scenario: Scenario) -> float:

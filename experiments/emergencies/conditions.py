@@ -79,11 +79,14 @@ def with_emergencies(
     """Set the vehicles' figures apart, from SUMO's trip file. `delay` becomes other traffic's."""
     trips = read_trips(Path(outcome.row["tripinfo"]))
     wanted = set(vehicles)
+    measured = trips
+    if outcome.measured_from_s:
+        measured = read_trips(outcome.row["tripinfo"], outcome.measured_from_s)
     own = [trip for trip in trips.vehicles if trip.id in wanted]
     row = {
         **outcome.row,
         "condition": condition,
-        "delay": trips.delay_s(without=wanted),
+        "delay": measured.delay_s(without=wanted),
         "emergency_ids": list(vehicles),
         "emergency_time_loss": trips.time_loss_s(wanted),
         "emergency_depart_delay": sum(t.depart_delay_s for t in own) / len(own) if own else None,

@@ -49,6 +49,7 @@ class EpisodeKeys:
         paths = set(map(str, files))
         options = [pair for pair in scenario.options if not paths.issuperset(pair[1].split(","))]
         span = (scenario.begin_s, scenario.end_s, scenario.step_s, scenario.warmup_s)
+        options += [("measured from", str(scenario.measured_from_s))] * scenario.skips_warmup_trips
         identity = (
             *(own, task.settings, options, [float(one or 0) for one in span]),
             *(scenario.announces_emergencies, [self._digest(file) for file in files]),
@@ -59,6 +60,8 @@ class EpisodeKeys:
         """The key that release 0.1.0's benchmarks gave `task`, or None if they could not run it."""
         scenario, source, settings = task.scenario, task.controller, task.settings
         if not _was_possible(settings) or not isinstance(source, str | Path):
+            return None
+        if scenario.skips_warmup_trips:
             return None
         files = (scenario.net_file, *scenario.route_files, *scenario.additional_files)
         contents = [self._digest(file) for file in (*files, *controller_files(source))]

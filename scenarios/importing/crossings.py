@@ -97,7 +97,7 @@ def write_walkers(net_file: Path, path: Path, span_s: tuple[float, float], per_h
     walks = []
     for crossing in signalled or crossings:
         kerbs = (*crossing.getIncoming(), *crossing.getOutgoing())
-        ends = [end for kerb in kerbs if (end := _footway(kerb))]
+        ends = list(filter(None, map(_footway, kerbs)))
         if len(ends) == 2 and ends[0][0] != ends[1][0]:
             walks += [ends, ends[::-1]]
     if not walks:

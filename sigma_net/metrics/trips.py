@@ -8,6 +8,8 @@ from sigma_net.errors import SigmaError
 from sigma_net.scenarios.config import parse_time_s
 from sigma_net.scenarios.xmlfiles import root_tag, scan_xml
 
+_ROUNDING_S = 0.005  # SUMO writes times to two decimals.
+
 
 @dataclass(frozen=True, slots=True)
 class Trip:
@@ -52,8 +54,13 @@ class Trips:
         return _mean([trip.time_loss_s for trip in self.vehicles if trip.id in wanted])
 
 
-def read_trips(path: Path | str | None) -> Trips:
-    """Read the trip file at `path`, such as `episode.tripinfo`, once SUMO has closed it."""
+def read_trips(path: Path | str | None, due_from_s: float = 0.0) -> Trips:
+    """Read a trip file, once SUMO has closed it.
+
+    Args:
+        path: Such as `episode.tripinfo`.
+        due_from_s: Leaves out those who were due to set off before this, as in a warm-up.
+    """
     if path is None:
         raise SigmaError("there is no trip file: give the environment out=FOLDER to keep one")
     path = Path(path).expanduser()
@@ -63,8 +70,15 @@ def read_trips(path: Path | str | None) -> Trips:
         raise SigmaError(f"{path} is not a trip file: SUMO writes one with --tripinfo-output")
     vehicles: list[Trip] = []
     people: list[list[tuple[str, bool]]] = []
+    early = _due_before(path, due_from_s) if due_from_s else set()
+    is_counted = True
 
     def visit(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal is_counted
+        if tag in ("tripinfo", "personinfo"):
+            is_counted = (tag, attributes["id"]) not in early
+        if not is_counted:
+            return
         if tag == "tripinfo":
             vehicles.append(_trip(attributes))
         elif tag == "personinfo":
@@ -75,6 +89,26 @@ def read_trips(path: Path | str | None) -> Trips:
     scan_xml(path, visit)
     walkers = [stages for stages in people if any(tag == "walk" for tag, _ in stages)]
     return Trips(tuple(vehicles), len(walkers), sum(stages[-1][1] for stages in walkers))
+
+
+def _due_before(path: Path, time_s: float) -> set[tuple[str, str]]:
+    """(tag, id) of each vehicle and person that was due before `time_s`."""
+    rows: list[tuple[str, dict[str, str]]] = []
+    scan_xml(path, lambda tag, row: rows.append((tag, row)) if tag.endswith("info") else None)
+
+    def seconds(row: dict[str, str], name: str) -> float:
+        return _seconds(row.get(name, "0"))
+
+    # One that never got in waited until the end, when those in its way were still on the road.
+    ends_s = (seconds(row, "depart") + seconds(row, "duration") for _, row in rows)
+    end_s = max(ends_s, default=0.0)
+    return {
+        (tag, row["id"])
+        for tag, row in rows
+        if (seconds(row, "depart") if _happened(row, "depart") else end_s)
+        - seconds(row, "departDelay")
+        < time_s - _ROUNDING_S
+    }
 
 
 def _trip(attributes: dict[str, str]) -> Trip:

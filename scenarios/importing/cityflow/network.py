@@ -86,9 +86,17 @@ def _add_program(programs: Element, node: Intersection, links: Sequence[_Link], 
     name, phases = sumo_id(node.id), _greens(node)
     program = add_element(programs, "tlLogic", id=name, type="static", programID=0, offset=0)
     gives_way = _gives_way(node, links, net)
+    always = set.intersection(*(green for _, green in phases))
     for (time_s, green), (_, after) in zip(phases, [*phases[1:], phases[0]], strict=True):
+        # A turn that is never stopped always gives way, as at a slip road. Otherwise the pause
+        # between phases, when it has the junction to itself, would look like a phase of its own.
+        yielding = {
+            link
+            for link, foes in gives_way.items()
+            if foes & green or (foes and link.road_link in always)
+        }
         state = [
-            "r" if link.road_link not in green else "g" if gives_way[link] & green else "G"
+            "r" if link.road_link not in green else "g" if link in yielding else "G"
             for link in links
         ]
         ending = [

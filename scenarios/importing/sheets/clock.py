@@ -100,7 +100,7 @@ def _stamp(row: Row, column: str, date: str, text: str) -> Stamp:
     if serial := re.fullmatch(r"(\d+)[.,](\d+)", text):
         # Excel counts days, and shows the count once a cell has lost its format.
         days, seconds_in = int(serial[1]), float(f"0.{serial[2]}") * DAY_S
-        if seconds_in and (days == 0 or (days in _EXCEL_DAYS and len(serial[2]) > 3)):
+        if (seconds_in and days == 0) or (days in _EXCEL_DAYS and len(serial[2]) > 3):
             return Stamp(str(days) if days else date, 60.0 * round(seconds_in / 60))
     return Stamp(date, None, text)
 

@@ -226,7 +226,7 @@ def _by_repeats(names: Cells, labels: dict[int, Label], turns: list[int]) -> dic
         if any(labels[index] == labels[other] for other in groups[-1]):
             groups.append([])
         groups[-1].append(index)
-    over = {}
+    over: dict[int, str] = {}
     for group in groups:
         found = set(filter(None, names[group[0] : group[-1] + 1]))
         if len(found) != 1:

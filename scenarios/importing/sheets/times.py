@@ -28,7 +28,7 @@ _DAWN_S = 7 * HOUR_S  # After the morning's rows, a 12-hour clock's 1:00 to 6:59
 
 
 @dataclass
-class _Timed:
+class _TimedTally:
     tally: Tally
     junction: str
     stamps: tuple[Stamp | None, Stamp | None]
@@ -65,7 +65,7 @@ def spans_of(
         length_s: The length of a count that has only a start, if nothing else shows it.
         notes: Gets a sentence for everything that was assumed.
     """
-    rows = [_Timed(t, j, stamps(t.row)) for t, j in zip(tallies, junctions, strict=True)]
+    rows = [_TimedTally(t, j, stamps(t.row)) for t, j in zip(tallies, junctions, strict=True)]
     timed = [row for row in rows if any(row.stamps)]
     _read_times(timed, notes)
     _add_days(timed, notes)
@@ -87,13 +87,16 @@ def spans_of(
     return spans
 
 
-def _read_times(timed: list[_Timed], notes: Notes) -> None:
+def _read_times(timed: list[_TimedTally], notes: Notes) -> None:
     bare = {s.digits: row.tally for row in timed for s in row.stamps if s and s.seconds is None}
     values = {
         text: replace(tally.row, cells={"a time": text}).number("a time", below=MAX_SPAN_S)
         for text, tally in bare.items()
     }
     unit = _unit(values, next(iter(bare.values()))) if bare else ""
+    if unit == "seconds" and any(row.stamp.date for row in timed):
+        text, tally = next(iter(bare.items()))
+        raise tally.row.error(f"{text} beside dated times is unclear: write times like 7:30")
     if unit:
         notes[f"times such as {max(values, key=values.__getitem__)} are read as {unit}"] = None
 
@@ -133,7 +136,7 @@ def _unit(values: dict[str, float], tally: Tally) -> str:
     return "seconds" if is_from_zero or is_round else "hours and minutes"
 
 
-def _add_days(timed: list[_Timed], notes: Notes) -> None:
+def _add_days(timed: list[_TimedTally], notes: Notes) -> None:
     dates: dict[str, Row] = {s.date: r.tally.row for r in timed for s in r.stamps if s and s.date}
     days, is_judged = day_numbers(dates)
     if is_judged:
@@ -153,7 +156,7 @@ def _add_days(timed: list[_Timed], notes: Notes) -> None:
             row.end_s += DAY_S * (days[end.date] - days.get(row.stamp.date, 0))
 
 
-def _turn_the_clock(timed: list[_Timed], notes: Notes) -> None:
+def _turn_the_clock(timed: list[_TimedTally], notes: Notes) -> None:
     """Rows run on past midnight, and past noon on a 12-hour clock that does not say AM or PM."""
     clocks = [stamp for row in timed for stamp in row.stamps if stamp]
     is_twelve = all(
@@ -182,7 +185,7 @@ def _turn_the_clock(timed: list[_Timed], notes: Notes) -> None:
                 row.end_s += turn_s
 
 
-def _add_lengths(timed: list[_Timed], length_s: float | None, notes: Notes) -> None:
+def _add_lengths(timed: list[_TimedTally], length_s: float | None, notes: Notes) -> None:
     open_ended = defaultdict(list)
     for row in timed:
         cells = row.tally.row
@@ -228,7 +231,7 @@ def _lengths_s(starts_s: list[float], tally: Tally, length_s: float | None) -> d
     return lengths_s
 
 
-def _checked(row: _Timed) -> Span:
+def _checked(row: _TimedTally) -> Span:
     cells, begin_s, end_s = row.tally.row, row.begin_s or 0.0, row.end_s or 0.0
     if not 0 <= begin_s < end_s:
         raise cells.error(f"end ({cells['end']}) must be after begin ({cells['begin']})")

@@ -63,7 +63,8 @@ class SynchroRecords(NamedTuple):
 
 def synchro_records(rows: Sequence[tuple[int, Cells]]) -> SynchroRecords:
     """The street names and heavy vehicles in `rows`, which come before and after the volumes."""
-    names, heavy = defaultdict[str, dict[str, None]](dict), {}
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    heavy: dict[tuple[str, int], str] = {}
     if any(key(cells[0]) == "recordname" for _, cells in rows):
         for record, junction, *values in (cells for _, cells in rows if len(cells) > 2):
             if key(record) == "name":

@@ -70,7 +70,7 @@ QUARTERS = {
 }
 ROWS = "7:00,1,2,3,4 / 7:15,5,6,7,8"
 LAYOUTS = {
-    "codes": f"Count at noon, by hand / Location: Main St & 1st Ave / Time,NBL,NBT,SBL,SBT / {ROWS}",
+    "codes": f"Count, by hand / Location: Main St & 1st Ave / Time,NBL,NBT,SBL,SBT / {ROWS}",
     "words": f"Start,NB Left,Northbound Thru,SB_LT,From North Straight / {ROWS}",
     "two rows": f"Start Time,Northbound,,Southbound, / ,Left,Thru,Left,Thru / {ROWS}",
     "centred": f",,NB,SB, / Time,L,T,L,T / {ROWS}",
@@ -94,7 +94,8 @@ LAYOUTS = {
     " 7:15,North,5,6,11 / ,South,7,8,15",
     "a code a row": "Time,Movement,Volume / 7:00,NBL,1 / 7:00,NBT,2 / 7:00,SBL,3 / 7:00,SBT,4 /"
     " 7:15,NBL,5 / 7:15,NBT,6 / 7:15,SBL,7 / 7:15,SBT,8 / 7:15,Total,26",
-    "times across": "Approach,Turn,7:00,7:15,Total / NB,L,1,5,6 / ,T,2,6,8 / SB,L,3,7,10 / ,T,4,8,12",
+    "times across": "Approach,Turn,7:00,7:15,Total / NB,L,1,5,6 / ,T,2,6,8 /"
+    " SB,L,3,7,10 / ,T,4,8,12",
     "a table each": ",Northbound, / Time,Left,Thru / 7:00,1,2 / 7:15,5,6 / Total,6,8 /"
     " Southbound / Time,Left,Thru / 7:00,3,4 / 7:15,7,8",
 }
@@ -114,7 +115,7 @@ def test_every_layout_gives_the_same_counts(read, layout):
         ("7 8", "7:00-8:00 8:00-9:00"),
         ("0 900 1800", "0:00-0:15 0:15-0:30 0:30-0:45"),
         ("0.2916667 0.3020833", "7:00-7:15 7:15-7:30"),
-        ("46083.98958 46084.00000", None),
+        ("46083.98958 46084.00000", "23:45-24:00 24:00-24:15"),
         ("7h00 7h30", "7:00-7:30 7:30-8:00"),
         ("11:45AM 12:00PM", "11:45-12:00 12:00-12:15"),
         ("12:45 1:00 1:15", "12:45-13:00 13:00-13:15 13:15-13:30"),
@@ -134,7 +135,7 @@ def test_every_layout_gives_the_same_counts(read, layout):
 )
 def test_times(read, times, expected):
     sheet = "Time,NBL,NBT / " + " / ".join(f"{time},1,2" for time in times.split())
-    assert spans(read(sheet)) == (expected or "23:45-24:00 24:00-24:15")
+    assert spans(read(sheet)) == expected
 
 
 @settings(max_examples=40)
@@ -280,7 +281,7 @@ def test_whatever_is_left_out_or_assumed_is_said(read, cross, caplog):
         ("Time,NBL,NBT / 7:00,1,2 / 7:15,1,2 / 7:00,1,2", "line 4: line 2 already counts"),
         ("NBL,NBL,NBT / 1,2,3", "already counts"),
         (",NB,,, / Time,L,T,L,T / 7:00,1,2,3,4", "line 2: cannot tell which approach"),
-        ("from,to,count,class / NB,T,1,buss", "did you mean 'bus'"),
+        ("from,to,count,class / NB,T,1,buss", "unknown class 'buss' .did you mean"),
         ("from,to,total,trucks / NB,T,1,5", "less than its classes"),
         ("from,to,count,count / NB,T,1,2", "two columns are named"),
         ("from,to,pcu / NB,T,1", "no header line"),
