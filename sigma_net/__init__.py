@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sigma_net._moved import serve_old_paths
 
 if TYPE_CHECKING:
-    from sigma_net.env.parallel import parallel_env
+    from sigma_net.env.factory import parallel_env
     from sigma_net.errors import SigmaError
     from sigma_net.gym_env import junction_env
     from sigma_net.metrics.trips import read_trips

@@ -1,6 +1,7 @@
 """Find the junction that a count sheet names."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -34,6 +35,8 @@ def junctions_of(
     for tally in tallies:
         row = tally.row
         label = row["junction"]
+        if not finder.junction_id(label):
+            label = unicodedata.normalize("NFKC", label)
         if not label and not finder.is_edge(row["from"]):
             is_ditto = "junction" in tally.header.roles and labels
             label = labels[-1] if is_ditto else names.in_titles(tally)

@@ -17,7 +17,6 @@ from sigma_net.env.arguments import (
     check_controller,
     episode_folder,
     phase_from,
-    settings_from,
     theta_pairs,
 )
 from sigma_net.env.figures import FIGURES, figures_of
@@ -29,61 +28,20 @@ from sigma_net.env.observations import (
     true_state,
 )
 from sigma_net.env.picture import Pixels, Scene, draw, scene_of
-from sigma_net.env.rewards import Reward, as_reward
+from sigma_net.env.rewards import Reward
 from sigma_net.episode import SEED_COUNT, Episode
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.network.junction import EdgePair
 from sigma_net.network.reader import Network, read_network
 from sigma_net.network.topology import topology_of
 from sigma_net.objectives import Weights, as_weights
-from sigma_net.scenarios import Scenario, load_scenario
-from sigma_net.scenarios.span import adjusted
+from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
-from sigma_net.timing import Timing
 
 Observations = dict[str, Floats]
 Infos = dict[str, dict[str, Any]]
 
 _WARMUP_GREEN_S = 20.0
-
-
-def parallel_env(
-    scenario: str | Path | Scenario,
-    timing: str | Timing = "paper",
-    phases: str = "program",
-    *,
-    observation: Observation | None = None,
-    reward: str | Reward = "queue",
-    begin_s: float | str | None = None,
-    duration_s: float | None = None,
-    warmup_s: float | None = None,
-    scale: float | None = None,
-    out: str | Path | None = None,
-    render_mode: str | None = None,
-    **options: Any,
-) -> "SignalEnv":
-    """A PettingZoo environment with an agent for each light. SUMO starts at `reset`.
-
-    Args:
-        scenario: A built-in name, a path or a `Scenario`.
-        timing: The decision interval and the signal times, by name or as a `Timing`.
-        phases: `program` for each light's own green phases, or `sigma` for the paper's.
-        observation: A function of the episode that gives a vector for each agent.
-        reward: A name in `REWARDS`, or a function of the episode and the previous snapshot.
-        begin_s: When an episode starts, if not at the scenario's own begin.
-        duration_s: The length of an episode, warm-up included, if not the scenario's.
-        warmup_s: `reset` runs this long under a plain cycle, so that agents start in traffic.
-        scale: A factor on the demand.
-        out: A folder that keeps each episode's trip file.
-        render_mode: `human` for SUMO's window, or `rgb_array` for pictures from `render`.
-        options: The other fields of `Settings`, such as `lights`, `weights` and `sensing`.
-    """
-    settings = settings_from({"timing": timing, "phases": phases, **options}, render_mode)
-    if observation is not None and not callable(observation):
-        raise SigmaError(f"observation must be a function of the episode, not {observation!r}")
-    folder = None if out is None else Path(out).expanduser().absolute()
-    loaded = adjusted(load_scenario(scenario), begin_s, duration_s, warmup_s, scale)
-    return SignalEnv(loaded, settings, observation, as_reward(reward), folder, render_mode)
 
 
 class SignalEnv(ParallelEnv):

@@ -6,7 +6,8 @@ from typing import Any
 import gymnasium
 
 from sigma_net.arrays import Bools, Floats
-from sigma_net.env.parallel import SignalEnv, parallel_env
+from sigma_net.env.factory import parallel_env
+from sigma_net.env.parallel import SignalEnv
 from sigma_net.env.picture import Pixels
 from sigma_net.errors import SigmaError
 from sigma_net.scenarios import Scenario

@@ -2,25 +2,28 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.files.grids import Grid, read_grids
 from sigma_net.files.text import Row
 from sigma_net.scenarios.importing.sheets import words
-from sigma_net.scenarios.importing.sheets.headers import (
+from sigma_net.scenarios.importing.sheets.columns import (
     Cells,
     CountColumn,
     Header,
     HeaderError,
     is_heading,
     is_number,
-    read_header,
 )
+from sigma_net.scenarios.importing.sheets.headers import read_header
 from sigma_net.scenarios.importing.sheets.titles import Titles, synchro_records
 
 _BLANK = re.compile(r"[-–—*.x]*|n/?a", re.IGNORECASE)
+_PEAK = re.compile(
+    r"(?i)^(([ap]m|morning|evening|midday) )?peak( hour)?(?![ -]?(hour )?f)[ :(]*|\)$"
+)
 _DITTO = ("date", "from")
 """Often written once for several rows, or merged over them."""
 
@@ -53,12 +56,19 @@ class Sheet:
 
 def read_sheet(path: Path) -> Sheet:
     """Every table of counts in the CSV file or workbook at `path`."""
-    sheet = Sheet()
-    for grid in read_grids(path, is_heading):
-        is_read = not grid.is_hidden and _GridReader(path, grid, sheet).read()
-        if grid.name and grid.rows and not is_read:
-            cause = "is hidden" if grid.is_hidden else "has no table of counts"
-            sheet.notes[f"the worksheet {grid.name!r} {cause}, and is not read"] = None
+    grids = read_grids(path, is_heading)
+    # A row for the peak hour sums up others, unless the sheet has nothing else.
+    for reads_peaks in (False, True):
+        sheet = Sheet()
+        for grid in grids:
+            is_read = not grid.is_hidden and _GridReader(path, grid, sheet, reads_peaks).read()
+            if grid.name and grid.rows and not is_read:
+                cause = "is hidden" if grid.is_hidden else "has no table of counts"
+                sheet.notes[f"the worksheet {grid.name!r} {cause}, and is not read"] = None
+        if sheet.tallies:
+            break
+    if words.means_straight(tally.row["to"] for tally in sheet.tallies):
+        sheet.tallies = list(map(_with_straight, sheet.tallies))
     if not sheet.columns:
         raise SigmaError(
             f"{path}: no header line with the columns from, to and count (or approach, movement"
@@ -70,9 +80,9 @@ def read_sheet(path: Path) -> Sheet:
 class _GridReader:
     """Goes down one grid, in which titles, headers, counts and totals may alternate."""
 
-    def __init__(self, path: Path, grid: Grid, sheet: Sheet) -> None:
+    def __init__(self, path: Path, grid: Grid, sheet: Sheet, reads_peaks: bool) -> None:
         self._path = Path(f"{path}, worksheet {grid.name.replace('/', ' ')}") if grid.name else path
-        self._grid, self._sheet = grid, sheet
+        self._grid, self._sheet, self._reads_peaks = grid, sheet, reads_peaks
         self._records = synchro_records(grid.rows)
         self._titles = Titles().after([[grid.name]])
         self._pending: list[Cells] = []
@@ -114,6 +124,8 @@ class _GridReader:
     def _take(self, header: Header, line: int, cells: Cells) -> bool:
         """Read a row under a header. False if it is only a title."""
         cells = [*cells, *[""] * (len(header.headings) - len(cells))]
+        if self._reads_peaks:
+            cells = [_PEAK.sub("", cell) for cell in cells]
         named = dict.fromkeys(words.ROLES.values(), "")
         named |= {role: cells[index] for role, index in header.roles.items()}
         if named["record"] and words.key(named["record"]) != "volume":
@@ -147,13 +159,18 @@ class _GridReader:
         self, header: Header, named: dict[str, str], labels: Cells, is_timed: bool
     ) -> bool:
         places = [named[role] for role in ("junction", "from", "to", "date")]
+        if words.SUMMARY.search(named["class"]) and words.key(named["class"]) not in words.CLASSES:
+            return True
         if any(map(words.TOTAL.fullmatch, labels if not named["to"] and not is_timed else places)):
             return True
         time = named["begin"] or named["end"]
         if header.is_long:
             return bool(words.SUMMARY.search(time)) or not (named["from"] or named["to"])
         if header.roles.keys() & {"begin", "end"} and not is_timed:
-            return not time or self._after_summary or bool(words.SUMMARY.search(time))
+            is_bare = not time and not self._reads_peaks
+            return (
+                is_bare or (bool(time) and self._after_summary) or bool(words.SUMMARY.search(time))
+            )
         return not is_timed and not named["junction"] and any(map(words.SUMMARY.search, labels))
 
     def _completed(self, header: Header, named: dict[str, str]) -> dict[str, str]:
@@ -207,6 +224,13 @@ class _GridReader:
 
     def _skip(self, what: str, line: int) -> None:
         self._skipped.setdefault(what, []).append(line)
+
+
+def _with_straight(tally: Tally) -> Tally:
+    row = tally.row
+    if words.key(row["to"]) != "s":
+        return tally
+    return replace(tally, row=replace(row, cells={**row.cells, "to": "straight"}))
 
 
 def _is_class(cell: str) -> bool:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sigma_net.scenarios.importing.sheets.headers import Cells
+from sigma_net.scenarios.importing.sheets.columns import Cells
 from sigma_net.scenarios.importing.sheets.words import ALL, CLASSES, key
 
 _PLACE = re.compile(

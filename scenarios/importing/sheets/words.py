@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -141,6 +142,12 @@ def is_rate(heading: str) -> bool:
     return bool(re.search(r"(?i)vph|/ ?h(r|our)?\b|veh.?h\b|per.?hour|hourly|rate\b", heading))
 
 
+def means_straight(turns: Iterable[str]) -> bool:
+    """Whether `S` among these `turns` is the middle of L, S and R, rather than south."""
+    words = set(map(key, turns))
+    return bool(words & {"l", "r"}) and not words & {"n", "e", "w"}
+
+
 def is_direction(text: str) -> bool:
     """Whether `text` is a side, such as `north`, or a heading, such as `NB`."""
     return re.sub("(bound|b)$", "", key(text)) in SIDES_DEG
@@ -176,6 +183,7 @@ def direction_in(text: str) -> str | None:
 def _words(text: str) -> list[str]:
     if len(text) > _LONGEST_LABEL:
         return []
+    text = unicodedata.normalize("NFKC", text)
     return re.findall(r"[^\W_]+|%", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).casefold())
 
 
@@ -190,7 +198,7 @@ def _term(word: str) -> dict[str, str] | None:
         return {"approach": word}
     # Synchro's codes are headings, so NEL is north-eastbound.
     code = re.fullmatch(r"([nsew]b|[ns][ew]b?|(?:north|south|east|west)bound)(.+)", word)
-    if code and code[2] in TURNS:
+    if code and (code[2] in TURNS or code[2] == "s"):
         heading = code[1] if code[1].endswith(("b", "bound")) else f"{code[1]}b"
-        return {"approach": heading, "turn": TURNS[code[2]]}
+        return {"approach": heading, "turn": TURNS.get(code[2], "straight")}
     return None

@@ -74,6 +74,8 @@ LAYOUTS = {
     "words": f"Start,NB Left,Northbound Thru,SB_LT,From North Straight / {ROWS}",
     "two rows": f"Start Time,Northbound,,Southbound, / ,Left,Thru,Left,Thru / {ROWS}",
     "centred": f",,NB,SB, / Time,L,T,L,T / {ROWS}",
+    "s for straight": f",NB,,SB, / ,L,S,L,S / {ROWS}",
+    "own words": f"Count Period Beginning At,ＮＢＬ,NBS,SBL,SBT / {ROWS}",
     "legs": f",Main St From South,,Main St (North Leg), / Time,Left,Thru,Left,Thru / {ROWS}",
     "edges": f",S-C,,N-C, / Time,Left,Thru,Left,Thru / {ROWS}",
     "synchro": "Turning Movement Count / 15 Minute Counts / DATE,TIME,INTID,NBL,NBT,SBL,SBT,EBL /"
@@ -158,6 +160,7 @@ def test_quarter_hours_from_any_start_in_any_form_are_one_period(read, first, co
         "from,to,total,HGV,PSV / NB,T,140,30,10",
         "from,to,Cars,OGV1,Single-Unit Trucks,Bus,Peds,Total / NB,T,100,20,10,10,7,140",
         "from,to,count,class / NB,T,100,Lights / NB,T,30,lorry / NB,T,10,bus / NB,T,5,pedestrians",
+        "Approach,NB, / Movement,Left,Thru / Cars,0,100 / Trucks,0,30 / Buses,0,10 / Total,0,140",
         "NBT,NBT Trucks,NBT Buses / 140,30,10",
         ",Northbound,, / ,Thru,, / Site,Cars,Trucks,Buses / C,100,30,10",
         "Site,NB Thru,, / ,Cars,Trucks,Buses / C,100,30,10",
@@ -167,6 +170,13 @@ def test_quarter_hours_from_any_start_in_any_form_are_one_period(read, first, co
 def test_classes(read, sheet):
     counts = {"passenger": 100, "truck": 30, "bus": 10}
     assert flat(read(sheet)) == {("0:00-1:00", NBT, kind): n for kind, n in counts.items()}
+
+
+def test_a_sheet_of_peak_hours_alone_is_read(read):
+    assert spans(read("Period,NBL,NBT / AM Peak,1,2 / PHF,0.9,0.9")) == "0:00-1:00"
+    both = "Period,NBL,NBT / AM Peak (7:15-8:15),1,2 / PM Peak Hour: 16:30-17:30,3,4 / Total,4,6"
+    assert spans(read(both)) == "7:15-8:15 16:30-17:30"
+    assert flat(read("from,to,count / NB,L,0 / NB,S,5")) == {("0:00-1:00", NBT, "passenger"): 5}
 
 
 def test_a_workbook_with_time_cells_merged_headings_and_a_sheet_for_each_class(read, tmp_path):
