@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from sigma_net.agents import make_controller
-from sigma_net.env.parallel import parallel_env
+from sigma_net.env import parallel_env
 from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks.floor import SignalLog, least_cpu_s, replay
