@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,15 @@ from sigma_net.experiments.episodes import EpisodeOutcome
 from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.report import save_results
 from sigma_net.experiments.results.document import Row
-from sigma_net.experiments.results.folder import CSV_FILE, EPISODES_FOLDER, exclusive
+from sigma_net.experiments.results.folder import (
+    CSV_FILE,
+    EPISODES_FOLDER,
+    METRICS_FILE,
+    REPORT_FILES,
+    writing,
+)
 from sigma_net.experiments.results.parts import Parts
-from sigma_net.experiments.results.summary import label
+from sigma_net.experiments.results.summary import label, on_shared_seeds
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.workers import InlineWorkers, Workers
 from sigma_net.files.spreadsheets import write_csv
@@ -36,6 +42,8 @@ class Entry:
     seed: int
     task: Any
     """What a worker is sent."""
+    folder: Path
+    """Its `episode_folder`."""
 
     @property
     def which(self) -> Row:
@@ -53,6 +61,8 @@ class Contest:
     describe: Callable[[Sequence[EpisodeOutcome]], Document]
     """Makes the document from the episodes that finished, be they none, some or all."""
     controllers: Sequence[Source]
+    inputs: Sequence[Path]
+    """The files that the episodes read."""
     check: Callable[[EpisodeOutcome], None] = lambda outcome: None
     """Sees each episode as it finishes, and raises if the rest are pointless."""
 
@@ -82,7 +92,12 @@ def run_contest(contest: Contest, folder: Path, workers: Workers, wandb: bool) -
     tasks = [(_name(entries[i].which), entries[i].task) for i in order]
     config = {"scenario": blank["scenario"], **blank["settings"]}
     workers = _able_workers(contest.controllers, workers)
-    with exclusive(folder), Tracker(folder, blank["kind"], config, wandb) as tracker:
+    cases = {one.folder.parent.relative_to(folder).as_posix() for one in entries}
+    names = (CSV_FILE, METRICS_FILE, *REPORT_FILES, *sorted(cases))
+    with (
+        writing(folder, names, contest.inputs),
+        Tracker(folder, blank["kind"], config, wandb) as tracker,
+    ):
         try:
             with closing(_each("Comparing", contest.run, tasks, workers)) as finished:
                 for position, outcome in finished:
@@ -94,10 +109,19 @@ def run_contest(contest: Contest, folder: Path, workers: Workers, wandb: bool) -
                     contest.check(outcome)
                     outcomes[index] = _labelled(outcome, which)
                     write_csv(folder / CSV_FILE, [one.row for one in _in_order(outcomes)])
-        finally:
-            document = _stored(contest, _in_order(outcomes), _in_order(failures), folder)
+        except KeyboardInterrupt:
             if outcomes:
-                _track(tracker, contest, document)
+                _store(contest, _in_order(outcomes), _in_order(failures), folder, is_cut=True)
+            kept = f"{len(outcomes)} of {len(entries)} episodes had finished, and are in {folder}"
+            logger.warning("%s", kept if outcomes else "no episode had finished")
+            raise
+        except Exception:
+            with suppress(SigmaError):  # The first failure is the one to report.
+                _store(contest, _in_order(outcomes), _in_order(failures), folder)
+            raise
+        document = _store(contest, _in_order(outcomes), _in_order(failures), folder)
+        if outcomes:
+            _track(tracker, contest, document)
     return document
 
 
@@ -132,13 +156,17 @@ def gather(
     """
     missing = [(key, task) for key, task in tasks.items() if not parts.has(label, key)]
     failures = []
-    with closing(_each(label, function, missing, workers)) as finished:
-        for index, result in finished:
-            key, _ = missing[index]
-            if isinstance(result, SigmaError):
-                failures.append(f"{key}: {result}")
-            else:
-                parts.write(label, key, result)
+    try:
+        with closing(_each(label, function, missing, workers)) as finished:
+            for index, result in finished:
+                key, _ = missing[index]
+                if isinstance(result, SigmaError):
+                    failures.append(f"{key}: {result}")
+                else:
+                    parts.write(label, key, result)
+    except KeyboardInterrupt:
+        logger.warning("finished work is kept: continue with --out %s --resume", parts.folder)
+        raise
     if failures:
         raise SigmaError(
             f"{failures[0]} ({len(failures)} of {len(tasks)} parts failed; the others are"
@@ -172,14 +200,27 @@ def _able_workers(controllers: Sequence[Source], workers: Workers) -> Workers:
     return workers
 
 
-def _stored(
-    contest: Contest, outcomes: Sequence[EpisodeOutcome], failures: list[Row], folder: Path
+def _store(
+    contest: Contest,
+    outcomes: Sequence[EpisodeOutcome],
+    failures: list[Row],
+    folder: Path,
+    is_cut: bool = False,
 ) -> Document:
-    document, planned = contest.describe(outcomes), len(contest.entries)
-    notes = [f"{_name(one)} failed: {one['error']}" for one in failures]
-    if len(outcomes) < planned:
-        notes.insert(0, f"Only {len(outcomes)} of {planned} episodes finished.")
+    """After an interruption, episodes on a seed that not every case reached are set apart."""
+    finished, planned = len(outcomes), len(contest.entries)
+    notes = [f"Only {finished} of {planned} episodes finished."] * (finished < planned)
+    seeds = {row["seed"] for row in on_shared_seeds([one.row for one in outcomes])}
+    unpaired = [one.row for one in outcomes if one.row["seed"] not in seeds]
+    if unpaired:
+        notes.append("Means are over the seeds that every case finished, so that they compare.")
+    notes += [f"{_name(one)} failed: {one['error']}" for one in failures]
+    outcomes = [one for one in outcomes if not is_cut or one.row["seed"] in seeds]
+    document = contest.describe(outcomes)
     document |= {"notes": notes + document["notes"], "failures": failures}
+    if is_cut:
+        document["unpaired"] = unpaired
+        write_csv(folder / CSV_FILE, document["results"])
     if outcomes:
         recordings = [one.recording for one in outcomes if one.recording]
         document["report"] = save_results(folder, document, recordings)

@@ -9,11 +9,11 @@ from typing import Any
 from sigma_net.agents.own_code import ControllerCode
 from sigma_net.agents.registry import Source
 from sigma_net.experiments.compare import Contest, Entry, episode_folder, run_contest
-from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, inputs_of, run_episode
 from sigma_net.experiments.results.folder import CSV_FILE as CSV_FILE
 from sigma_net.experiments.results.folder import file_stem
 from sigma_net.experiments.results.record import episodes_document
-from sigma_net.experiments.results.summary import group_rows
+from sigma_net.experiments.results.summary import group_rows, on_shared_seeds
 from sigma_net.experiments.workers import Workers
 from sigma_net.metrics.columns import EVERY_EPISODE
 from sigma_net.scenarios import Scenario
@@ -47,9 +47,10 @@ def run_evaluation(
             task = EpisodeTask(
                 evaluation.scenario, source, seed, evaluation.settings, place, record
             )
-            entries.append(Entry({"controller": label}, seed, task))
+            entries.append(Entry({"controller": label}, seed, task, place))
     sources = list(evaluation.controllers.values())
-    contest = Contest(entries, run_episode, partial(_document, evaluation), sources)
+    inputs = inputs_of(evaluation.scenario, sources)
+    contest = Contest(entries, run_episode, partial(_document, evaluation, inputs), sources, inputs)
     return run_contest(contest, folder, workers, wandb)
 
 
@@ -60,17 +61,17 @@ def _folder_name(number: int, source: Source) -> str:
     return f"{number}-{file_stem(name)}"
 
 
-def _document(evaluation: Evaluation, outcomes: Sequence[EpisodeOutcome]) -> dict[str, Any]:
+def _document(
+    evaluation: Evaluation, inputs: Sequence[Path], outcomes: Sequence[EpisodeOutcome]
+) -> dict[str, Any]:
     scenario, rows = evaluation.scenario, [outcome.row for outcome in outcomes]
     notes = [note for outcome in outcomes for note in outcome.notes]
-    choices = {
-        "seeds": list(evaluation.seeds),
-        "warmup_s": scenario.warmup_s,
-        "scale": scenario.scale,
-    }
+    choices = {"seeds": list(evaluation.seeds)}
     means = [
         {"controller": group.controller, **{key: group.mean(key) for key in MEASURES}}
-        for group in group_rows(rows)
+        for group in group_rows(on_shared_seeds(rows))
     ]
-    document = episodes_document("evaluate", scenario, evaluation.settings, rows, notes, choices)
+    document = episodes_document(
+        "evaluate", scenario, evaluation.settings, rows, notes, choices, inputs
+    )
     return {**document, "means": means}

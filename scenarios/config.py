@@ -13,7 +13,7 @@ from sigma_net.files.text import read_text
 from sigma_net.scenarios.options import Option, announce, known_options, usable_options
 from sigma_net.scenarios.paths import exists, expanded, names_in
 from sigma_net.scenarios.scenario import Scenario
-from sigma_net.scenarios.xmlfiles import add_element, write_xml
+from sigma_net.scenarios.xmlfiles import add_element, root_element, write_xml
 
 _OWN_TAG = "sigma-net"  # SUMO passes over an element that has no value.
 
@@ -29,12 +29,12 @@ def read_config(path: Path) -> Scenario:
         raise SigmaError(f"{path}: net-file must name one file, not {len(net_files)}")
     route_files = _input_files(path, "route-files", options.pop("route-files", ""))
     additional_files = _input_files(path, "additional-files", options.pop("additional-files", ""))
-    begin_s, end_s, step_s = _span(path, options)
     warmup_s = _warmup_s(path, root)
     for name, value in options.items():
         option = known_options()[name]
         if option.type == "FILE" and not option.is_output and name != "phemlight-path":
             options[name] = ",".join(map(str, _input_files(path, name, value)))
+    begin_s, end_s, step_s = _span(path, options)
     return Scenario(
         name=scenario_name(path),
         net_file=net_files[0],
@@ -47,6 +47,7 @@ def read_config(path: Path) -> Scenario:
         home=path.parent,
         warmup_s=warmup_s,
         skips_warmup_trips=warmup_s > 0,
+        config_file=path,
     )
 
 
@@ -151,6 +152,13 @@ def _span(path: Path, options: dict[str, str]) -> tuple[float, float | None, flo
 
     begin_s, end_s = take_s("begin", Scenario.begin_s), take_s("end", -1)
     step_s = take_s("step-length", Scenario.step_s)
+    if states := options.get("load-state"):
+        # SUMO's clock goes on from a saved state, whatever the config gives as the begin.
+        offset = options.get("load-state.offset", "0")
+        state_s = _state_time_s(states, offset)
+        if begin_s not in (Scenario.begin_s, state_s):
+            announce(f"{path.name}: beginning at {state_s:g} s, the time of its saved state")
+        begin_s = state_s
     if begin_s < 0:
         raise SigmaError(f"{path}: begin must not be negative")
     if 0 <= end_s <= begin_s:
@@ -158,6 +166,15 @@ def _span(path: Path, options: dict[str, str]) -> tuple[float, float | None, flo
     if step_s < 0.001:
         raise SigmaError(f"{path}: step-length must be at least 0.001 s")
     return begin_s, end_s if end_s >= 0 else None, step_s
+
+
+def _state_time_s(files: str, offset: str) -> float:
+    """The time of the first saved state among `files`, as SUMO shifts it by `offset`."""
+    file = Path(files if exists(Path(files)) else files.partition(",")[0])
+    try:
+        return parse_time_s(root_element(file).get("time", "")) - parse_time_s(offset)
+    except ValueError:
+        raise SigmaError(f"{file} gives no time, so it is not a state that SUMO saved") from None
 
 
 def _input_files(config: Path, option: str, value: str) -> tuple[Path, ...]:

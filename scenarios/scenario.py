@@ -1,6 +1,6 @@
 """What one simulation needs: a network, its demand and a span of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 
@@ -26,6 +26,8 @@ class Scenario:
     """The config's folder, which relative output paths among `options` start from."""
     skips_warmup_trips: bool = False
     """Whether delay and the other trip figures leave out those who were due in the warm-up."""
+    config_file: Path | None = field(default=None, compare=False)
+    """The config that it was read from, if any."""
 
     @property
     def scale(self) -> float:

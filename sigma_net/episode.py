@@ -23,10 +23,10 @@ from sigma_net.sensing.sensors import Sensors, as_sensors
 from sigma_net.settings import Settings
 from sigma_net.simulation import Simulation, is_sumo_error
 from sigma_net.snapshot import Snapshot
+from sigma_net.standstill import is_finished, remove_never_due
 from sigma_net.timing import EPSILON_S
 
 SEED_COUNT = 2**31
-_STANDSTILL_S = 900.0  # A scenario with no end is over once nothing has moved for this long.
 
 
 class Episode:
@@ -63,6 +63,8 @@ class Episode:
             stack.callback(self._simulation.close)
             with self._simulation.explained():
                 self._begin(drive)
+            if self.tripinfo:
+                stack.callback(remove_never_due, self.sumo, scenario)
             self._cleanup = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -185,9 +187,7 @@ class Episode:
     def _is_over(self) -> bool:
         if self.scenario.end_s is not None:
             return self.time_s >= self.scenario.end_s - EPSILON_S
-        waiting_s = self.truth.vehicles.waiting_s
-        is_locked = len(waiting_s) > 0 and waiting_s.min() > _STANDSTILL_S
-        return bool(is_locked or self.sumo.simulation.getMinExpectedNumber() == 0)
+        return is_finished(self.sumo, self.truth.vehicles)
 
 
 class Hook:

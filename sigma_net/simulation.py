@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import shutil
 import subprocess
 import sys
 import time
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from sigma_net.errors import SigmaError
+from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.tools import first_error, missing_library, sumo_binary, sumo_home
 from sigma_net.scenarios.xmlfiles import scan_xml
 
@@ -29,7 +31,9 @@ class Simulation:
 
     def __init__(self, options: Mapping[str, str], log: Path, gui: bool = False) -> None:
         self._log, self._options = log, options
-        arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
+        # SUMO's error log gets its warnings even when they are kept off the terminal.
+        logged = {**options, "error-log": sumo_path(log)}
+        arguments = [word for name, value in logged.items() for word in (f"--{name}", value)]
         log.write_bytes(b"")
         self._close: weakref.finalize
         if gui or any(user.alive for user in _libsumo_user):
@@ -44,7 +48,11 @@ class Simulation:
 
     def close(self) -> None:
         """End SUMO, which completes its output files. Closing twice is harmless."""
+        was_open = self._close.alive
         self._close()
+        if was_open and (asked_for := self._options.get("error-log")):
+            with contextlib.suppress(OSError):
+                shutil.copyfile(self._log, asked_for)
 
     @contextlib.contextmanager
     def explained(self) -> Iterator[None]:
@@ -59,6 +67,7 @@ class Simulation:
     def failure(self, error: object) -> SigmaError:
         """The error to show for something that SUMO raised."""
         log = self._log.read_text("utf-8", errors="replace")
+        log = re.sub(r"(?m)^Warning: .*\n(?:[ \t].*\n)*", "", log)
         cause = " ".join(str(error).split())
         if "Error: " in log or cause in _NO_CAUSE:
             cause = first_error(log) or "it gave no reason"

@@ -45,7 +45,9 @@ class _Job:
     workers: int | None = None
     ray: str | None = None
 
-    def run(self, measure: Callable[..., Any], **arguments: object) -> None:
+    def run(
+        self, measure: Callable[..., Any], about: Sequence["EpisodeTask"], **arguments: object
+    ) -> None:
         from sigma_net.experiments.findings.frame import Study
         from sigma_net.experiments.findings.job import run_study
         from sigma_net.experiments.results.parts import study_folder
@@ -55,6 +57,7 @@ class _Job:
         with open_workers(self.workers, self.ray) as pool:
             folder = study_folder(name, self.out, resume=self.resume, overwrite=self.overwrite)
             study, run = Study(folder, False, seeds, pool), partial(measure, **arguments)
+            study.record(about)
             document = run_study(name, study, resume=self.resume, wandb=False, run=run)
         (print_json if self.as_json else print_findings)(document)
 
@@ -77,13 +80,18 @@ def _table(
 ) -> None:
     """Every controller on every network in a folder."""
     from sigma_net.experiments.benchmarks import table
+    from sigma_net.experiments.episodes import EpisodeTask
 
     names = options.parse_list(timing.lower(), "--timing")
     timings = {name: replace(choices, timing=name).settings().timing for name in names}
+    sources = options.parse_controllers(controllers)
+    found = [choices.span(one) for one in table.find_scenarios(data.expanduser())]
+    first = replace(choices, timing=names[0]).settings()
     _Job("table", out, overwrite, as_json, resume, seeds, workers, ray).run(
         table.run,
-        controllers=options.parse_controllers(controllers),
-        scenarios=[choices.span(one) for one in table.find_scenarios(data.expanduser())],
+        [EpisodeTask(found[0], one, 0, first) for one in sources.values() if one != "native"],
+        controllers=sources,
+        scenarios=found,
         timings=timings,
         settings=choices.settings(),
     )
@@ -112,7 +120,7 @@ def _messages(
 
     tasks = _tasks(scenarios or messages.SCENARIOS, controller, choices)
     job = _Job("messages", out, overwrite, as_json, resume, seeds, workers, ray)
-    job.run(messages.run, tasks=tasks)
+    job.run(messages.run, tasks, tasks=tasks)
 
 
 @command.command("steering")
@@ -138,7 +146,7 @@ def _steering(
 
     tasks = _tasks(scenarios or steering.SCENARIOS, controller, choices)
     job = _Job("steering", out, overwrite, as_json, resume, seeds, workers, ray)
-    job.run(steering.run, tasks=tasks)
+    job.run(steering.run, tasks, tasks=tasks)
 
 
 @command.command("speed")
@@ -162,7 +170,7 @@ def _speed(
     from sigma_net.experiments.benchmarks import speed
 
     tasks = _tasks(scenarios or ["grid:10x10"], controller, choices)
-    _Job("speed", out, overwrite, as_json).run(speed.run, tasks=tasks, repeats=repeats)
+    _Job("speed", out, overwrite, as_json).run(speed.run, tasks, tasks=tasks, repeats=repeats)
 
 
 @command.command("scaling")
@@ -183,7 +191,7 @@ def _scaling(
     from sigma_net.experiments.benchmarks import scaling
 
     tasks = _tasks(scenarios or ["grid:10x10", "grid:32x32"], controller, choices)
-    _Job("scaling", out, overwrite, as_json).run(scaling.run, tasks=tasks)
+    _Job("scaling", out, overwrite, as_json).run(scaling.run, tasks, tasks=tasks)
 
 
 @command.command("workers")
@@ -204,7 +212,7 @@ def _workers(
 
     (task,) = _tasks([scenario], controller, choices)
     job = _Job("workers", out, overwrite, as_json)
-    job.run(throughput.run, task=task, count=workers, episodes=episodes)
+    job.run(throughput.run, [task], task=task, count=workers, episodes=episodes)
 
 
 def _tasks(sources: Sequence[str], controller: str, choices: EpisodeChoices) -> list["EpisodeTask"]:

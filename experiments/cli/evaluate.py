@@ -78,11 +78,13 @@ def _scenario(source: str, routes: str | None) -> Scenario:
 
 
 def _show(document: Mapping[str, Any]) -> None:
-    from sigma_net.metrics.columns import PAPER, TRAFFIC, WALKERS
+    from sigma_net.experiments.results.notes import routine_notes
+    from sigma_net.metrics.columns import FAULTS, PAPER, TRAFFIC, WALKERS
 
     means, seeds = document["means"], document["settings"]["seeds"]
     over = f"seed {seeds[0]}" if len(seeds) == 1 else f"mean of {len(seeds)} seeds"
-    traffic = (*TRAFFIC, *WALKERS[1:]) if any(row["walkers"] for row in means) else TRAFFIC
+    traffic = [*TRAFFIC, *(one for one in FAULTS if any(row[one.key] for row in means))]
+    traffic += WALKERS[1:] if any(row["walkers"] for row in means) else ()
     tables = {f"{document['scenario']}, {over}": traffic, "The paper's metrics": PAPER}
     for title, measures in tables.items():
         rows = [
@@ -91,9 +93,9 @@ def _show(document: Mapping[str, Any]) -> None:
         ]
         print_table(["Controller", *(one.heading for one in measures)], rows, title)
         print_text()
+    for note in (*document["notes"], *routine_notes(document["empty"])):
+        print_text(note)
     if not document["failures"]:
-        for note in document["notes"]:
-            print_text(note)
         print_note(f"Report: {document['report']}")
 
 

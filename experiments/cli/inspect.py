@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli.options import (
     JsonOption,
     LightsOption,
@@ -33,17 +32,19 @@ def command(
         typer.Option(metavar="CSV", help="Write a sheet of every turn, to fill in with counts."),
     ] = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the file of --draw or --turns.")
+        bool, typer.Option("--overwrite", help="Replace an earlier drawing, or a blank sheet.")
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show a scenario's lights, phases and neighbours, without simulating."""
     from sigma_net.experiments.inspection.description import describe, headline, turn_rows
+    from sigma_net.experiments.inspection.outputs import free_path, is_blank_sheet, is_our_drawing
     from sigma_net.files.spreadsheets import write_csv
     from sigma_net.network.reader import read_network
     from sigma_net.scenarios import load_scenario
 
-    draw, turns = _free(draw, overwrite), _free(turns, overwrite)
+    draw = free_path(draw, overwrite, is_our_drawing)
+    turns = free_path(turns, overwrite, is_blank_sheet)
     scenario = load_scenario(source)
     network = read_network(scenario, phases, parse_lights(lights))
     found = describe(scenario, network)
@@ -63,12 +64,6 @@ def command(
     for junction in found["junctions"] if detail else ():
         _print_movements(junction)
     _print_skipped(found["skipped"])
-
-
-def _free(path: Path | None, overwrite: bool) -> Path | None:
-    if path and path.expanduser().exists() and not overwrite:
-        raise SigmaError(f"{path} already exists; choose another name, or add --overwrite")
-    return path.expanduser() if path else None
 
 
 def _print_lights(junctions: list[dict[str, Any]]) -> None:

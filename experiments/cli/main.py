@@ -12,6 +12,7 @@ import typer
 
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.cli.output import print_error, warnings_on_stderr
+from sigma_net.files.atomic import cause_of
 
 COMMANDS = (
     "demo",
@@ -57,7 +58,7 @@ def main(arguments: Sequence[str]) -> int:
         print_error(str(error))
         return 1
     except OSError as error:
-        print_error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        print_error(f"{error.filename}: {cause_of(error)}" if error.filename else cause_of(error))
         return 1
     except typer.TyperException as error:
         context = getattr(error, "ctx", None)

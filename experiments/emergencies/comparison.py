@@ -18,7 +18,7 @@ from sigma_net.experiments.compare import (
 from sigma_net.experiments.emergencies.calls import draw_calls
 from sigma_net.experiments.emergencies.conditions import PLANNER_DOWN, WaveTask, run_wave
 from sigma_net.experiments.emergencies.documents import wave_document
-from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask
+from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, inputs_of
 from sigma_net.experiments.results.folder import file_stem
 from sigma_net.experiments.workers import Workers
 from sigma_net.network.reader import read_network
@@ -99,7 +99,7 @@ def run_comparisons(
             place = episode_folder(folder, prefix + task.condition, seed)
             placed = replace(task, episode=replace(task.episode, folder=place))
             which = {"controller": name, "condition": task.condition}
-            entries.append(Entry(which, seed, placed))
+            entries.append(Entry(which, seed, placed, place))
     seen: list[str] = []
 
     def check(outcome: EpisodeOutcome) -> None:
@@ -111,12 +111,17 @@ def run_comparisons(
             )
 
     sources = [own[0].episode.controller for own in tasks.values() if own]
-    describe = partial(_document, comparison, ", ".join(tasks))
-    return run_contest(Contest(entries, run_wave, describe, sources, check), folder, workers, wandb)
+    inputs = inputs_of(comparison.scenario, sources)
+    describe = partial(_document, comparison, ", ".join(tasks), inputs)
+    contest = Contest(entries, run_wave, describe, sources, inputs, check)
+    return run_contest(contest, folder, workers, wandb)
 
 
 def _document(
-    comparison: WaveComparison, controller: str, outcomes: Sequence[EpisodeOutcome]
+    comparison: WaveComparison,
+    controller: str,
+    inputs: Sequence[Path],
+    outcomes: Sequence[EpisodeOutcome],
 ) -> dict[str, Any]:
     rows = [outcome.row for outcome in outcomes]
     document = wave_document(
@@ -125,7 +130,10 @@ def _document(
         comparison.settings,
         rows,
         [note for outcome in outcomes for note in outcome.notes],
+        inputs,
         controller=controller,
+        conditions=list(comparison.conditions),
+        fallback=comparison.fallback,
         seeds=list(comparison.seeds),
         vehicles=comparison.vehicles or "the scenario's own",
         notice_s=comparison.notice_s,

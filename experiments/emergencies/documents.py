@@ -1,11 +1,17 @@
 """The results document that `greenwave`, `run` and `demo` share, and its summary table."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from sigma_net.experiments.results.document import Row
 from sigma_net.experiments.results.record import episodes_document
-from sigma_net.experiments.results.summary import GREEN_WAVE, group_rows
+from sigma_net.experiments.results.summary import (
+    GREEN_WAVE,
+    group_rows,
+    is_comparable,
+    on_shared_seeds,
+)
 from sigma_net.metrics.columns import DELAY, EMERGENCY
 from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
@@ -19,19 +25,26 @@ def wave_document(
     settings: Settings,
     rows: list[Row],
     notes: Sequence[str] = (),
+    inputs: Sequence[Path] = (),
     **choices: Any,
 ) -> dict[str, Any]:
     """What is stored as results.json. `episodes_document` explains the arguments."""
-    document = episodes_document(kind, scenario, settings, rows, [*notes, *_notes(rows)], choices)
+    notes = [*notes, *_notes(rows)]
+    document = episodes_document(kind, scenario, settings, rows, notes, choices, inputs)
+    rows = on_shared_seeds(rows)
     return {**document, "headline": _headline(scenario, rows), "means": _means(rows)}
 
 
 def _headline(scenario: Scenario, rows: list[Row]) -> str | None:
-    """None where there is a green wave to compare, which the report words itself."""
+    """None where the report words it: a green wave to compare, or nothing fit to compare."""
     groups = group_rows(rows)
     losses_s = {group.label: group.mean("emergency_time_loss") for group in groups}
     parts = [f"{loss_s:.1f} s ({name})" for name, loss_s in losses_s.items() if loss_s is not None]
-    if not parts or any(group.condition == GREEN_WAVE for group in groups[1:]):
+    if (
+        not parts
+        or not is_comparable(rows)
+        or any(group.condition == GREEN_WAVE for group in groups[1:])
+    ):
         return None
     return f"In {scenario.name}, the mean emergency vehicle lost {', '.join(parts)}."
 

@@ -1,18 +1,19 @@
 """What a study is given, and what it hands back."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from sigma_net.experiments.compare import gather
-from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeTask, inputs_of, run_episode
 from sigma_net.experiments.findings.keys import EpisodeKeys
 from sigma_net.experiments.results.document import Row as Row
 from sigma_net.experiments.results.document import Table as Table
 from sigma_net.experiments.results.parts import Parts
+from sigma_net.experiments.results.record import inputs_record, settings_record
 from sigma_net.experiments.workers import Workers
 
 _FIRST_RELEASE_NOTE = (
@@ -58,6 +59,20 @@ class Study:
     """For the language study."""
     notes: list[str] = field(default_factory=list)
     """What its episodes had to say."""
+    setups: list[Row] = field(default_factory=list)
+    """Each combination of scenario, controller and settings that it ran."""
+
+    def record(self, tasks: Iterable[EpisodeTask]) -> None:
+        """Add `tasks` to `setups`."""
+        for task in {repr(replace(task, seed=0)): task for task in tasks}.values():
+            setup = {
+                "scenario": task.scenario.name,
+                "controller": str(task.controller),
+                "settings": settings_record(task.scenario, task.settings),
+                "inputs": inputs_record(inputs_of(task.scenario, [task.controller])),
+            }
+            if setup not in self.setups:
+                self.setups.append(setup)
 
     def place(self, kind: str, key: str) -> Path:
         """A path of its own for each `key`, under the folder `kind`."""
@@ -88,6 +103,7 @@ class Study:
             earlier_keys: For each, the key that the first release would have stored it under.
             function: Runs one, on a worker.
         """
+        self.record(tasks)
         parts, keys = Parts(self.folder), list(map(EpisodeKeys().of, tasks))
         for index, earlier in enumerate(earlier_keys):
             if earlier and parts.has(label, earlier):

@@ -7,7 +7,17 @@ from typing import Any
 
 from sigma_net.experiments.findings.frame import Findings, Row, Study
 from sigma_net.experiments.report import save_results
-from sigma_net.experiments.results.folder import exclusive, file_stem
+from sigma_net.experiments.results.folder import (
+    CSV_FILE,
+    REPORT_FILES,
+    STATISTICS_FILE,
+    STUDY_FILE,
+    also_writing,
+    table_file,
+    versions,
+    writing,
+)
+from sigma_net.experiments.results.notes import lock_up_notes
 from sigma_net.experiments.results.parts import Parts
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.files.atomic import atomic_path
@@ -35,17 +45,21 @@ def run_study(
     """
     run = run or import_module(f"sigma_net.experiments.studies.{name}").run
     identity = {"study": name, "size": "quick" if study.quick else "full"}
-    with exclusive(study.folder):
-        Parts(study.folder).begin(identity, resume)
+    inputs = [Path(file["path"]) for setup in study.setups for file in setup["inputs"]]
+    with writing(study.folder, (STUDY_FILE, CSV_FILE, STATISTICS_FILE, *REPORT_FILES), inputs):
+        Parts(study.folder).begin(identity, resume, inputs)
         with Tracker(study.folder, "study", {**identity, "seeds": study.seeds}, wandb) as tracker:
             findings = run(study)
+            notes = [*lock_up_notes(findings.results), *findings.notes, *study.notes]
             document = {
                 "kind": "study",
                 **identity,
                 "title": findings.title,
-                "headline": findings.headline,
+                "headline": " ".join([findings.headline, *_lock_up_warning(findings.results)]),
                 "settings": {"size": identity["size"], **findings.settings},
-                "notes": list(dict.fromkeys([*findings.notes, *study.notes])),
+                "notes": list(dict.fromkeys(notes)),
+                "setups": study.setups,
+                "versions": versions(),
                 "tables": [dict(table) for table in findings.tables],
                 "figures": _write_figures(findings, study.folder, tracker),
                 "results": findings.results,
@@ -55,11 +69,17 @@ def run_study(
             return {**document, "report": save_results(study.folder, document)}
 
 
+def _lock_up_warning(rows: Sequence[Row]) -> list[str]:
+    count = sum(bool(row.get("stuck")) for row in rows)
+    warning = f"Traffic locked up in {count} of {len(rows)} episodes, so this is no fair ranking."
+    return [warning] if count else []
+
+
 def _write_figures(findings: Findings, folder: Path, tracker: Tracker) -> list[dict[str, str]]:
     written = []
     for title, figure in findings.figures.items():
-        path = folder / f"{file_stem(title).lower()}.png"
-        with atomic_path(path) as scratch:
+        path = folder / table_file(title, ".png")
+        with also_writing(folder, [path.name]), atomic_path(path) as scratch:
             figure.savefig(scratch, dpi=_FIGURE_DPI)
         tracker.log_figure(f"figure-{path.stem}", path)
         written.append({"title": title, "file": path.name})
@@ -68,13 +88,12 @@ def _write_figures(findings: Findings, folder: Path, tracker: Tracker) -> list[d
 
 def _write_tables(findings: Findings, folder: Path, tracker: Tracker) -> None:
     files: dict[str, Sequence[Row]] = {
-        file_stem(table.title).lower(): [
-            dict(zip(table.columns, row, strict=True)) for row in table.rows
-        ]
+        table_file(table.title): [dict(zip(table.columns, row, strict=True)) for row in table.rows]
         for table in findings.tables
     }
-    files |= {"results": findings.results, "statistics": findings.statistics}
+    files |= {CSV_FILE: findings.results, STATISTICS_FILE: findings.statistics}
     for name, rows in files.items():
         if rows:
-            write_csv(folder / f"{name}.csv", rows)
-            tracker.log_table(name, rows)
+            with also_writing(folder, [name]):
+                write_csv(folder / name, rows)
+            tracker.log_table(Path(name).stem, rows)

@@ -16,6 +16,7 @@ from matplotlib.text import Text
 
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.inspection.description import neighbour_links
+from sigma_net.experiments.inspection.outputs import MADE_BY
 from sigma_net.experiments.report.palette import SERIES
 from sigma_net.files.atomic import atomic_path
 from sigma_net.network.reader import Network
@@ -53,7 +54,7 @@ def draw_network(network: Network, title: str, path: Path) -> None:
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
         _add_labels(figure, axes, network)
         with rc_context({"svg.fonttype": "none"}):
-            figure.savefig(scratch, dpi=150)
+            figure.savefig(scratch, dpi=150, metadata={"Creator": MADE_BY})
     if path.suffix.lower() != ".svg" and any("missing from" in str(w.message) for w in caught):
         announce("the font lacks some letters of the names: draw an .svg to see them")
 

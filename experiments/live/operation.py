@@ -1,5 +1,6 @@
 """An episode under an operator's instructions, beside the same traffic with no priority."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
@@ -14,7 +15,7 @@ from sigma_net.episode import Episode
 from sigma_net.experiments.emergencies.conditions import WaveTask, run_wave, with_emergencies
 from sigma_net.experiments.emergencies.documents import wave_document
 from sigma_net.experiments.emergencies.vehicles import Call, with_vehicle_type
-from sigma_net.experiments.episodes import EpisodeTask, Hook, Outcome, run_episode
+from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, Hook, inputs_of, run_episode
 from sigma_net.experiments.live.control_room import ControlRoom
 from sigma_net.experiments.live.events import Listener
 from sigma_net.experiments.live.orders import Order, Orders
@@ -24,10 +25,12 @@ from sigma_net.experiments.live.sources import LineSource, Timetable
 from sigma_net.experiments.live.terminal import Terminal
 from sigma_net.experiments.live.wording import describe
 from sigma_net.experiments.report import save_results
-from sigma_net.experiments.results.folder import exclusive
+from sigma_net.experiments.results.folder import EPISODES_FOLDER, REPORT_FILES, writing
 from sigma_net.experiments.results.summary import GREEN_WAVE, NO_PRIORITY
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.planner import Planner
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -91,8 +94,10 @@ class LiveRun:
             hooks: Further watchers of the live episode. The baseline runs without them.
         """
         operation, room, watch = self._operation, self.room, _Watch(self._operation.tracked)
-        place = folder / "episodes" / GREEN_WAVE
-        with exclusive(folder), closing(room):
+        place = folder / EPISODES_FOLDER / GREEN_WAVE
+        names = [*REPORT_FILES, *(f"{EPISODES_FOLDER}/{one}" for one in (GREEN_WAVE, NO_PRIORITY))]
+        inputs = inputs_of(operation.episode.scenario, [operation.episode.controller])
+        with closing(room), writing(folder, names, inputs):
             scenario = with_vehicle_type(operation.episode.scenario, place, operation.bluelight)
             task = replace(operation.episode, scenario=scenario, folder=place)
             hooks = [room, watch, *hooks, self.pace]
@@ -107,8 +112,11 @@ class LiveRun:
                 if operation.baseline is not None:
                     baseline = _baseline(operation, operation.baseline, calls, folder)
                     outcomes.insert(0, with_emergencies(baseline, NO_PRIORITY, vehicles))
+            except KeyboardInterrupt:
+                logger.warning("the run had finished, and is in %s with no comparison", folder)
+                raise
             finally:
-                document = _document(operation, outcomes, room.log, vehicles)
+                document = _document(operation, outcomes, room.log, vehicles, inputs)
                 recordings = [one.recording for one in outcomes if one.recording]
                 document["report"] = save_results(folder, document, recordings)
         return document
@@ -136,12 +144,12 @@ def run_operation(
 
 def _baseline(
     operation: Operation, controller: Source, calls: Sequence[Call], folder: Path
-) -> Outcome:
+) -> EpisodeOutcome:
     episode = replace(
         operation.episode,
         controller=controller,
         settings=replace(operation.episode.settings, gui=False),
-        folder=folder / "episodes" / NO_PRIORITY,
+        folder=folder / EPISODES_FOLDER / NO_PRIORITY,
     )
     outcome = run_wave(WaveTask(episode, NO_PRIORITY, tuple(calls), operation.bluelight))
     del outcome.row["emergency_prioritised"]
@@ -149,12 +157,23 @@ def _baseline(
 
 
 def _document(
-    operation: Operation, outcomes: Sequence[Outcome], log: Sequence[Order], seen: Sequence[str]
+    operation: Operation,
+    outcomes: Sequence[EpisodeOutcome],
+    log: Sequence[Order],
+    seen: Sequence[str],
+    inputs: Sequence[Path],
 ) -> dict[str, Any]:
     task, rows = operation.episode, [outcome.row for outcome in outcomes]
-    choices = {"seed": task.seed, "vehicle": operation.source, "bluelight": operation.bluelight}
+    choices = {
+        "controller": str(task.controller),
+        "seed": task.seed,
+        "vehicle": operation.source,
+        "bluelight": operation.bluelight,
+    }
     notes = [note for outcome in outcomes for note in outcome.notes]
-    document = wave_document(operation.kind, task.scenario, task.settings, rows, notes, **choices)
+    document = wave_document(
+        operation.kind, task.scenario, task.settings, rows, notes, inputs, **choices
+    )
     plans = [order.plan for order in log if order.plan]
     document["notes"] += [
         *dict.fromkeys(_fallback_note(plan) for plan in plans if plan.fallback),

@@ -4,9 +4,16 @@ from dataclasses import dataclass
 
 from sigma_net.experiments.report.palette import SERIES
 from sigma_net.experiments.results.document import Results, Table
+from sigma_net.experiments.results.notes import routine_notes
 from sigma_net.experiments.results.statistics import Interval
-from sigma_net.experiments.results.summary import GREEN_WAVE, Group, group_rows
-from sigma_net.metrics.columns import EMERGENCY, PAPER, TRAFFIC
+from sigma_net.experiments.results.summary import (
+    GREEN_WAVE,
+    Group,
+    group_rows,
+    is_comparable,
+    on_shared_seeds,
+)
+from sigma_net.metrics.columns import EMERGENCY, FAULTS, PAPER, TRAFFIC
 
 LEADING_COLOUR = SERIES[0]
 OTHER_COLOUR = "#A3ACB9"
@@ -17,7 +24,7 @@ CHARTED = {
     "amwt": ("Longest wait", "seconds, averaged over approaches (AMWT)"),
     "aewt": ("Emergency wait", "seconds at a junction (AEWT)"),
 }
-TABULATED = {measure.key: measure.heading for measure in (*EMERGENCY, *TRAFFIC, *PAPER)}
+TABULATED = {measure.key: measure.heading for measure in (*EMERGENCY, *TRAFFIC, *FAULTS, *PAPER)}
 GLOSSARY = " ".join(f"{measure.name}: {measure.meaning}." for measure in PAPER)
 
 
@@ -43,7 +50,7 @@ class Chart:
 
 def bar_charts(results: Results) -> list[Chart]:
     """A chart for each main figure that was measured. A study brings its own figures."""
-    groups = group_rows(results.results)
+    groups = group_rows(on_shared_seeds(results.results))
     if results.kind == "study":
         return []
     has_emergencies = any(group.values("emergency_time_loss") for group in groups)
@@ -53,7 +60,7 @@ def bar_charts(results: Results) -> list[Chart]:
         title, unit = CHARTED[key]
         if key == "delay" and has_emergencies:
             title = "Delay of other traffic"
-        if bars := _bars(groups, key):
+        if bars := _bars(groups, key, is_comparable(results.results)):
             charts.append(Chart(title, unit, bars))
     return charts
 
@@ -65,19 +72,21 @@ def result_tables(results: Results) -> list[Table]:
     if results.kind == "study" or not keys:
         return []
     titles = [TABULATED[key] for key in keys]
-    means = [[group.label, *(group.mean(key) for key in keys)] for group in groups]
+    paired = group_rows(on_shared_seeds(results.results))
+    means = [[group.label, *(group.mean(key) for key in keys)] for group in paired]
     episodes = [
         [group.label, str(row.get("seed", "")), *(row.get(key) for key in keys)]
         for group in groups
         for row in group.rows
     ]
-    tables = [Table(title="All figures", columns=["", *titles], rows=means, note=GLOSSARY)]
+    note = " ".join([GLOSSARY, *routine_notes(results.empty)])
+    tables = [Table(title="All figures", columns=["", *titles], rows=means, note=note)]
     if len(episodes) > len(means):
         tables.append(Table(title="Every episode", columns=["", "Seed", *titles], rows=episodes))
     return tables
 
 
-def _bars(groups: list[Group], key: str) -> list[Bar]:
+def _bars(groups: list[Group], key: str, has_leader: bool) -> list[Bar]:
     """The green wave stands out if there is one; otherwise the shortest bar does."""
     measured = [(group, interval) for group in groups if (interval := group.interval(key))]
     if not measured:
@@ -88,7 +97,7 @@ def _bars(groups: list[Group], key: str) -> list[Bar]:
             group.label,
             interval,
             group.values(key),
-            LEADING_COLOUR if group is leader else OTHER_COLOUR,
+            LEADING_COLOUR if has_leader and group is leader else OTHER_COLOUR,
         )
         for group, interval in measured
     ]

@@ -1,6 +1,7 @@
 """Stored values as the short text of a table's cells."""
 
 from collections.abc import Sequence
+from pathlib import PureWindowsPath
 from typing import Any
 
 _SMALL = 0.01
@@ -36,6 +37,11 @@ def cell_text(value: Any, places: int | None = None) -> str:
 
 def setting_text(name: str, value: Any) -> tuple[str, str]:
     """A setting's name in words, and its value with the unit that the name ends in."""
+    if name.endswith(
+        ("_file", "_files")
+    ):  # A report is passed on, and its author's folders are not.
+        paths = value if isinstance(value, list) else [value]
+        value = [PureWindowsPath(str(path)).name for path in paths]
     unit = " s" if name.endswith("_s") else ""
     return name.removesuffix("_s").replace("_", " "), cell_text(value) + unit
 

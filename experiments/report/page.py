@@ -12,10 +12,15 @@ from sigma_net.errors import SigmaError
 from sigma_net.experiments.report.charts import bar_charts, result_tables
 from sigma_net.experiments.report.formatting import setting_text, table_texts
 from sigma_net.experiments.results import document as store
+from sigma_net.experiments.results.folder import (
+    REPORT_FILE,
+    REPORT_FILES,
+    also_writing,
+    check_report,
+)
 from sigma_net.experiments.results.summary import headline
 from sigma_net.files.atomic import write_atomic
 
-REPORT_FILE = "report.html"
 ASSETS = Path(__file__).parent / "assets"
 SCRIPTS = ("recording.js", "map.js", "delay.js", "timespace.js", "replay.js", "main.js")
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -27,13 +32,15 @@ def save_results(
     folder: Path, document: Mapping[str, Any], recordings: Sequence[store.Recording] = ()
 ) -> Path:
     """Store a command's results in `folder` and build their report. Returns the report's path."""
-    store.write_results(folder, document, recordings)
+    with also_writing(folder, REPORT_FILES):
+        store.write_results(folder, document, recordings)
     return write_report(folder)
 
 
 def write_report(folder: Path) -> Path:
     """Build the report from the files in `folder` alone. Returns its path."""
     results = store.read_results(folder)
+    check_report(folder)
     notes = list(results.notes)
     replay, figures = None, []
     if results.has_replay:
@@ -54,12 +61,16 @@ def write_report(folder: Path) -> Path:
         tables=result_tables(results),
         figures=figures,
         replay=replay,
-        settings=[setting_text(*item) for item in results.settings.items() if item[1] is not None],
+        settings=[setting_text(*item) for item in results.settings.items() if _is_set(item[1])],
         style=(ASSETS / "style.css").read_text(encoding="utf-8"),
         script="\n".join((ASSETS / name).read_text(encoding="utf-8") for name in SCRIPTS),
     )
     write_atomic(folder / REPORT_FILE, page.encode(errors="replace"))
     return folder / REPORT_FILE
+
+
+def _is_set(value: object) -> bool:
+    return value not in (None, [], {})
 
 
 def _left_out(part: str, error: SigmaError) -> str:

@@ -10,12 +10,11 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.results.folder import RESULTS_FILE
+from sigma_net.experiments.results.folder import REPLAY_FILE, RESULTS_FILE
 from sigma_net.files.atomic import write_atomic
 from sigma_net.files.documents import check_version, read_document, write_document
 
 FORMAT_VERSION = 1
-REPLAY_FILE = "replay.json.gz"
 
 Row = dict[str, Any]
 Recording = dict[str, Any]
@@ -69,6 +68,7 @@ class Results(BaseModel):
     headline: str | None = None
     settings: dict[str, Any] = {}
     notes: list[str] = []
+    empty: dict[str, str] = {}
     results: list[Row] = []
     instructions: list[StoredInstruction] = []
     tables: list[Table] = []

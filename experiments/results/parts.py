@@ -1,21 +1,30 @@
 """Finished parts of a study or a benchmark, kept so that a resumed one runs only the rest."""
 
 import logging
-import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.results.folder import STUDY_FILE, file_stem, output_folder, versions
+from sigma_net.experiments.results.folder import (
+    RUN_FILE,
+    STUDY_FILE,
+    TRAINING_FILES,
+    file_stem,
+    output_folder,
+    versions,
+)
 from sigma_net.files.documents import read_document, write_document
+from sigma_net.files.ownership import has_mark, refuse_input
 from sigma_net.scenarios.cache import digest
 
 logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
-_WORK_FOLDERS = ("parts", "models")
+_PLACES = "*-" + "[0-9a-f]" * 6
+"""The names that `Parts.place` gives. Anything else in its folders is the user's."""
 
 
 def study_folder(name: str, out: Path | None, *, resume: bool, overwrite: bool) -> Path:
@@ -38,8 +47,8 @@ class Parts:
 
     folder: Path
 
-    def begin(self, identity: Mapping[str, str], resume: bool) -> None:
-        """Check that the stored study has this `identity` if `resume`, or else start afresh."""
+    def begin(self, identity: Mapping[str, str], resume: bool, inputs: Sequence[Path]) -> None:
+        """Check the stored study's `identity` if `resume`, or else remove it, sparing `inputs`."""
         path = self.folder / STUDY_FILE
         if path.exists() and resume:
             stored = read_document(path, FORMAT_VERSION)
@@ -48,8 +57,7 @@ class Parts:
                 raise SigmaError(f"cannot resume {self.folder} as another study: it holds {held}")
             return
         if path.exists():
-            for name in _WORK_FOLDERS:
-                shutil.rmtree(self.folder / name, ignore_errors=True)
+            self._clear(inputs)
         write_document(path, {**identity, "versions": versions()}, FORMAT_VERSION)
 
     def place(self, kind: str, key: str) -> Path:
@@ -76,6 +84,19 @@ class Parts:
     def forget(self, label: str, key: str) -> None:
         """Have the part computed again."""
         self._path(label, key).unlink(missing_ok=True)
+
+    def _clear(self, inputs: Sequence[Path]) -> None:
+        runs = [run for run in self.folder.glob(f"models/{_PLACES}") if (run / RUN_FILE).exists()]
+        files = [run / name for run in runs if not run.is_symlink() for name in TRAINING_FILES]
+        parts = self.folder.glob(f"parts/{_PLACES}.json")
+        files += [part for part in parts if has_mark(part, b'"result":', 100)]
+        for file in files:
+            refuse_input(file, inputs)
+        for file in files:
+            file.unlink(missing_ok=True)
+        for run in runs:
+            with suppress(OSError):
+                run.rmdir()
 
     def _path(self, label: str, key: str) -> Path:
         return self.place("parts", f"{label} {key}").with_suffix(".json")

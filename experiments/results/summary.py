@@ -57,6 +57,26 @@ def group_rows(rows: list[Row]) -> list[Group]:
     return groups
 
 
+def on_shared_seeds(rows: list[Row]) -> list[Row]:
+    """The `rows` on seeds that every group has, since traffic differs by seed; or else all."""
+    shared = _shared_seeds(rows)
+    return [row for row in rows if not shared or str(row.get("seed")) in shared]
+
+
+def is_comparable(rows: list[Row]) -> bool:
+    """Whether `rows` can have a winner: they share a seed, and traffic never locked up."""
+    return bool(_shared_seeds(rows)) and not any(row.get("stuck") for row in rows)
+
+
+def lock_up_place(row: Row, most: int) -> str:
+    """Where and when the traffic of `row` locked up, naming at `most` so many roads."""
+    roads, streets = (list(row.get(key) or ()) for key in ("lock_up_roads", "lock_up_streets"))
+    more = f" and {len(roads) - most} more roads" if len(roads) > most else ""
+    named = f" ({cut})" if (cut := ", ".join(map(str, streets[:most]))) else ""
+    since_s = row.get("lock_up_s") or 0
+    return f"on {', '.join(map(str, roads[:most]))}{more}{named} from {since_s:.0f} s"
+
+
 def label(controller: str | None, condition: str | None) -> str:
     """A name for a series, such as "sigma, green wave"."""
     return ", ".join(filter(None, [controller, condition and condition.replace("-", " ")]))
@@ -64,12 +84,16 @@ def label(controller: str | None, condition: str | None) -> str:
 
 def headline(results: Results) -> str:
     """The result in one sentence."""
+    place = f"In {results.scenario}" if results.scenario else "Here"
     if results.headline:
         return results.headline
-    groups = [group for group in group_rows(results.results) if group.values("delay")]
+    if locked := [group for group in group_rows(results.results) if any(group.values("stuck"))]:
+        return _about_lock_up(place, locked)
+    groups = [g for g in group_rows(on_shared_seeds(results.results)) if g.values("delay")]
     if not groups:
         return "No vehicle was measured."
-    place = f"In {results.scenario}" if results.scenario else "Here"
+    if not is_comparable(results.results):
+        return f"{place}, no seed finished in every case, so the delays cannot be compared."
     if len(groups) == 1:
         return _about_one(place, groups[0])
     before, *others = groups
@@ -77,6 +101,21 @@ def headline(results: Results) -> str:
         return _about_controllers(place, groups)
     wave = next((group for group in others if group.condition == GREEN_WAVE), others[-1])
     return _about_priority(place, before, wave)
+
+
+def _shared_seeds(rows: list[Row]) -> set[str]:
+    seeds = [{str(row.get("seed")) for row in group.rows} for group in group_rows(rows)]
+    return set.intersection(*seeds) if seeds else set()
+
+
+def _about_lock_up(place: str, locked: list[Group]) -> str:
+    rows = [row for group in locked for row in group.rows if row.get("stuck")]
+    names = " and ".join(label(_name(group), group.condition) for group in locked)
+    first = f" in {len(rows)} episodes, such as" if len(rows) > 1 else ""
+    return (
+        f"{place}, traffic locked up under {names}{first} {lock_up_place(rows[0], 4)},"
+        " so the delays cannot be compared."
+    )
 
 
 def _about_one(place: str, group: Group) -> str:

@@ -10,7 +10,13 @@ from typing import Any
 
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.progress import ProgressBar
-from sigma_net.experiments.results.folder import RUN_FILE, exclusive, output_folder
+from sigma_net.experiments.results.folder import (
+    RUN_FILE,
+    TRAINING_FILES,
+    WEIGHTS_FILE,
+    output_folder,
+    writing,
+)
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training import DEFAULT_MODEL, MODELS, Trainer
 from sigma_net.experiments.training.config import build_config, merged, read_values
@@ -81,7 +87,9 @@ def run_job(
     resumes = RUN_FILE if job.resumes else None
     run = RunFolder(output_folder(out, f"train-{job.model}", overwrite, resumes=resumes))
     settings = {**plain(job.config), "model": job.model}
-    with exclusive(run.path):
+    start = None if job.resumes else getattr(job.config, "start_from", None)
+    inputs = [Path(start), Path(start, WEIGHTS_FILE)] if start else []
+    with writing(run.path, TRAINING_FILES, inputs):
         if job.resumes:
             run.resume(job.config)
         else:

@@ -6,12 +6,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from sigma_net.experiments.results.folder import METRICS_FILE, RUN_FILE, versions
+from sigma_net.experiments.results.folder import (
+    METRICS_FILE,
+    RUN_FILE,
+    STATE_FILE,
+    WEIGHTS_FILE,
+    versions,
+)
 from sigma_net.files.documents import plain, read_document, write_document
 
 FORMAT_VERSION = 1
-_STATE_FILE = "state.safetensors"
-_WEIGHTS_FILE = "weights.safetensors"
 _SCRATCH_FILES = "." + "[0-9a-f]" * 12 + ".*"
 
 
@@ -20,13 +24,13 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.weights_path = path / _WEIGHTS_FILE
+        self.weights_path = path / WEIGHTS_FILE
         self.on_progress: Callable[[float, str], None] = lambda fraction, note: None
         self._started_at = time.monotonic()
 
     def begin(self, model: str, config: Any) -> None:
         """Record a new run, and remove what an earlier one left to resume from."""
-        for name in (_STATE_FILE, METRICS_FILE):
+        for name in (STATE_FILE, METRICS_FILE):
             (self.path / name).unlink(missing_ok=True)
         self.record(model=model, config=plain(config), versions=versions(), summary=None)
 
@@ -67,16 +71,16 @@ class RunFolder:
             "elapsed_s": self.elapsed_s,
             "metrics_bytes": metrics.stat().st_size if metrics.exists() else 0,
         }
-        write_state(self.path / _STATE_FILE, whole)
+        write_state(self.path / STATE_FILE, whole)
 
     def load_state(self) -> dict[str, Any] | None:
         """Go back to the last `save_state` and return its state, or None if there was none."""
         from sigma_net.experiments.training.state import read_state, restore_random_state
 
-        if not (self.path / _STATE_FILE).exists():
+        if not (self.path / STATE_FILE).exists():
             self._cut_metrics(0)
             return None
-        whole = read_state(self.path / _STATE_FILE)
+        whole = read_state(self.path / STATE_FILE)
         restore_random_state(whole["random"])
         self._started_at = time.monotonic() - whole["elapsed_s"]
         self._cut_metrics(whole["metrics_bytes"])

@@ -17,6 +17,7 @@ from typing import Any, BinaryIO
 import psutil
 
 from sigma_net.errors import SigmaError
+from sigma_net.files.atomic import is_disk_full
 
 HEARTBEAT_S = 0.5
 _IDLE_CPU_S = 1e-4
@@ -96,7 +97,8 @@ def _answer(request: bytes) -> Reply:
         message = str(error)
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        message = f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})"
+        cause = f"the disk is full: {error}" if is_disk_full(error) else error
+        message = f"{type(error).__name__}: {cause} ({Path(place.filename).name}:{place.lineno})"
         trace = traceback.format_exc()
     finally:
         logger.removeHandler(collector)

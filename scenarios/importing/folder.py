@@ -1,5 +1,6 @@
 """Make a scenario's folder from any source, with the demand asked for."""
 
+import glob
 import logging
 import shutil
 import tempfile
@@ -10,6 +11,7 @@ from typing import Any
 
 from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import atomic_path, write_atomic
+from sigma_net.files.ownership import check_claim, claimed, has_mark
 from sigma_net.scenarios.config import write_config
 from sigma_net.scenarios.importing.cityflow.files import is_roadnet, read_roadnet
 from sigma_net.scenarios.importing.cityflow.network import YELLOW_S, build_roadnet
@@ -20,6 +22,7 @@ from sigma_net.scenarios.importing.osm import CREDIT, import_map, is_map
 from sigma_net.scenarios.importing.survey import read_survey
 from sigma_net.scenarios.importing.trial import TRIAL_S, bearable_share
 from sigma_net.scenarios.importing.trips import write_trips
+from sigma_net.scenarios.inputs import input_files
 from sigma_net.scenarios.load import has_demand, load_scenario
 from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.paths import exists, expanded
@@ -31,6 +34,7 @@ logger = logging.getLogger(__name__)
 
 MAX_PER_HOUR = 1_000_000
 USUAL_DURATION_S = 3600.0
+_CONFIG_START = b"<?xml version='1.0' encoding='UTF-8'?>\n<configuration>\n  <net-file value="
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,8 @@ def make_scenario(recipe: Recipe, choose_folder: Callable[[str], Path], overwrit
     """
     with tempfile.TemporaryDirectory(prefix="sigma-net-") as scratch:
         draft = _base(recipe, Path(scratch))
+        named = (expanded(recipe.source), draft.scenario.config_file, recipe.counts, recipe.flow)
+        inputs = [*filter(None, named), *input_files(draft.scenario)]
         if recipe.flow or recipe.counts or recipe.per_hour or not has_demand(draft.scenario):
             _add_demand(draft, recipe)
         choices = recipe.begin_s, recipe.duration_s, recipe.warmup_s, recipe.scale
@@ -112,7 +118,7 @@ def make_scenario(recipe: Recipe, choose_folder: Callable[[str], Path], overwrit
             write_walkers(scenario.net_file, walkers, _span(scenario), recipe.walkers_per_hour)
             others = (file for file in scenario.route_files if file.name != walkers.name)
             scenario = replace(scenario, route_files=(*others, walkers))
-        config = _publish(scenario, draft.folder, choose_folder(scenario.name), overwrite)
+        config = _publish(scenario, draft.folder, choose_folder(scenario.name), overwrite, inputs)
     for note in draft.assumed:
         logger.warning("CityFlow: %s", note)
     return Made(config, draft.vehicles, draft.counts, tuple(draft.assumed))
@@ -198,18 +204,35 @@ def _bearable_per_hour(scenario: Scenario, net: Any, routes: Path) -> float:
     return per_hour * bearable_share(replace(scenario, route_files=(routes,)))
 
 
-def _publish(scenario: Scenario, draft: Path, folder: Path, overwrite: bool) -> Path:
+def _publish(
+    scenario: Scenario, draft: Path, folder: Path, overwrite: bool, inputs: list[Path]
+) -> Path:
     config = folder / f"{scenario.name}.sumocfg"
     targets = {file: folder / file.name for file in sorted(draft.iterdir())}
-    taken = [path.name for path in (config, *targets.values()) if path.exists()]
+    names = [path.name for path in (config, *targets.values())]
+    check_claim(folder, names, inputs, _unlisted)
+    taken = [name for name in names if (folder / name).exists()]
     if taken and not overwrite:
         raise SigmaError(
             f"{folder} already has {taken[0]}; choose another --out, or add --overwrite"
         )
-    for file, target in targets.items():
-        with atomic_path(target) as scratch:
-            shutil.copyfile(file, scratch)
-    return write_config(_moved(scenario, draft, folder), config)
+    with claimed(folder, names, inputs, _unlisted):
+        for file, target in targets.items():
+            with atomic_path(target) as scratch:
+                shutil.copyfile(file, scratch)
+        return write_config(_moved(scenario, draft, folder), config)
+
+
+def _unlisted(folder: Path) -> dict[str, list[str]]:
+    """What release 0.1.0 wrote: a config laid out as ours are, and the namesakes that it lists."""
+    found = {}
+    for config in folder.glob("*.sumocfg"):
+        if has_mark(config, _CONFIG_START, len(_CONFIG_START)) and has_mark(config, b"<step-len"):
+            beside = (file.name for file in folder.glob(f"{glob.escape(config.stem)}.*.xml"))
+            found[config.name] = [name for name in beside if has_mark(config, name.encode())]
+            if has_mark(folder / "ATTRIBUTION.txt", CREDIT.encode()):
+                found[config.name].append("ATTRIBUTION.txt")
+    return found
 
 
 def _files(scenario: Scenario) -> tuple[Path, ...]:

@@ -1,1 +1,1 @@
-"""Atomic writes, the text and tables that people save, spreadsheets and versioned JSON."""
+"""Atomic writes, whose a file is, the tables that people save, spreadsheets and versioned JSON."""

@@ -94,6 +94,18 @@ class Meter:
             self._queues.append(halted / max(self._approaches, 1))
         self._phases.append(snapshot.phase.copy())
 
+    def notes(self) -> list[str]:
+        """Why every metric is empty so far, if so."""
+        if self._queues:
+            return []
+        scenario = self._episode.scenario
+        if not scenario.warmup_s:
+            return ["The paper's metrics are empty, because there was no traffic to simulate."]
+        return [
+            f"The paper's metrics are empty, because they leave out a warm-up of"
+            f" {scenario.warmup_s:g} s, and the episode ended within it: give a longer --duration."
+        ]
+
     def metrics(self) -> Metrics:
         """The metrics of the episode so far."""
         junctions = self._topology.network.junctions

@@ -11,6 +11,7 @@ from sigma_net.network.topology import REACH_M, Topology
 from sigma_net.sensing.readings import Vehicles
 
 _TOP_SPEED_M_S = 40.0
+_STOPS_LOOKED_BACK = 8  # More than a bus makes on one approach.
 
 
 class LineCrossing(NamedTuple):
@@ -20,7 +21,7 @@ class LineCrossing(NamedTuple):
     time_s: float
     """When it crossed, or the time now if it has not."""
     wait_s: float
-    """Since its first halt on the approach."""
+    """Since its first halt on the approach, less the time at its own stops."""
     is_emergency: bool
     crossed: bool = True
 
@@ -43,6 +44,14 @@ class _Track:
     halted_at_s: float | None = None
     waited_s: float = 0.0
     """SUMO's accumulated waiting time at the last look, which shows halts between two looks."""
+    has_stops: bool = False
+    dwelt_s: float = 0.0
+    """Time at its own stops since its first halt, which no light is to blame for."""
+
+    def wait_s(self, time_s: float) -> float:
+        """Its wait on this approach, up to `time_s`."""
+        halted_s = 0.0 if self.halted_at_s is None else time_s - self.halted_at_s
+        return max(halted_s - self.dwelt_s, 0.0)
 
 
 class PassageLog:
@@ -72,10 +81,14 @@ class PassageLog:
             if track.halted_at_s is None and waited_s - waiting_s > track.waited_s:
                 unseen_s = self._elapsed_s + waited_s + waiting_s - track.waited_s
                 self._halt(track, time_s - min(unseen_s / 2, self._elapsed_s))
+            if track.has_stops and track.halted_at_s is not None:
+                track.dwelt_s = self._dwell_s(name, track.halted_at_s)
             if lane != track.lane and lane >= 0:
                 self._advance(name, track, lane, position_m, speed_m_s, waiting_s)
             if waiting_s and track.halted_at_s is None:
                 self._halt(track, time_s - waiting_s)
+            # Only a vehicle at a stop stands without waiting. It may be given one on its way.
+            track.has_stops = track.has_stops or (not speed_m_s and not waiting_s)
             track.position_m, track.speed_m_s, track.waited_s = position_m, speed_m_s, waited_s
         for track in gone.values():
             self._leave(track)
@@ -83,9 +96,7 @@ class PassageLog:
     def passages(self) -> list[LineCrossing]:
         """Every crossing so far, then the vehicles that have halted and not yet crossed."""
         queued = [
-            LineCrossing(
-                approach, self._time_s, self._time_s - t.halted_at_s, t.is_emergency, False
-            )
+            LineCrossing(approach, self._time_s, t.wait_s(self._time_s), t.is_emergency, False)
             for t in self._tracks.values()
             if t.halted_at_s is not None and (approach := self._approach_of(t))
         ]
@@ -99,7 +110,22 @@ class PassageLog:
             while index > 0 and driven_m > position_m:
                 index -= 1
                 driven_m -= self._length_m[route[index]]
-        return _Track(route, max(index, 0), self._vehicle.getVehicleClass(name) == "emergency")
+        is_emergency = self._vehicle.getVehicleClass(name) == "emergency"
+        has_stops = bool(self._vehicle.getStops(name, 1))
+        return _Track(route, max(index, 0), is_emergency, has_stops=has_stops)
+
+    def _dwell_s(self, name: str, since_s: float) -> float:
+        """Time at stops from `since_s` until now. A negative limit asks SUMO for past stops."""
+        stops = (
+            *self._vehicle.getStops(name, -_STOPS_LOOKED_BACK),
+            *self._vehicle.getStops(name, 1),
+        )
+        spans = {
+            (max(stop.arrival, since_s), stop.depart if stop.depart >= 0 else self._time_s)
+            for stop in stops
+            if stop.arrival >= 0
+        }
+        return sum(max(end_s - start_s, 0.0) for start_s, end_s in spans)
 
     def _halt(self, track: _Track, time_s: float) -> None:
         if not track.is_inside and self._approach_of(track):
@@ -143,9 +169,9 @@ class PassageLog:
                 self._cross(track, i, time_s)
 
     def _cross(self, track: _Track, index: int, time_s: float) -> None:
-        wait_s = 0.0 if track.halted_at_s is None else max(time_s - track.halted_at_s, 0.0)
+        wait_s = track.wait_s(time_s)
         self._crossed.append(LineCrossing(track.route[index], time_s, wait_s, track.is_emergency))
-        track.halted_at_s = None
+        track.halted_at_s, track.dwelt_s = None, 0.0
 
     def _crossing_time_s(
         self, track: _Track, index: int, past_m: float, speed_m_s: float, waiting_s: float

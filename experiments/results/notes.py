@@ -1,0 +1,70 @@
+"""What rows of results must not be read without, in sentences."""
+
+from collections.abc import Mapping, Sequence
+
+from sigma_net.experiments.results.document import Row
+from sigma_net.experiments.results.summary import group_rows, label, lock_up_place
+from sigma_net.metrics.columns import BY_KEY, FAULTS, PAPER
+
+_MOST_LOCK_UPS = 20
+_MOST_ROADS = 12
+_OFTEN_EMPTY = ("aewt", "emergency_time_loss")
+"""Most traffic has no emergency vehicle, so these are explained beside the table, with no alarm."""
+
+
+def lock_up_notes(rows: Sequence[Row]) -> list[str]:
+    """A sentence for each episode whose traffic locked up, with its roads and time."""
+    locked = [row for row in rows if row.get("stuck")]
+    notes = [
+        f"Lock-up under {_episode_name(row)}: {row['stuck']} vehicle{'s' * (row['stuck'] > 1)}"
+        f" stuck {lock_up_place(row, _MOST_ROADS)} to the end, so its delay depends on how long"
+        " the run is."
+        for row in locked[:_MOST_LOCK_UPS]
+    ]
+    if more := len(locked) - len(notes):
+        notes.append(f"Traffic locked up in {more} more episodes: see `stuck` in their rows.")
+    return notes
+
+
+def row_notes(rows: Sequence[Row]) -> list[str]:
+    """Teleports, emergency stops and collisions in `rows`, and why a figure is empty."""
+    notes = []
+    if teleports := sum(row["teleports"] for row in rows):
+        notes.append(f"SUMO teleported vehicles {teleports} times, which hides jams from delay.")
+    groups = group_rows(list(rows))
+    for measure in FAULTS[1:]:
+        counts = {group.label: int(sum(group.values(measure.key))) for group in groups}
+        if listed := "; ".join(f"{n} under {name}" for name, n in counts.items() if n):
+            notes.append(f"{measure.name}: {listed}. Each is in its episode's sumo.log.")
+    for key, reason in why_empty(rows).items():
+        if key not in _OFTEN_EMPTY:
+            count = sum(_is_empty(row, key) for row in rows)
+            where = f" in {count} of {len(rows)} episodes" * (count < len(rows))
+            notes.append(f"{BY_KEY[key].name} is empty{where}, because {reason}.")
+    return notes
+
+
+def why_empty(rows: Sequence[Row]) -> dict[str, str]:
+    """The reason for each measure that some of `rows` lack. An episode notes its own warm-up."""
+    return {
+        key: measure.empty_if
+        for key, measure in BY_KEY.items()
+        if measure.empty_if and any(_is_empty(row, key) for row in rows)
+    }
+
+
+def routine_notes(empty: Mapping[str, str]) -> list[str]:
+    """Sentences for what `why_empty` gave and `row_notes` leaves out."""
+    return [f"{BY_KEY[k].name} is empty where {empty[k]}." for k in _OFTEN_EMPTY if k in empty]
+
+
+def _is_empty(row: Row, key: str) -> bool:
+    is_unmeasured = BY_KEY[key] in PAPER and all(row.get(one.key) is None for one in PAPER)
+    return key in row and row[key] is None and not is_unmeasured
+
+
+def _episode_name(row: Row) -> str:
+    """A study's rows have a case and a group, and a benchmark's a network and a timing."""
+    name = label(row.get("case") or row.get("controller"), row.get("condition"))
+    others = filter(None, (row.get(key) for key in ("group", "network", "timing")))
+    return ", ".join([name, *others, f"seed {row.get('seed')}"])
