@@ -44,6 +44,7 @@ def ring(tmp_path_factory):
         plan.edge(start, end, 1, 30, name="Ring Road")
     plan.node("F", 340, 0)
     plan.edge("F", "X", 1, 30, priority=9)
+    plan.edge("X", "F", 1, 30)
     route = f'<route edges="F-X {"X-Y Y-Z Z-X " * 40}"/>'
     cars = f'<flow id="circling" begin="0" end="28" number="28" departSpeed="max">{route}</flow>'
     flowing = f'<flow id="free" begin="0" end="480" period="12" {EAST}/>'

@@ -17,7 +17,7 @@ from sigma_net.metrics.meter import (
     phase_change,
     transition_consistency,
 )
-from sigma_net.metrics.stop_lines import LineCrossing, LineCrossingLog
+from sigma_net.metrics.stop_lines import LineCrossing, PassageLog
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import load_scenario
 from sigma_net.settings import Settings
@@ -148,7 +148,7 @@ def test_one_look_a_decision_agrees_with_one_a_second(name, timing, options):
     controller = make_controller("max-pressure")
     with Episode(scenario, Settings(TIMINGS[timing])) as episode:
         waits_s = watch_every_second(episode)
-        log = LineCrossingLog(episode.sumo, episode.topology, episode.time_s)
+        log = PassageLog(episode.sumo, episode.topology, episode.time_s)
         controller.start(episode)
         while not episode.done:
             snapshot = episode.step(controller.act(episode.snapshot))
