@@ -15,8 +15,8 @@ from sigma_net.experiments.results import document as store
 from sigma_net.experiments.results.folder import (
     REPORT_FILE,
     REPORT_FILES,
-    also_writing,
     check_report,
+    check_writable,
 )
 from sigma_net.experiments.results.summary import headline
 from sigma_net.files.atomic import write_atomic
@@ -31,9 +31,15 @@ log = logging.getLogger(__name__)
 def save_results(
     folder: Path, document: Mapping[str, Any], recordings: Sequence[store.Recording] = ()
 ) -> Path:
-    """Store a command's results in `folder` and build their report. Returns the report's path."""
-    with also_writing(folder, REPORT_FILES):
-        store.write_results(folder, document, recordings)
+    """Store a command's results and build their report. Returns the report's path.
+
+    Args:
+        folder: Where they go. A file there that is not ours is refused.
+        document: What becomes results.json.
+        recordings: Episodes for the replay.
+    """
+    check_writable(folder, REPORT_FILES)
+    store.write_results(folder, document, recordings)
     return write_report(folder)
 
 

@@ -110,14 +110,19 @@ def writing(folder: Path, names: Sequence[str], inputs: Sequence[Path] = ()) -> 
         names: The files and folders that the block may write, as paths within it.
         inputs: The files that the command reads.
     """
-    check_claim(folder, _checked(folder, names), inputs, _unlisted)
+    check_writable(folder, names, inputs)
     with exclusive(folder), also_writing(folder, names):
         yield
 
 
 def also_writing(folder: Path, names: Sequence[str]) -> AbstractContextManager[None]:
-    """The same with no lock, for `names` that are only known once the work is done."""
+    """`writing` with no lock, for `names` that are only known once the work is done."""
     return claimed(folder, _checked(folder, names), (), _unlisted)
+
+
+def check_writable(folder: Path, names: Sequence[str], inputs: Sequence[Path] = ()) -> None:
+    """Raise if `writing` would refuse these arguments."""
+    check_claim(folder, _checked(folder, names), inputs, _unlisted)
 
 
 def check_report(folder: Path) -> None:
