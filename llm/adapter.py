@@ -1,6 +1,6 @@
 """The adapter's file: low-rank changes to a hub model's weights, as safetensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import torch
@@ -10,7 +10,9 @@ from safetensors.torch import save
 from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import write_atomic
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 writes its answer with the decoder. Format 2 tags words with the encoder and heads."""
+_HEAD = "heads."
 _KIND = "language-adapter"
 
 
@@ -20,11 +22,15 @@ class Adapter:
 
     base_model: str
     factors: dict[str, torch.Tensor]
+    heads: dict[str, torch.Tensor] = field(default_factory=dict)
+    """The weights of `tagger.Heads`. An adapter of format 1 has none."""
 
     def save(self, path: Path) -> None:
         """Write the factors at half precision."""
-        halves = {name: factor.detach().half() for name, factor in self.factors.items()}
-        about = {"format_version": str(FORMAT_VERSION), "kind": _KIND, "base": self.base_model}
+        tensors = self.factors | {_HEAD + name: weight for name, weight in self.heads.items()}
+        halves = {name: tensor.detach().half() for name, tensor in tensors.items()}
+        version = FORMAT_VERSION if self.heads else 1
+        about = {"format_version": str(version), "kind": _KIND, "base": self.base_model}
         write_atomic(path, save(halves, about))
 
     @classmethod
@@ -33,14 +39,16 @@ class Adapter:
         try:
             with safe_open(path, framework="pt") as file:
                 about = file.metadata() or {}
-                factors = {name: file.get_tensor(name).float() for name in file.keys()}  # noqa: SIM118
+                tensors = {name: file.get_tensor(name).float() for name in file.keys()}  # noqa: SIM118
         except (OSError, SafetensorError) as error:
             raise SigmaError(f"cannot read the adapter {path}: {error}") from error
         if about.get("kind") != _KIND or "base" not in about:
             raise SigmaError(f"{path} is not a language adapter")
-        if about.get("format_version") != str(FORMAT_VERSION):
+        if about.get("format_version") not in ("1", str(FORMAT_VERSION)):
             raise SigmaError(f"{path} was written by a newer sigma-net: upgrade to read it")
-        return cls(about["base"], factors)
+        factors = {name: one for name, one in tensors.items() if not name.startswith(_HEAD)}
+        heads = {name.removeprefix(_HEAD): tensors[name] for name in tensors.keys() - factors}
+        return cls(about["base"], factors, heads)
 
     @torch.no_grad()
     def merge_into(self, model: torch.nn.Module) -> None:

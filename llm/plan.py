@@ -1,14 +1,21 @@
 """What the planner makes of one instruction."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
+from sigma_net.llm.geography.routing import Itinerary, Trip
+from sigma_net.llm.intent import Instruction, Intent, Unresolved
+from sigma_net.llm.standdown import Scope, ended_by
 from sigma_net.network.junction import EdgePair
 
 Status = Literal["ok", "none", "unresolved"]
-Kind = Literal["route", "junction", "street", "cancel"]
+Kind = Literal["route", "junction", "street", "cancel", "arrival"]
+
+
+def _workings(default: Any = None) -> Any:
+    """A field that lets a run go on from a plan. It is not printed or compared."""
+    return field(default=default, repr=False, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Passage:
 
 @dataclass(frozen=True)
 class Plan:
-    """Only an `ok` plan gives priority. A stand-down has the status `none` and kind `cancel`."""
+    """Only an `ok` plan gives priority. The kinds `cancel` and `arrival` have the status `none`."""
 
     text: str
     status: Status
@@ -47,19 +54,33 @@ class Plan:
     """The nearest known names, when the status is `unresolved`."""
     fallback: str | None = None
     """Why the chosen back end did not answer, if it did not."""
+    unit: str | None = None
+    """The call sign as typed: the first, if there are several."""
+    units: tuple[str, ...] = ()
+    stops: tuple[str, ...] = ()
+    """The places on the way at which the vehicle halts."""
+    trip: Trip | None = _workings()  # noqa: RUF009
+    itinerary: Itinerary | None = _workings()  # noqa: RUF009
+    service: str | None = _workings()
+    """`medical`, `fire` or `police`, if the text says."""
+    scope: Scope = _workings(Scope())  # noqa: RUF009 (it is a field)
+    reading: tuple[Instruction, Intent] | None = _workings()
+    question: Unresolved | None = _workings()  # noqa: RUF009
 
     def stands_down(self, earlier: Sequence["Plan"]) -> list[int]:
-        """Positions of the plans in force, oldest first, that this plan ends.
+        """Positions of the plans in force, oldest first, that this plan ends. None if in doubt."""
+        try:
+            return ended_by(self, earlier) if self.kind in ("cancel", "arrival") else []
+        except Unresolved:
+            return []
 
-        Those that share most names with it, or the last for "cancel that", or else all.
-        """
-        positions = list(range(len(earlier))) if self.kind == "cancel" else []
-        if self.names:
-            shared = [len({*self.names} & {*plan.names}) for plan in earlier]
-            return [i for i in positions if shared[i] == max(shared) > 0]
-        is_last = re.search(r"\b(that|last|previous|latest)\b", self.text, re.IGNORECASE)
-        return positions[-1:] if is_last else positions
+    def asking(self, question: Unresolved) -> "Plan":
+        """This plan turned into `question`, with no priority."""
+        asked = replace(self, readback=str(question), suggestions=question.suggestions)
+        asked = replace(asked, route=(), intersections=(), duration_s=None, start_s=0.0)
+        return replace(asked, status="unresolved", kind=None, question=question)
 
     def as_json(self) -> dict[str, Any]:
         """The plan as `sigma-net plan --json` prints it."""
-        return asdict(self)
+        printed = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
+        return printed | {"intersections": tuple(map(asdict, self.intersections))}

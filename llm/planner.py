@@ -11,11 +11,14 @@ from pathlib import Path
 from sigma_net.errors import SigmaError
 from sigma_net.llm.geography.atlas import Atlas
 from sigma_net.llm.geography.places import named_places
-from sigma_net.llm.intent import Instruction, Intent, ReaderError, Unresolved
+from sigma_net.llm.geography.routing import Router
+from sigma_net.llm.intent import Instruction, Intent, ReaderError
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.readers import make_reader
 from sigma_net.llm.readers.keywords import KeywordReader
-from sigma_net.llm.request import Request
+from sigma_net.llm.replies import answered
+from sigma_net.llm.request import Situation
+from sigma_net.llm.resolution import resolve
 from sigma_net.network.reader import Network, read_network
 from sigma_net.scenarios import Scenario, load_scenario
 
@@ -23,19 +26,19 @@ logger = logging.getLogger(__name__)
 
 MAX_CHARACTERS = 2000
 _FALLBACKS = {"keywords": "the keyword reader answers instead", "none": "no priority is given"}
-_QUESTIONS = {
-    "ask": "Where does the vehicle come from, and where does it go?",
-    "several": "That is more than one trip; which comes first?",
-    "unsure": "I am not sure of that; where does the vehicle come from, and where does it go?",
-}
 
 
 class Planner:
     """Plans for one scenario. `plan` needs no simulation and may be called from any thread.
 
-    `backend` is `tuned`, `keywords`, `off`, an adapter file, a transformers model's name or folder,
-    or an endpoint's `URL#MODEL`. If it fails, `fallback` answers: `keywords`, or `none` for θ = 0.
-    `places` is a CSV file of further names.
+    Args:
+        scenario: A scenario, or its name or file.
+        network: Its network, if that has been read already.
+        backend: `tuned`, `keywords`, `off`, an adapter file, a transformers model's name or folder,
+            or an endpoint's `URL#MODEL`.
+        places: A CSV file of further names.
+        fallback: What answers if the back end fails: `keywords`, or `none` for θ = 0.
+        timeout_s: How long the back end may think about one instruction.
     """
 
     def __init__(
@@ -55,7 +58,7 @@ class Planner:
         scenario = load_scenario(scenario)
         network = network or read_network(scenario)
         table = None if places is None else Path(places).expanduser()
-        self._atlas = Atlas(network, named_places(scenario, network, table))
+        self._atlas = Atlas(network, named_places(scenario, network, table, addresses=True))
         self._reader = make_reader(str(backend), network, self._atlas.gazetteer)
         self._fallback, self._timeout_s = fallback, timeout_s
         self.is_switched_off = False
@@ -75,7 +78,7 @@ class Planner:
                 self._is_loaded = True
 
     def plan(self, text: str) -> Plan:
-        """Read one instruction. Only text over the length limit raises an error."""
+        """Read the one instruction `text`. Only text over the length limit raises an error."""
         check_length(text)
         instruction = self._atlas.gazetteer.mark(text)
         plan = Plan(text, "none", self._reader.name, "No priority is asked for.")
@@ -90,7 +93,31 @@ class Planner:
             if self._fallback == "none":
                 return replace(plan, readback="No priority is given, as the planner is down.")
             intent = KeywordReader(self._atlas.gazetteer).read(instruction, math.inf)
-        return self._carry_out(intent, instruction, plan)
+        return resolve(self._atlas, instruction, intent, plan)
+
+    def stand_down(self, unit: str) -> Plan:
+        """The plan that ends the priority of the call sign `unit`. It uses no model."""
+        text = f"Stand down {unit}"
+        readback = f"Standing down {unit}."
+        return Plan(text, "none", "operator", readback, "cancel", unit=unit, units=(unit,))
+
+    def answer(self, question: Plan, reply: Plan) -> Plan | None:
+        """The plan that a reply completes, or None if the reply is no answer. It uses no model.
+
+        Args:
+            question: An `unresolved` plan.
+            reply: The plan of the operator's next line, which may give just the missing part.
+        """
+        return answered(self._atlas, question, reply)
+
+    def revise(self, plan: Plan, situation: Situation) -> Plan:
+        """The same reading of `plan`, carried out in a run's `situation`. It uses no model."""
+        return resolve(self._atlas, *plan.reading, plan, situation) if plan.reading else plan
+
+    @property
+    def router(self) -> Router:
+        """Finds routes on this scenario's network."""
+        return self._atlas.router
 
     def _read(self, instruction: Instruction) -> Intent:
         if self.is_switched_off:
@@ -108,23 +135,8 @@ class Planner:
         intent.check(instruction)
         return intent
 
-    def _carry_out(self, intent: Intent, instruction: Instruction, plan: Plan) -> Plan:
-        if intent.verdict == "none":
-            return plan
-        plan = replace(plan, names=self._atlas.gazetteer.mentioned(instruction))
-        if intent.verdict == "cancel":
-            scope = f" concerning {', '.join(plan.names)}" if plan.names else ""
-            return replace(plan, kind="cancel", readback=f"Standing down the priority{scope}.")
-        try:
-            if intent.verdict in _QUESTIONS:
-                raise Unresolved(_QUESTIONS[intent.verdict])
-            return Request(self._atlas, instruction, intent).fill(replace(plan, status="ok"))
-        except Unresolved as question:
-            names = question.suggestions
-            return replace(plan, status="unresolved", readback=str(question), suggestions=names)
-
 
 def check_length(text: str, source: str = "the instruction") -> None:
-    """Refuse text that is too long to be one instruction."""
+    """Refuse `text` that is too long to be one instruction. The error names its `source`."""
     if len(text) > MAX_CHARACTERS:
         raise SigmaError(f"{source} has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}")

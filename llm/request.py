@@ -1,15 +1,17 @@
 """Turn a request's words into a route, a movement or a street, with its read-back."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
+from sigma_net.llm.geography.approaches import find_movement
 from sigma_net.llm.geography.atlas import Atlas, passage
-from sigma_net.llm.geography.directions import arm_at, arm_name, movements_for, opposite
+from sigma_net.llm.geography.directions import opposite
 from sigma_net.llm.geography.places import Place
+from sigma_net.llm.geography.routing import Trip
 from sigma_net.llm.intent import Instruction, Intent, Phrase, Unresolved, point_of
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.times import read_times, say_time
 from sigma_net.llm.words import listed
-from sigma_net.network.junction import Junction
 
 _HOLD_S = 60.0
 """How long a junction keeps a priority past the stated arrival, unless the text says."""
@@ -18,16 +20,42 @@ _LEAD_S = 30.0
 _LONGEST_S = 3600.0
 
 
-class Request:
-    """One intent to carry out. Whatever is missing or contradictory raises `Unresolved`."""
+@dataclass(frozen=True)
+class Situation:
+    """What a run knows and the text does not say."""
 
-    def __init__(self, atlas: Atlas, instruction: Instruction, intent: Intent) -> None:
+    now_s: float | None = None
+    """The simulation's clock, taken as the time of day."""
+    travel_s: Mapping[str, float] = field(default_factory=dict)
+    """Present travel times, by edge."""
+    under_way: Trip | None = None
+    """The rest of the unit's trip, from where it is. The request then changes this trip."""
+
+
+class Request:
+    """One intent to carry out. Whatever is missing or contradictory raises `Unresolved`.
+
+    Args:
+        atlas: The network's names and routes.
+        instruction: The text.
+        intent: What a back end made of it.
+        situation: What a run adds.
+    """
+
+    def __init__(
+        self,
+        atlas: Atlas,
+        instruction: Instruction,
+        intent: Intent,
+        situation: Situation | None = None,
+    ) -> None:
         self._atlas, self._instruction, self._intent = atlas, instruction, intent
-        self._times = read_times(instruction.words)
+        self._situation = situation or Situation()
+        self._times = read_times(instruction.words, self._situation.now_s)
         self._is_alone = len(atlas.network.junctions) == 1
 
     def fill(self, plan: Plan) -> Plan:
-        """The plan with this request's priority."""
+        """The `plan` with this request's priority."""
         intent = self._intent
         if intent.street and not (intent.junction or intent.turn):
             is_timed = self._times.duration_s is not None
@@ -37,124 +65,112 @@ class Request:
 
     def _is_for_one_junction(self) -> bool:
         intent = self._intent
-        ends = [end for end in (intent.origin or intent.street, intent.destination) if end]
-        if any(map(point_of, ends)):
+        arrival, exit_ = intent.origin or intent.street, intent.destination
+        if point_of(arrival) or point_of(exit_):
             return True
-        if len(ends) < 2 and (intent.turn or (intent.heading and not intent.destination)):
+        if not exit_:
+            is_at_a_light = intent.junction and arrival and self._is_street(arrival)
+            return bool(intent.turn or intent.heading or is_at_a_light) or (
+                self._is_alone and bool(arrival) and self._is_street(arrival)
+            )
+        if not arrival and intent.turn:
             return True
-        is_placed = self._is_alone or bool(intent.junction and intent.origin + intent.street)
-        return is_placed and bool(ends) and all(self._find(end).kind == "street" for end in ends)
+        is_placed = (
+            self._is_alone or intent.turn or (intent.junction and (arrival or intent.heading))
+        )
+        return bool(is_placed) and all(map(self._is_street, filter(None, (arrival, exit_))))
+
+    def _is_street(self, phrase: Phrase) -> bool:
+        try:
+            return self._find(phrase, "", road=True).kind == "street"
+        except Unresolved:
+            return False
 
     def _route(self, plan: Plan) -> Plan:
-        intent = self._intent
-        start = _name(intent.origin) or intent.junction or intent.street
-        finish = _name(intent.destination) or (intent.junction if intent.origin else ())
-        origin, destination = (self._end(end) if end else None for end in (start, finish))
-        if origin is None or destination is None:
-            verb = "start from" if origin is None else "go to"
-            raise Unresolved(f"Which place or crossing does the vehicle {verb}?")
-        if origin == destination:
-            raise Unresolved(f"Both ends are {origin.name}; where does the vehicle go?")
-        others = [p for p in (intent.street, intent.junction) if p and p not in (start, finish)]
-        via = [self._find(phrase, road=True) for phrase in (*others, *intent.via)]
-        avoid = [self._find(phrase, road=True) for phrase in intent.avoid]
-        if both := [place.name for place in via if place in avoid]:
-            raise Unresolved(f"Should the vehicle take {both[0]} or avoid it?")
-        route = self._atlas.router.route(origin, destination, via, avoid, intent.heading)
+        trip, text = self._trip(), self._instruction.text
+        itinerary = self._atlas.router.itinerary(trip, self._situation.travel_s)
         start_s = _bounded(self._times.departure_s or 0.0)
-        passages = self._atlas.along_route(route, start_s)
-        readback = f"Priority from {_called(origin)} to {_called(destination)}"
-        for word, places in (("via", via), ("avoiding", avoid)):
-            readback += f" {word} {listed([*map(_called, places)], 'and')}" if places else ""
+        passages = self._atlas.along_route(itinerary.edges, start_s, itinerary.depart_m)
+        origin, destination = (self._called(end) for end in (trip.origin, trip.destination))
+        readback = f"{_lead(plan)} from {origin} to {destination}"
+        for word, places in (("via", trip.via), ("avoiding", trip.avoid)):
+            readback += f" {word} {listed([*map(self._called, places)], 'and')}" if places else ""
+        stops = tuple(stop.for_reader_of(text).name for stop in trip.stops)
+        readback += f", stopping at {listed([*map(self._called, trip.stops)], 'and')}" * bool(stops)
         return replace(
             plan,
             kind="route",
             readback=f"{readback}, through {_lights(len(passages))}{_starting(start_s)}.",
-            route=route,
+            route=itinerary.edges,
             intersections=passages,
             start_s=start_s,
-            names=_merged(plan.names, origin.name, destination.name),
+            names=_merged(plan.names, trip.origin.name, *stops, trip.destination.name),
+            stops=stops,
+            trip=trip,
+            itinerary=itinerary,
         )
 
-    def _end(self, phrase: Phrase) -> Place:
+    def _trip(self) -> Trip:
+        intent, under_way = self._intent, self._situation.under_way
+        start = intent.origin or intent.junction or intent.street
+        finish = intent.destination or (intent.junction if intent.origin else ())
+        others = [p for p in (intent.street, intent.junction) if p and p not in (start, finish)]
+        origin = under_way.origin if under_way else self._end(start, "From") if start else None
+        destination = self._end(finish, "To") if finish else None
+        stops = tuple(self._end(phrase, "Stop") for phrase in intent.stops)
+        via = tuple(self._find(phrase, "Via", road=True) for phrase in (*others, *intent.via))
+        avoid = tuple(self._find(phrase, "Avoid", road=True) for phrase in intent.avoid)
+        if under_way and not destination and (via or avoid or stops):
+            destination, stops = under_way.destination, stops + under_way.stops
+        if under_way:  # A closure still stands after a diversion.
+            avoid += tuple(place for place in under_way.avoid if place not in (*via, *avoid))
+        if origin is None and destination is None:
+            raise Unresolved("Where does the vehicle come from, and where does it go?", slot="From")
+        if origin is None or destination is None:
+            verb, slot = ("start from", "From") if origin is None else ("go to", "To")
+            raise Unresolved(f"Which place or crossing does the vehicle {verb}?", slot=slot)
+        if origin == destination and not stops:
+            raise Unresolved(f"Both ends are {origin.name}; where does the vehicle go?", slot="To")
+        if both := [place.name for place in via if place in avoid]:
+            raise Unresolved(f"Should the vehicle take {both[0]} or avoid it?")
+        return Trip(origin, destination, via, avoid, None if under_way else intent.heading, stops)
+
+    def _end(self, phrase: Phrase, slot: str) -> Place:
         """A street will do only if it is so short that the spot on it hardly matters."""
-        place = self._find(phrase)
-        if place.kind == "street" and len(self._atlas.lights_at(place)) > 1:
+        place = self._find(phrase, slot)
+        if place.kind == "street" and not self._atlas.is_short(place):
             names = self._atlas.gazetteer.cross_streets(place)[:5]
             hint = f"at {listed(names)}" if names else "at which junction"
-            raise Unresolved(f"Where on {place.name}: {hint}?", names)
+            raise Unresolved(f"Where on {place.name}: {hint}?", names).about(slot, phrase)
         return place
 
     def _junction(self, plan: Plan) -> Plan:
-        junction = self._light()
-        arrivals, exits = self._arms(junction)
-        pairs = movements_for(junction, arrivals, exits, self._intent.turn)
-        movement = next(m for m in junction.movements if (m.approach, m.exit) == pairs[0])
-        sides = [
-            arm_name(junction, arm) if said or self._intent.turn else None
-            for said, arm in ((arrivals, movement.from_arm), (exits, movement.to_arm))
-        ]
+        found = find_movement(self._atlas, self._instruction, self._intent)
         eta_s = _bounded(self._times.arrival_s or 0.0)
         start_s = max(eta_s - _LEAD_S, 0.0)
         duration_s = self._duration_s(_HOLD_S + eta_s - start_s)
-        source, target = (f"the {side}" if side else "any side" for side in sides)
+        source, target = (f"the {side}" if side else "any side" for side in found.sides)
+        light = self._atlas.light_name(found.junction, self._instruction.text)
         return replace(
             plan,
             kind="junction",
-            readback=f"Priority at junction {junction.id} from {source} to {target},"
+            readback=f"{_lead(plan)} at {light} from {source} to {target},"
             f" for {say_time(duration_s)}{_starting(start_s)}.",
-            intersections=(passage(junction, pairs, eta_s),),
+            intersections=(passage(found.junction, found.pairs, eta_s),),
             duration_s=duration_s,
             start_s=start_s,
-            names=_merged(plan.names, junction.id),
+            names=_merged(plan.names, light, *filter(None, found.sides), found.junction.id),
         )
-
-    def _light(self) -> Junction:
-        intent = self._intent
-        if self._is_alone and not (intent.junction and self._atlas.gazetteer.names):
-            return self._atlas.network.junctions[0]
-        if not intent.junction:
-            for end in filter(None, map(_name, (intent.origin, intent.destination))):
-                self._find(end)
-            raise Unresolved("At which junction, or between which two places?")
-        street = intent.street or _name(intent.origin)
-        place = self._find(intent.junction, road=bool(street))
-        if street and place.kind == "street":
-            place = self._atlas.gazetteer.crossing(self._find(street, road=True), place)
-        return self._atlas.light_at(place)
-
-    def _arms(self, junction: Junction) -> tuple[list[int], list[int]]:
-        """The possible arms of arrival and of exit. Empty stands for any."""
-        intent = self._intent
-        if any(map(point_of, intent.via + intent.avoid)):
-            raise Unresolved("Which side does the vehicle come from, and where does it leave?")
-        arrivals = self._side(junction, intent.origin or intent.street, arriving=True)
-        exits = self._side(junction, intent.destination, arriving=False)
-        if not intent.heading:
-            return arrivals, exits
-        if point_of(intent.origin) in (None, opposite(intent.heading)):
-            behind = arm_at(junction, opposite(intent.heading), arriving=True)
-            if behind in (arrivals or [behind]):
-                return [behind], exits
-        ahead = arm_at(junction, intent.heading, arriving=False)  # "From the west, northbound."
-        if ahead in arrivals or ahead not in (exits or [ahead]):
-            raise Unresolved("Those directions disagree; which side does the vehicle come from?")
-        return arrivals, [ahead]
-
-    def _side(self, junction: Junction, phrase: Phrase, *, arriving: bool) -> list[int]:
-        if point := point_of(phrase):
-            return [arm_at(junction, point, arriving=arriving)]
-        if not phrase or (not self._atlas.gazetteer.names and phrase[0].islower()):
-            return []  # Where nothing has a name, "to the hospital" tells nothing.
-        return self._atlas.arms_for(junction, self._find(phrase), arriving=arriving)
 
     def _street(self, plan: Plan) -> Plan:
         intent, router = self._intent, self._atlas.router
-        street = self._find(intent.street, road=True)
+        street = self._find(intent.street, "On", road=True)
         if not street.edges:
-            raise Unresolved(f"{street.name} is not a street; which street is meant?")
+            raise Unresolved(f"{street.name} is not a street; which street is meant?", slot="On")
         if self._times.duration_s is None:
-            raise Unresolved(f"For how long on {street.name}, or between which two places?")
+            raise Unresolved(
+                f"For how long on {street.name}, or between which two places?", slot="Time"
+            )
         source = point_of(intent.origin)
         heading = intent.heading or point_of(intent.destination) or (source and opposite(source))
         edges = [edge for edge in street.edges if not heading or router.heads(edge, heading)]
@@ -164,11 +180,13 @@ class Request:
         start_s, duration_s = _bounded(self._times.arrival_s or 0.0), self._duration_s(0.0)
         passages = self._atlas.along_street(street, edges, start_s)
         if not passages:
-            raise Unresolved(f"No controlled light is on {stretch}; which street is meant?")
+            raise Unresolved(
+                f"No controlled light is on {stretch}; which street is meant?", slot="On"
+            )
         return replace(
             plan,
             kind="street",
-            readback=f"Priority on {stretch}, at {_lights(len(passages))},"
+            readback=f"{_lead(plan)} on {stretch}, at {_lights(len(passages))},"
             f" for {say_time(duration_s)}{_starting(start_s)}.",
             intersections=passages,
             duration_s=duration_s,
@@ -178,7 +196,8 @@ class Request:
 
     def _stretch(self, street: Place) -> tuple[list[str], str]:
         """The street's edges from one end to the other; both ways for "between"."""
-        said = [self._find(p, road=True) for p in (self._intent.origin, self._intent.destination)]
+        ends = ((self._intent.origin, "From"), (self._intent.destination, "To"))
+        said = [self._find(phrase, slot, road=True) for phrase, slot in ends]
         a, b = (
             self._atlas.gazetteer.crossing(street, p) if p.kind == "street" else p for p in said
         )
@@ -191,11 +210,24 @@ class Request:
 
     def _duration_s(self, default_s: float) -> float:
         if self._times.duration_s == 0:
-            raise Unresolved("For how long is priority needed?")
+            raise Unresolved("For how long is priority needed?", slot="Time")
         return _bounded(self._times.duration_s or default_s)
 
-    def _find(self, phrase: Phrase, *, road: bool = False) -> Place:
-        return self._atlas.gazetteer.find(phrase, self._instruction, road=road)
+    def _find(self, phrase: Phrase, slot: str, *, road: bool = False) -> Place:
+        try:
+            return self._atlas.gazetteer.find(phrase, self._instruction, road=road)
+        except Unresolved as question:
+            raise question.about(slot, phrase) from None
+
+    def _called(self, place: Place) -> str:
+        if place.kind == "junction" and " " not in place.name:
+            gazetteer, text = self._atlas.gazetteer, self._instruction.text
+            return gazetteer.junction_name(place.name, place.nodes, text)
+        return f"edge {place.name}" if place.kind == "edge" else place.name
+
+
+def _lead(plan: Plan) -> str:
+    return f"Priority for {listed(plan.units, 'and')}" if plan.units else "Priority"
 
 
 def _name(phrase: Phrase) -> Phrase:
@@ -208,13 +240,10 @@ def _merged(names: tuple[str, ...], *more: str) -> tuple[str, ...]:
 
 def _bounded(seconds: float) -> float:
     if seconds > _LONGEST_S:
-        raise Unresolved(f"Times may be at most {say_time(_LONGEST_S)}; what time is meant?")
+        raise Unresolved(
+            f"Times may be at most {say_time(_LONGEST_S)}; what time is meant?", slot="Time"
+        )
     return seconds
-
-
-def _called(place: Place) -> str:
-    is_id = place.kind == "edge" or (place.kind == "junction" and " " not in place.name)
-    return f"{place.kind} {place.name}" if is_id else place.name
 
 
 def _lights(count: int) -> str:

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from rapidfuzz.distance import OSA
+
 COMPASS_DEG = {
     "east": 0.0,
     "northeast": 45.0,
@@ -21,23 +23,49 @@ STREET_MARKS = "PRTUVZQO"
 PUNCTUATION = frozenset(",.;:?!")
 
 _LETTERS = {"n": "north", "e": "east", "s": "south", "w": "west"}
+_INITIALS = _LETTERS | {a + b: _LETTERS[a] + _LETTERS[b] for a in "ns" for b in "ew"}
+# Elsewhere such a letter is `with`, `and`, an initial, or part of a call sign.
+_BEFORE_A_POINT = re.compile(
+    r"from|to|the|towards?|into|via|on|by|in|out|then|not|sorry|ex|entry|origin|dest\w*|dir\w*"
+    r"|(head|go|travell?|mov|exit|leav|enter|arriv|depart|approach|turn|com|continu)(e?s|e|ing|ed)?"
+)
+_AFTER_A_POINT = re.compile(
+    r"to|side|arm|leg|approach|appr|app|exit|entry|in|out|left|right|straight|through|turning"
+)
+_SHORTHAND = """
+    from: frm fm fr, north: nth, south: sth, ambulance: amb ambo ambu ambul, through: thru,
+    left: lt, right: rt, please: pls plz, u-turn: uturn, towards: twds twd, heading: hdg hdng,
+    en route: enrt enr enroute enrte, responding: resp rspndg respdg, patient: pt,
+    transporting: xport txp xporting tport, leaving: lvg lvng, going: gng goin, green: grn,
+    greens: grns, priority: prio prty, cancel: cx cxl canx cncl canc, vehicle: veh,
+    cancelled: canceled cxld cnld cancld canxd, arrived: arrvd arvd arrd, closed: clsd,
+    blocked: blkd, avoid: avd, straight: strt str8, junction: jct jn jnc jcn junc, near: nr,
+    emergency: emerg emrg emgcy, between: btwn btw, approaching: apprchg apchg, need: nd,
+    and: & +, at: @
+"""
 _SHORT = {
-    **_LETTERS,
+    **{
+        short: full.strip()
+        for full, _, shorts in (entry.partition(":") for entry in _SHORTHAND.split(","))
+        for short in shorts.split()
+    },
     **{
         f"{letter}{end}": f"{word}bound" for letter, word in _LETTERS.items() for end in ("b", "bd")
     },
-    **{a + b: _LETTERS[a] + _LETTERS[b] for a in "ns" for b in "ew"},
-    **{"nth": "north", "sth": "south", "frm": "from", "fm": "from", "fr": "from"},
-    **{"amb": "ambulance", "ambo": "ambulance", "thru": "through", "lt": "left", "rt": "right"},
-    **{"pls": "please", "plz": "please", "uturn": "u-turn", "twds": "towards", "hdg": "heading"},
-    **{"&": "and", "+": "and", "@": "at", "|": ",", "(": ",", ")": ",", "=": ":"},
+    **{"|": ",", "(": ",", ")": ",", "=": ":"},
 }
 _SPELLED = (
     *("north", "south", "east", "west", "northbound", "southbound", "eastbound", "westbound"),
     *("northern", "southern", "eastern", "western", "left", "right", "straight", "from", "avoid"),
     *("avoiding", "ambulance", "cancel", "priority", "towards", "heading", "leaving", "minutes"),
+    *("cancelled", "arrived", "engine", "police", "turning", "seconds", "diverting"),
 )
-_REAL_WORDS = {"eat", "wet", "est", "eats", "seat", "wets", "let", "felt", "rom", "form", "fro"}
+_UNMISTAKABLE = ("ambulance", "priority", "emergency")
+"""No other word of a control room is a slip or two away from these."""
+_REAL_WORDS = {
+    *("eat", "wet", "est", "eats", "seat", "wets", "let", "felt", "rom", "form", "fro", "void"),
+    *("avid", "astern", "wes", "arrive", "second", "minute", "tuning", "voiding", "eas", "ast"),
+}
 
 
 def _slips(word: str) -> set[str]:
@@ -57,7 +85,9 @@ _REWRITES = tuple(
         (r"-*=*>+|[→⇒➡➔⟶]", " to "),
         (r"\ba ?(?:&|and) ?e\b", "casualty"),
         (r"\b(?:e\.g|i\.e)\b\.?|\bw/(?=\s)", " "),
-        (r"(?<=\d) ?s\b(?! ?(?:to|-|2))", " seconds"),
+        (r"\bform(?= the\b)", "from"),
+        (r"\bo/s\b", "on scene"),
+        (r"(?<=\d) ?s\b(?! ?(?:to|-|2|/b))", " seconds"),
         (r"\b([nesw]|north|south|east|west) ?2 ?([nesw]|north|south|east|west)\b", r"\1 to \2"),
         (r"\b([nesw])[/-](?:b|bound)\b", r"\1b"),
         (r"\b(north|south)-(east|west)(?![- ]bound)", r"\1\2"),
@@ -67,7 +97,7 @@ _REWRITES = tuple(
         (r"\.{2,}|--+", " , "),
     )
 )
-_WORD = re.compile(r"\d+[.:]\d+|[^\W_]+(?:'[^\W_]+)?|[,.;:?!/&+@|()=-]")
+WORD = re.compile(r"\d+[.:]\d+|[^\W_]+(?:'[^\W_]+)?|[,.;:?!/&+@|()=-]")
 
 
 def fold(text: str) -> str:
@@ -81,7 +111,35 @@ def split_words(folded: str) -> list[str]:
     """Words and punctuation of folded text, with shorthand spelled out and common slips mended."""
     for pattern, replacement in _REWRITES:
         folded = pattern.sub(replacement, folded)
-    return [_SHORT.get(word) or _RESPELLED.get(word, word) for word in _WORD.findall(folded)]
+    words = [part for word in WORD.findall(folded) for part in spell_out(word).split()]
+    return [_INITIALS[word] if _is_point(words, i) else word for i, word in enumerate(words)]
+
+
+def spell_out(word: str) -> str:
+    """The word or words that a piece of shorthand or a common slip stands for."""
+    if known := _SHORT.get(word) or _RESPELLED.get(word):
+        return known
+    if bound := re.fullmatch("(north|south|east|west)(?:bnd|bd|b)", word):
+        return f"{bound[1]}bound"
+    near = (full for full in _UNMISTAKABLE if OSA.distance(word, full) <= 1 + (len(word) > 8))
+    return next(near, word) if len(word) > 6 and word[0] in "ape" and word[-1] != "s" else word
+
+
+def _is_point(words: Sequence[str], i: int) -> bool:
+    """Whether a word such as `w` or `se` is a compass point, going by the words around it."""
+    if words[i] not in _INITIALS:
+        return False
+    before = next((word for word in reversed(words[:i]) if word not in ":,"), "")
+    after = words[i + 1 : i + 3]
+    if after[:1] == ["-"] or after[:1] == ["/"]:
+        after = after[1:]
+    following = after[0] if after else "."
+    if following.isdigit() and before not in ("from", "to", "the"):
+        return False
+    if _BEFORE_A_POINT.fullmatch(before) or _AFTER_A_POINT.fullmatch(following):
+        return True
+    is_paired = before in ("-", "/", *_LETTERS) or following in _LETTERS
+    return words[i] in _LETTERS and (is_paired or (following in ",." and not is_mark(before)))
 
 
 def compass_of(word: str) -> str | None:

@@ -18,6 +18,10 @@ class Call:
     vehicle: str
     route: tuple[str, ...]
     depart_s: float
+    depart_m: float = 0.0
+    """How far along its first edge it starts."""
+    arrive_m: float | None = None
+    """How far along its last edge it ends. None is the far end."""
 
 
 def vehicle_id(number: int) -> str:
@@ -40,9 +44,9 @@ def with_vehicle_type(scenario: Scenario, folder: Path, bluelight: bool) -> Scen
 def dispatch(episode: Episode, call: Call) -> None:
     """Put the vehicle on the road as soon as there is room."""
     episode.sumo.route.add(call.vehicle, call.route)
-    episode.sumo.vehicle.add(
-        call.vehicle, call.vehicle, _TYPE, departLane="best", departSpeed="max"
-    )
+    start = {"departLane": "best", "departPos": str(call.depart_m or "base"), "departSpeed": "max"}
+    end = "max" if call.arrive_m is None else str(call.arrive_m)
+    episode.sumo.vehicle.add(call.vehicle, call.vehicle, _TYPE, arrivalPos=end, **start)
 
 
 def route_ahead(episode: Episode, vehicle: str) -> tuple[str, ...]:

@@ -14,8 +14,12 @@ from sigma_net.errors import SigmaError
 from sigma_net.experiments.live import events
 from sigma_net.experiments.live.orders import Order, Orders
 from sigma_net.experiments.live.sources import LineSource
+from sigma_net.experiments.live.units import UnitStatus
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.planner import Planner
+
+_QUESTION_S = 300.0
+"""How long a question stays open. After that, a bare name is no longer its answer."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,9 @@ class ControlRoom(Hook):
     While the model thinks, the simulation goes on, but no faster than real time. A slow model
     therefore costs the seconds that it would cost on the street.
 
-    Any thread may call `submit`, `confirm`, `discard`, `switch_model`, `call` and `end`. They
-    return at once, and what comes of them reaches the listeners of `orders` as events.
+    Any thread may call `submit`, `confirm`, `discard`, `stand_down`, `switch_model`, `call` and
+    `end`. They return at once, and what comes of them reaches the listeners of `orders` as events.
+    The answer to a question is submitted like any other line.
 
     Args:
         planner: Reads the instructions.
@@ -50,7 +55,10 @@ class ControlRoom(Hook):
         """Every instruction, with what became of it. A preview joins it when it is confirmed."""
         self.proposals: dict[int, Order] = {}
         """The previewed plans that wait to be confirmed, by ticket."""
+        self.question: Order | None = None
+        """The instruction whose question is open."""
         self.is_ending = False
+        self._latest: Order | None = None
         self._tickets = itertools.count(1)
         self._calls: queue.SimpleQueue[Callable[[Episode], None]] = queue.SimpleQueue()
         self._readings: deque[_Reading] = deque()
@@ -89,6 +97,21 @@ class ControlRoom(Hook):
 
         self.call(discard)
 
+    def stand_down(self, unit: str) -> int:
+        """End the priority of `unit`, as `units` names it, with no model. Returns the ticket."""
+        ticket, plan = next(self._tickets), self._planner.stand_down(unit)
+
+        def stand_down(episode: Episode) -> None:
+            self.log.append(Order(plan.text, episode.time_s, ticket=ticket))
+            self._confirmed.append((self.log[-1], plan))
+
+        self.call(stand_down)
+        return ticket
+
+    def units(self, episode: Episode) -> list[UnitStatus]:
+        """The active units, each with its next light. Call it on the simulation's thread."""
+        return self.orders.roster.statuses(episode)
+
     def switch_model(self, is_up: bool) -> None:
         """Fail the language model, so that the planner's fallback answers, or bring it back."""
         self._planner.is_switched_off = not is_up
@@ -115,7 +138,7 @@ class ControlRoom(Hook):
 
     def before_decision(self, episode: Episode) -> None:
         self.attend(episode)
-        while self._confirmed:
+        while self._confirmed and self._confirmed[0][0].time_s < episode.time_s:
             self._accept(episode, *self._confirmed.popleft())
         while self._readings and self._is_ready(self._readings[0], episode.time_s):
             self._conclude(episode, self._readings.popleft(), self._accept)
@@ -157,18 +180,35 @@ class ControlRoom(Hook):
         self, episode: Episode, reading: _Reading, act: Callable[[Episode, Order, Plan], None]
     ) -> None:
         try:
-            act(episode, reading.order, reading.plan.result())
+            plan = self._as_answer(episode, reading.plan.result())
+            self._latest = reading.order
+            plan = self.orders.roster.understand(episode, plan, self._planner.revise)
+            act(episode, reading.order, plan)
         except SigmaError as error:
             self.orders.refuse(episode, reading.order, str(error))
 
+    def _as_answer(self, episode: Episode, plan: Plan) -> Plan:
+        asked = self.question
+        if not (asked and asked.plan and episode.time_s - asked.time_s <= _QUESTION_S):
+            self.question = None
+            return plan
+        answer = self._planner.answer(asked.plan, plan)
+        is_dropped = answer and answer.status == "none" and not answer.kind
+        if not answer or (is_dropped and self._latest is not asked):
+            return plan  # After another instruction, "cancel that" is about that instruction.
+        self.question = None
+        return answer
+
     def _accept(self, episode: Episode, order: Order, plan: Plan) -> None:
         try:
-            self.orders.accept(episode, order, plan)
+            self.orders.accept(episode, order, plan, self._planner.revise)
         except SigmaError as error:
             self.orders.refuse(episode, order, str(error))
+        if order.plan and order.plan.question:
+            self.question = order
 
     def _propose(self, episode: Episode, order: Order, plan: Plan) -> None:
-        if plan.status == "ok" or plan.kind == "cancel":
+        if plan.status == "ok" or plan.kind in ("cancel", "arrival"):
             order.plan, self.proposals[order.ticket] = plan, order
             self.orders.emit(events.Proposed(episode.time_s, order.ticket, plan))
         else:  # A question or a remark changes no signal, so there is nothing to confirm.

@@ -94,7 +94,22 @@ class VehicleMissing(OrderEvent):
 
 @dataclass(frozen=True)
 class StoodDown(OrderEvent):
-    """A stand-down was carried out."""
+    """A stand-down or an arrival was carried out."""
 
     count: int
     """How many priorities it ended."""
+    units: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Diverted(OrderEvent):
+    """A unit's vehicle was given a new route, from where it is."""
+
+    unit: str
+
+
+@dataclass(frozen=True)
+class Finished(OrderEvent):
+    """A priority ended by itself: the trip or the hold is over."""
+
+    unit: str

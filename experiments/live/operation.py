@@ -12,12 +12,13 @@ from sigma_net.agents.controller import Controller
 from sigma_net.agents.preemption import serving_priority
 from sigma_net.agents.registry import Source
 from sigma_net.episode import Episode
-from sigma_net.experiments.emergencies.conditions import WaveTask, run_wave, with_emergencies
+from sigma_net.experiments.emergencies.conditions import with_emergencies
 from sigma_net.experiments.emergencies.documents import wave_document
-from sigma_net.experiments.emergencies.vehicles import Call, with_vehicle_type
+from sigma_net.experiments.emergencies.vehicles import with_vehicle_type
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, Hook, inputs_of, run_episode
 from sigma_net.experiments.live.control_room import ControlRoom
 from sigma_net.experiments.live.events import Listener
+from sigma_net.experiments.live.fleet import Rerun
 from sigma_net.experiments.live.orders import Order, Orders
 from sigma_net.experiments.live.pace import Pace
 from sigma_net.experiments.live.schedule import TimedText
@@ -73,7 +74,7 @@ class LiveRun:
         sources: Iterable[LineSource] = (),
         listeners: Iterable[Listener] = (),
     ) -> None:
-        self._operation, self._controller = operation, controller
+        self._operation, self._controller, self._router = operation, controller, planner.router
         terminals = [Terminal()] if operation.live else []
         orders = Orders(operation.source)
         orders.listeners += listeners
@@ -110,7 +111,8 @@ class LiveRun:
             outcomes = [with_emergencies(outcome, GREEN_WAVE, vehicles)]
             try:
                 if operation.baseline is not None:
-                    baseline = _baseline(operation, operation.baseline, calls, folder)
+                    rerun = Rerun(room.orders.fleet.record, self._router)
+                    baseline = _baseline(operation, operation.baseline, rerun, folder)
                     outcomes.insert(0, with_emergencies(baseline, NO_PRIORITY, vehicles))
             except KeyboardInterrupt:
                 logger.warning("the run had finished, and is in %s with no comparison", folder)
@@ -142,18 +144,18 @@ def run_operation(
     return LiveRun(operation, controller, planner, listeners=listeners).run(folder)
 
 
-def _baseline(
-    operation: Operation, controller: Source, calls: Sequence[Call], folder: Path
-) -> EpisodeOutcome:
+def _baseline(operation: Operation, source: Source, rerun: Rerun, folder: Path) -> EpisodeOutcome:
+    """The same traffic and the same emergency trips, with no priority."""
+    place, task = folder / EPISODES_FOLDER / NO_PRIORITY, operation.episode
+    scenario = replace(task.scenario, announces_emergencies=False)
     episode = replace(
-        operation.episode,
-        controller=controller,
-        settings=replace(operation.episode.settings, gui=False),
-        folder=folder / EPISODES_FOLDER / NO_PRIORITY,
+        task,
+        scenario=with_vehicle_type(scenario, place, operation.bluelight),
+        controller=source,
+        settings=replace(task.settings, gui=False),
+        folder=place,
     )
-    outcome = run_wave(WaveTask(episode, NO_PRIORITY, tuple(calls), operation.bluelight))
-    del outcome.row["emergency_prioritised"]
-    return outcome
+    return run_episode(episode, [rerun])
 
 
 def _document(

@@ -1,54 +1,24 @@
-"""Carry out plans in a live episode: holds, waves, their vehicles, and stand-downs."""
+"""Carry out plans in a live episode: holds, waves, their vehicles, diversions and stand-downs."""
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
 
 from sigma_net.episode import Episode
-from sigma_net.experiments.emergencies.vehicles import (
-    Call,
-    Spotter,
-    dispatch,
-    route_ahead,
-    vehicle_id,
-)
+from sigma_net.experiments.emergencies.vehicles import Call, Spotter, route_ahead, vehicle_id
 from sigma_net.experiments.live import events
+from sigma_net.experiments.live.fleet import Fleet
+from sigma_net.experiments.live.units import Assignment, Order, Revise, Roster
 from sigma_net.experiments.live.wording import describe
+from sigma_net.llm.geography.routing import Itinerary
+from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.plan import Plan
+from sigma_net.llm.units import best_matches, unnamed_unit
+
+__all__ = ["VEHICLE_SOURCES", "Order", "Orders"]
 
 VEHICLE_SOURCES = ("dispatch", "existing", "estimate")
 _SHARED_PART = 0.5
-
-
-@dataclass
-class Order:
-    """One instruction, and what became of it."""
-
-    text: str
-    time_s: float
-    plan: Plan | None = None
-    outcome: str = "The run ended before it was read."
-    read_s: float | None = None
-    vehicle: str | None = None
-    requests: list[int] = field(default_factory=list)
-    due_s: float | None = None
-    """When its hold begins or its vehicle is sent, until that has happened."""
-    seeks_until_s: float | None = None
-    """How long to look for its vehicle among the scenario's own."""
-    ticket: int = 0
-    """The number that its events carry."""
-
-    def as_json(self) -> dict[str, Any]:
-        """The plan's own keys, with the times, the vehicle and the outcome."""
-        unread = {"status": "unread", "backend": "none", "readback": "It was not read."}
-        return {
-            **(self.plan.as_json() if self.plan else unread),
-            **{
-                key: getattr(self, key)
-                for key in ("text", "time_s", "read_s", "vehicle", "outcome")
-            },
-        }
 
 
 class Orders:
@@ -64,8 +34,9 @@ class Orders:
         self.listeners: list[events.Listener] = []
         if notify:
             self.listeners.append(lambda event: notify(event.time_s, describe(event)))
-        self._in_force: list[Order] = []
-        self._numbers = itertools.count(1)
+        self.fleet = Fleet()
+        self.roster = Roster(self.fleet)
+        self._vehicle_numbers, self._request_numbers = itertools.count(1), itertools.count(1)
         self._spotter = Spotter()
         self._unclaimed: list[str] = []
         self.calls: list[Call] = []
@@ -76,25 +47,37 @@ class Orders:
         for listener in self.listeners:
             listener(event)
 
-    def accept(self, episode: Episode, order: Order, plan: Plan) -> None:
-        """Act on an instruction that has just been read."""
-        order.plan, order.read_s = plan, episode.time_s
+    def accept(
+        self, episode: Episode, order: Order, plan: Plan, revise: Revise = lambda plan, _: plan
+    ) -> None:
+        """Act on an instruction that has just been read.
+
+        Args:
+            episode: The live episode.
+            order: Gets the plan and the outcome.
+            plan: What to do, after `Roster.understand`.
+            revise: Plans a diversion again, from where each vehicle is by now.
+        """
+        ending, work = [], []
+        try:
+            if plan.kind in ("cancel", "arrival"):
+                ending = self.roster.ended_by(episode, plan)
+            elif plan.status == "ok":
+                work = self._by_unit(episode, plan, revise)
+        except Unresolved as question:
+            plan = plan.asking(question)
+        order.plan, order.read_s, order.outcome = plan, episode.time_s, "No priority was given."
         kind = events.Asked if plan.status == "unresolved" else events.ReadBack
         self.emit(kind(episode.time_s, order.ticket, plan))
-        if plan.kind == "cancel":
-            self._stand_down(episode, order, plan)
-        elif plan.status != "ok":
-            order.outcome = "No priority was given."
-        else:
-            order.due_s = max(order.time_s + plan.start_s, episode.time_s)
-            order.outcome = "The run ended before it was due."
-            self._in_force.append(order)
-            if plan.kind == "route":
-                self._open_wave(episode, order, plan.route, order.due_s)
-            self.advance(episode)
+        if plan.kind in ("cancel", "arrival"):
+            self._stand_down(episode, order, ending, is_order=plan.kind == "cancel")
+        order.companions = [Order(order.text, order.time_s, ticket=order.ticket) for _ in work[1:]]
+        for own, (own_plan, moving) in zip([order, *order.companions], work, strict=False):
+            self._assign(episode, own, own_plan, moving)
+        self.advance(episode)
 
     def refuse(self, episode: Episode, order: Order, reason: str) -> None:
-        """Give up on an instruction, and carry on with the run."""
+        """Give up on `order` for this `reason`, and carry on with the run."""
         self._report(order, events.Refused(episode.time_s, order.ticket, reason))
 
     def advance(self, episode: Episode) -> None:
@@ -103,27 +86,67 @@ class Orders:
             on_road = episode.snapshot.readings.vehicles.ids
             found = [*self._unclaimed, *self._spotter.newcomers(episode)]
             self._unclaimed = [vehicle for vehicle in found if vehicle in on_road]
-        for order in self._in_force:
-            if order.plan and order.due_s is not None and order.due_s <= episode.time_s:
+        for one in list(self.roster.in_force):
+            order = one.order
+            if order.due_s is not None and order.due_s <= episode.time_s:
                 order.due_s = None
-                self._begin(episode, order, order.plan)
-            if order.plan and order.seeks_until_s is not None:
-                self._seek(episode, order, order.plan.route, order.seeks_until_s)
-        active = set(episode.priorities.active)
-        self._in_force = [
-            order
-            for order in self._in_force
-            if active.intersection(order.requests)
-            or (order.due_s, order.seeks_until_s) != (None, None)
-        ]
+                self._begin(episode, order, one.plan)
+            if order.seeks_until_s is not None:
+                self._seek(episode, order, one.plan.route, order.seeks_until_s)
+            is_pending = (order.due_s, order.seeks_until_s) != (None, None)
+            if not (is_pending or set(episode.priorities.active).intersection(order.requests)):
+                self.roster.in_force.remove(one)
+                self.emit(events.Finished(episode.time_s, order.ticket, one.plan.unit or ""))
 
-    def _open_wave(self, episode: Episode, order: Order, route: Sequence[str], at_s: float) -> None:
+    def _by_unit(
+        self, episode: Episode, plan: Plan, revise: Revise
+    ) -> list[tuple[Plan, Assignment | None]]:
+        """A plan for each unit, with the trip that it changes, if it does."""
+        moving = self.roster.diverted_by(plan) if plan.kind == "route" else []
+        work: list[tuple[Plan, Assignment | None]] = []
+        for unit in plan.units or [None]:
+            same = (m for m in moving if not unit or best_matches(unit, [m.plan.unit or ""]))
+            one, own = next(same, None), plan
+            if moving:
+                own = revise(plan, self.roster.situation(episode, plan, one))
+            if own.question:
+                raise own.question
+            work.append((replace(own, unit=one.plan.unit if one else unit), one))
+        return work
+
+    def _assign(
+        self, episode: Episode, order: Order, plan: Plan, moving: Assignment | None
+    ) -> None:
+        if moving:
+            earlier = moving.order
+            earlier.outcome += f" Diverted at {episode.time_s:g} s."
+            plan = replace(plan, service=plan.service or moving.plan.service)
+            if earlier.vehicle and plan.trip and self.roster.is_driving(episode, moving):
+                self.fleet.divert(episode, earlier.vehicle, plan.trip, _itinerary(plan))
+                order.vehicle, moving.plan = earlier.vehicle, plan
+                self._report(order, events.Diverted(episode.time_s, order.ticket, plan.unit or ""))
+                return
+            if earlier.due_s is not None and not plan.start_s:
+                plan = replace(plan, start_s=earlier.due_s - order.time_s)
+            self._cancel(episode, earlier)
+            self.roster.in_force.remove(moving)
+        # One unit keeps one spelling, so that its hold and its trip are stood down together.
+        unit = plan.unit or unnamed_unit(next(self._request_numbers))
+        unit = next(iter(self.roster.spellings_of(unit)), unit)
+        order.due_s = max(order.time_s + plan.start_s, episode.time_s)
+        order.outcome = "The run ended before it was due."
+        self.roster.in_force.append(Assignment(order, replace(plan, unit=unit), order.due_s))
+        self.roster.known_units[unit] = None
+        if plan.kind == "route":
+            self._open_wave(episode, order, _itinerary(plan), order.due_s)
+
+    def _open_wave(self, episode: Episode, order: Order, way: Itinerary, at_s: float) -> None:
         priorities = episode.priorities
         if self._source == "dispatch":
-            order.vehicle = vehicle_id(next(self._numbers))
-            order.requests = [priorities.track(order.vehicle, route, at_s)]
+            order.vehicle = vehicle_id(next(self._vehicle_numbers))
+            order.requests = [priorities.track(order.vehicle, way.edges, at_s, way.depart_m)]
             return
-        order.requests = [priorities.expect(route, at_s)]
+        order.requests = [priorities.expect(way.edges, at_s, way.depart_m)]
         order.outcome = "The wave ran on arrival estimates."
         if self._source == "existing":
             order.seeks_until_s = at_s + priorities.windows.patience_s
@@ -136,8 +159,7 @@ class Orders:
             ]
             order.outcome = f"Held from {episode.time_s:g} s for {plan.duration_s:g} s."
         elif self._source == "dispatch" and order.vehicle:
-            self.calls.append(Call(order.vehicle, plan.route, episode.time_s))
-            dispatch(episode, self.calls[-1])
+            self.calls.append(self.fleet.send(episode, order.vehicle, _itinerary(plan)))
             self._report(order, events.VehicleSent(episode.time_s, order.ticket, order.vehicle))
 
     def _seek(self, episode: Episode, order: Order, route: Sequence[str], until_s: float) -> None:
@@ -153,14 +175,20 @@ class Orders:
             self._cancel(episode, order)
             self._report(order, events.VehicleMissing(episode.time_s, order.ticket))
 
-    def _stand_down(self, episode: Episode, order: Order, plan: Plan) -> None:
-        positions = plan.stands_down([one.plan for one in self._in_force if one.plan])
-        for ended in (self._in_force[position] for position in positions):
-            began = f"{ended.outcome} " if ended.due_s is None else ""
-            ended.outcome = f"{began}Stood down at {episode.time_s:g} s."
-            self._cancel(episode, ended)
-        self._in_force = [one for n, one in enumerate(self._in_force) if n not in positions]
-        self._report(order, events.StoodDown(episode.time_s, order.ticket, len(positions)))
+    def _stand_down(
+        self, episode: Episode, order: Order, ending: list[Assignment], *, is_order: bool
+    ) -> None:
+        for one in ending:
+            began = f"{one.order.outcome} " if one.order.due_s is None else ""
+            what = "Stood down" if is_order else "Reported there"
+            one.order.outcome = f"{began}{what} at {episode.time_s:g} s."
+            self._cancel(episode, one.order)
+            self.roster.in_force.remove(one)
+        order.ended = list(dict.fromkeys(one.plan.unit or "" for one in ending))
+        order.outcome = "No priority was ended."
+        if ending or is_order:
+            ended = events.StoodDown(episode.time_s, order.ticket, len(ending), tuple(order.ended))
+            self._report(order, ended)
 
     def _cancel(self, episode: Episode, order: Order) -> None:
         for number in order.requests:
@@ -170,6 +198,10 @@ class Orders:
     def _report(self, order: Order, event: events.Event) -> None:
         order.outcome = describe(event)
         self.emit(event)
+
+
+def _itinerary(plan: Plan) -> Itinerary:
+    return plan.itinerary or Itinerary(plan.route)
 
 
 def _shared_part(ahead: Sequence[str], route: Sequence[str]) -> float:

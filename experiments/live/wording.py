@@ -1,6 +1,8 @@
 """Events in the words that the operator reads."""
 
 from sigma_net.experiments.live import events
+from sigma_net.llm.units import is_unnamed
+from sigma_net.llm.words import listed
 
 
 def describe(event: events.Event) -> str:
@@ -22,6 +24,12 @@ def describe(event: events.Event) -> str:
             return "No vehicle came, so its junctions were released."
         case events.StoodDown(count=0):
             return "No such priority was in force."
+        case events.StoodDown(units=units) if not all(map(is_unnamed, units)):
+            return f"Ended the priority of {listed(units, 'and')}."
+        case events.Diverted(unit=unit):
+            return f"Rerouted {unit}."
+        case events.Finished(unit=unit):
+            return f"The priority of {unit} is over."
         case events.StoodDown(count=count):
             return f"Ended {count} {'priority' if count == 1 else 'priorities'}."
         case events.ModelSwitched(is_up=is_up):

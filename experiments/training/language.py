@@ -1,5 +1,6 @@
-"""Train the planner's adapter: LoRA on flan-t5, from generated text alone."""
+"""Train the adapter: LoRA and tagging heads on flan-t5's encoder, from generated text."""
 
+import logging
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,16 +18,27 @@ from sigma_net.experiments.training import Trainer
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.workers import Workers
 from sigma_net.llm.adapter import Adapter
-from sigma_net.llm.answer import Spelling
 from sigma_net.llm.corpus.generator import Example, generate
 from sigma_net.llm.corpus.held_out import held_out_wordings, wording
 from sigma_net.llm.hub import load_pretrained
 from sigma_net.llm.intent import ReaderError
+from sigma_net.llm.tagger import Tagger
+from sigma_net.llm.tags import JOINS, KINDS, NO_ROLE, ROLES
+
+logger = logging.getLogger(__name__)
 
 _BATCHES_PER_POOL = 48
 _IGNORED = -100
+_LONGEST_SENTENCE = 42
+"""In words. Longer ones cost much and teach nothing that short ones do not."""
+_TAGGED_KINDS = ("request", "cancel", "arrival")
+"""In a remark, `from A to B` still looks like a trip. Its words are left untaught."""
+_SPREAD = 0.15
+"""A layer whose weights have this standard deviation learns at the configured rate."""
+_SMOOTHING = 0.02
+"""Generated text is more regular than a control room's, so certainty on it is not rewarded."""
 # Leaving the first encoder blocks alone spares their backward pass.
-_ADAPTED = r"(decoder\.block\.\d+|encoder\.block\.([3-9]|\d\d))\..*\.(q|k|v|o|wi_0|wi_1|wo)"
+_ADAPTED = r"encoder\.block\.([3-9]|\d\d)\..*\.(q|k|v|o|wi_0|wi_1|wo)"
 
 
 @dataclass(frozen=True)
@@ -35,12 +47,12 @@ class LanguageConfig:
 
     base_model: str = "google/flan-t5-base"
     rank: int = 16
-    steps: int = 1200
-    batch_size: int = 8
-    learning_rate: float = 1.2e-3
+    steps: int = 2500
+    batch_size: int = 12
+    learning_rate: float = 1e-3
     warmup_steps: int = 30
     checkpoint_steps: int = 100
-    bfloat16: bool = True
+    bfloat16: bool = False
     """Faster on processors with bfloat16 instructions, and far slower on those without."""
     start_from: str | None = None
     """An adapter file to continue from."""
@@ -58,22 +70,37 @@ def train(
     """Fit the adapter, writing it to the run's weights file at every checkpoint."""
     torch.manual_seed(config.seed)
     model, tokenizer = _base_model(config)
-    factors, spelling = _adapt(model, config), Spelling(tokenizer)
-    optimiser = torch.optim.AdamW(factors.values(), betas=(0.9, 0.98), weight_decay=0, fused=True)
+    factors, tagger = _adapt(model, config), Tagger(model, tokenizer)
+    heads: dict[str, torch.Tensor] = dict(tagger.heads.named_parameters())
+    if config.start_from:
+        start = Adapter.load(Path(config.start_from))
+        _assign(factors, start.factors)
+        _assign(heads, start.heads or heads)
+    weights = [*factors.values(), *heads.values()]
+    optimiser = torch.optim.AdamW(
+        _groups(model, factors, heads), betas=(0.9, 0.98), weight_decay=0, fused=True
+    )
     done = 0
     if state := run.load_state():
-        done = state["step"]
         _assign(factors, state["factors"])
-        optimiser.load_state_dict(state["optimiser"])
+        if "heads" in state:
+            done = state["step"]
+            _assign(heads, state["heads"])
+            optimiser.load_state_dict(state["optimiser"])
+        elif state["step"] >= config.steps:
+            done = state["step"]
+        else:
+            _keep_format_1(config, run, state["factors"])
     scores = []
-    batches = islice(_batches(config, spelling), done, config.steps)
+    batches = islice(_batches(config, tagger), done, config.steps)
     for step, batch in enumerate(batches, start=done + 1):
-        optimiser.param_groups[0]["lr"] = _learning_rate(config, step)
+        for group in optimiser.param_groups:
+            group["lr"] = group["scale"] * _learning_rate(config, step)
         with torch.autocast("cpu", torch.bfloat16, enabled=config.bfloat16):
-            loss, exact = _loss(model, spelling, batch)
+            loss, exact = _loss(tagger, batch)
         optimiser.zero_grad()
         loss.backward()
-        torch.nn.utils.clip_grad_norm_(factors.values(), 1.0)
+        torch.nn.utils.clip_grad_norm_(weights, 1.0)
         optimiser.step()
         scores.append((loss.item(), exact))
         run.progress(step / config.steps, f"loss {loss.item():.3f}")
@@ -81,16 +108,27 @@ def train(
             mean_loss, mean_exact = torch.tensor(scores).mean(0).tolist()
             scores.clear()
             tracker.log({"loss": mean_loss, "exact": mean_exact}, step)
-            Adapter(config.base_model, factors).save(run.weights_path)
-            run.save_state({"step": step, "factors": factors, "optimiser": optimiser.state_dict()})
+            Adapter(config.base_model, factors, heads).save(run.weights_path)
+            state = {"step": step, "factors": factors, "heads": heads}
+            run.save_state(state | {"optimiser": optimiser.state_dict()})
     return {"examples": config.steps * config.batch_size, "weights": run.weights_path}
+
+
+def _keep_format_1(config: LanguageConfig, run: RunFolder, factors: dict[str, Any]) -> None:
+    kept = run.weights_path.with_stem("weights-format-1")
+    Adapter(config.base_model, factors).save(kept)
+    logger.warning(
+        "this run trained an adapter of format 1, which is kept as %s;"
+        " training starts again at step 1, from its encoder",
+        kept,
+    )
 
 
 def _base_model(config: LanguageConfig) -> tuple[Any, Any]:
     dtype = torch.bfloat16 if config.bfloat16 else torch.float32
     try:
         model, tokenizer = load_pretrained(
-            config.base_model, dtype=dtype, attn_implementation="eager"
+            config.base_model, encoder_only=True, dtype=dtype, attn_implementation="eager"
         )
     except ReaderError as error:
         raise SigmaError(str(error)) from error
@@ -114,13 +152,24 @@ def _adapt(model: Any, config: LanguageConfig) -> dict[str, torch.Tensor]:
             factors[name.removesuffix(".default.weight")] = parameter
     for module in model.modules():
         module.cast_input_dtype_enabled = False  # Autocast does it, at half the cost.
-    if config.start_from:
-        _assign(factors, Adapter.load(Path(config.start_from)).factors)
     return factors
 
 
+def _groups(
+    model: Any, factors: dict[str, torch.Tensor], heads: dict[str, torch.Tensor]
+) -> list[dict[str, Any]]:
+    """T5's layers differ twentyfold in the size of their weights, so each gets steps to match."""
+    groups = [{"params": list(heads.values()), "scale": 1.0}]
+    for name, factor in factors.items():
+        layer, _, side = name.rpartition(".")
+        spread = model.get_parameter(f"{layer}.base_layer.weight").float().std().item()
+        groups.append({"params": [factor], "scale": spread / _SPREAD if side == "lora_B" else 1.0})
+    return groups
+
+
 def _assign(factors: dict[str, torch.Tensor], values: dict[str, torch.Tensor]) -> None:
-    if {k: v.shape for k, v in factors.items()} != {k: v.shape for k, v in values.items()}:
+    """Whatever else `values` holds, such as format 1's decoder, is left out."""
+    if any(name not in values or values[name].shape != f.shape for name, f in factors.items()):
         raise SigmaError("the starting adapter has another base_model or rank than this config")
     for name, factor in factors.items():
         factor.data.copy_(values[name])
@@ -132,38 +181,44 @@ def _learning_rate(config: LanguageConfig, step: int) -> float:
     return config.learning_rate * min(rise, 1.0, (config.steps - step + 1) / (0.6 * config.steps))
 
 
-def _batches(config: LanguageConfig, spelling: Spelling) -> Iterator[list[Example]]:
+def _batches(config: LanguageConfig, tagger: Tagger) -> Iterator[list[Example]]:
     """Batches of like length, so that little work goes into padding."""
     held_out, rng, size = held_out_wordings(), random.Random(config.seed), config.batch_size
-    examples = (e for e in generate(config.seed) if wording(e.words) not in held_out)
+    examples = (
+        example
+        for example in generate(config.seed)
+        if len(example.words) <= _LONGEST_SENTENCE and wording(example.words) not in held_out
+    )
     while True:
         pool = list(islice(examples, size * _BATCHES_PER_POOL))
-        pool.sort(key=lambda e: len(spelling.encode(e.words)) + len(spelling.encode(e.answer)))
+        pool.sort(key=lambda e: sum(len(tagger.tokens(word)) for word in e.words))
         yield from rng.sample(
             [pool[i : i + size] for i in range(0, len(pool), size)], _BATCHES_PER_POOL
         )
 
 
-def _loss(model: Any, spelling: Spelling, batch: list[Example]) -> tuple[torch.Tensor, float]:
-    """Cross-entropy over the tokens that decoding may use, and the share of exact answers."""
-    source = _padded([spelling.encode(example.words) for example in batch], 0)
-    target = _padded([spelling.encode(example.answer) for example in batch], _IGNORED)
-    usable = _padded([spelling.vocabulary(example.words) for example in batch], 0)
-    memory = model.encoder(input_ids=source, attention_mask=source > 0).last_hidden_state
-    hidden = model.decoder(
-        input_ids=torch.nn.functional.pad(target[:, :-1].clamp(min=0), (1, 0)),
-        encoder_hidden_states=memory,
-        encoder_attention_mask=source > 0,
-        use_cache=False,
-    ).last_hidden_state
-    with torch.autocast("cpu", enabled=False):
-        logits = hidden.float() @ model.lm_head.weight[usable].float().mT
-    logits = logits.masked_fill(usable[:, None] == 0, -torch.inf)
-    wanted = (target[:, :, None] == usable[:, None]).int().argmax(-1)
-    wanted = wanted.masked_fill(target == _IGNORED, _IGNORED)
-    loss = torch.nn.functional.cross_entropy(logits.mT, wanted, reduction="sum") / len(batch)
-    exact = ((logits.argmax(-1) == wanted) | (wanted == _IGNORED)).all(1)
-    return loss, exact.float().mean().item()
+def _loss(tagger: Tagger, batch: list[Example]) -> tuple[torch.Tensor, float]:
+    """Cross-entropy of each sentence's kind and tags, and the share that is wholly right."""
+    taught = [e.tags if e.kind in _TAGGED_KINDS else [None] * len(e.words) for e in batch]
+    roles = [[ROLES.index(t.role) if t else _IGNORED for t in tags] for tags in taught]
+    joins = [
+        [JOINS.index(t.join) if t and t.role != NO_ROLE else _IGNORED for t in tags]
+        for tags in taught
+    ]
+    kinds = [[KINDS.index(example.kind)] for example in batch]
+    scores = tagger.scores([example.words for example in batch])
+    loss, exact = torch.zeros(()), torch.ones(len(batch), dtype=torch.bool)
+    for logits, labels, weight, smoothing in (
+        (scores.kinds[:, None], kinds, 1.5, _SMOOTHING),
+        (scores.roles, roles, 0.5, 0.0),
+        (scores.joins, joins, 0.25, 0.0),
+    ):
+        wanted = _padded(labels, _IGNORED)
+        loss = loss + weight * torch.nn.functional.cross_entropy(
+            logits.float().mT, wanted, reduction="sum", label_smoothing=smoothing
+        )
+        exact &= ((logits.argmax(-1) == wanted) | (wanted == _IGNORED)).all(1)
+    return loss / len(batch), exact.float().mean().item()
 
 
 def _padded(rows: list[list[int]], filler: int) -> torch.Tensor:

@@ -14,6 +14,7 @@ from sigma_net.network.junction import EdgePair, Junction
 from sigma_net.network.reader import Network
 
 _BESIDE_LIGHT_M = 100.0
+_SHORT_M = 400.0
 
 
 class Atlas:
@@ -25,13 +26,22 @@ class Atlas:
         self.router = Router(network.net)
         self._light_of = {pair: j for j in network.junctions for pair in j.edge_pairs()}
 
-    def along_route(self, route: Sequence[str], start_s: float) -> tuple[Passage, ...]:
-        """Each light that a route passes, with the time of arrival at the speed limit."""
+    def along_route(
+        self, route: Sequence[str], start_s: float, depart_m: float = 0.0
+    ) -> tuple[Passage, ...]:
+        """Each light that a route passes, with the time of arrival at the speed limit.
+
+        Args:
+            route: Edge ids.
+            start_s: When the vehicle sets off.
+            depart_m: How far along the first edge it does so.
+        """
         passed: list[tuple[Junction, list[EdgePair], float]] = []
         clock_s, previous = start_s, None
         for pair in pairwise(route):
             edge = self.network.net.getEdge(pair[0])
-            clock_s += edge.getLength() / max(edge.getSpeed(), 0.1)
+            clock_s += (edge.getLength() - depart_m) / max(edge.getSpeed(), 0.1)
+            depart_m = 0.0
             junction = self._light_of.get(pair)
             if junction and junction is previous:  # Two stop lines of one joined light.
                 passed[-1][1].append(pair)
@@ -60,24 +70,61 @@ class Atlas:
         """The lights at a junction, on a street or beside a landmark."""
         return [junction for junction in self.network.junctions if self._is_at(junction, place)]
 
+    def is_short(self, street: Place) -> bool:
+        """Whether the spot on `street` hardly matters: it has at most one light, and no length."""
+        shapes = (self.network.net.getEdge(edge).getRawShape() for edge in street.edges)
+        xs, ys = zip(*(point[:2] for shape in shapes for point in shape), strict=True)
+        extent_m = math.hypot(max(xs) - min(xs), max(ys) - min(ys))
+        lights = len(self.lights_at(street))
+        is_ring = extent_m <= _BESIDE_LIGHT_M * 1.5
+        return is_ring or (
+            lights <= 1 and (extent_m <= _SHORT_M or len(self.network.junctions) == 1)
+        )
+
     def light_at(self, place: Place) -> Junction:
         """The only light at a place."""
         lights = self.lights_at(place)
         if not lights:
-            raise Unresolved(f"No controlled light is at {place.name}; which junction is meant?")
+            raise Unresolved(
+                f"No controlled light is at {place.name}; which junction is meant?", slot="At"
+            )
         if len(lights) > 1:
-            ids = [light.id for light in lights[:5]]
-            raise Unresolved(f"Which junction at {place.name} is meant: {listed(ids)}?", ids)
+            raise self.which_light(place, lights)
         return lights[0]
+
+    def which_light(self, place: Place, lights: Sequence[Junction], text: str = "") -> Unresolved:
+        """The question that tells these `lights` at one `place` apart, for the writer of `text`."""
+        names = list(dict.fromkeys(self.light_name(light, text) for light in lights))[:5]
+        if len(names) == 1:
+            question = f"{len(lights)} lights are at {place.name}; which side is the vehicle on?"
+            return Unresolved(question, slot="From")
+        return Unresolved(f"Which light at {place.name} is meant: {listed(names)}?", names, "At")
+
+    def light_name(self, junction: Junction, text: str = "") -> str:
+        """A light as the writer of `text` would call it: by its streets, where they have names."""
+        return self.gazetteer.junction_name(
+            junction.id, light_nodes(self.network, junction.id), text
+        )
 
     def arms_for(self, junction: Junction, place: Place, *, arriving: bool) -> list[int]:
         """The arms that lie on a street, or else the arm of the quickest way from or to a place."""
         roads = [arm.approaches if arriving else arm.exits for arm in junction.arms]
         if arms := [i for i, edges in enumerate(roads) if {*edges} & {*place.edges}]:
             return arms
+        if place.kind == "street" and not self._leads(junction, place, arriving=arriving):
+            way = "into" if arriving else "out of"
+            problem = f"{place.name} does not lead {way} {self.light_name(junction)}"
+            raise Unresolved(f"{problem}; which side is meant?", slot="From" if arriving else "To")
         light = Place(junction.id, "junction", nodes=light_nodes(self.network, junction.id))
         route = self.router.route(*((place, light) if arriving else (light, place)))
         return [i for i, edges in enumerate(roads) if {*edges} & {*route}]
+
+    def _leads(self, junction: Junction, street: Place, *, arriving: bool) -> bool:
+        """Whether the street ends close by, as when a slip road joins it to the light."""
+        edges = map(self.network.net.getEdge, street.edges)
+        ends = (edge.getToNode() if arriving else edge.getFromNode() for edge in edges)
+        is_near = any(math.dist(n.getCoord(), junction.position) <= _BESIDE_LIGHT_M for n in ends)
+        return is_near or len(self.network.junctions) == 1
 
     def _is_at(self, junction: Junction, place: Place) -> bool:
         if place.position:

@@ -22,12 +22,19 @@ def arm_name(junction: Junction, arm: int) -> str:
     return compass_point(junction.arms[arm].bearing_deg)
 
 
-def arm_at(junction: Junction, point: str, *, arriving: bool) -> int:
-    """The arm that lies clearly nearest to a compass point, among those that can be used."""
+def arm_at(junction: Junction, point: str, *, arriving: bool, among: Sequence[int] = ()) -> int:
+    """The arm that lies clearly nearest to a compass point.
+
+    Args:
+        junction: The light.
+        point: Such as `north`.
+        arriving: Whether the arm must have a road in, or else a road out.
+        among: The arms to choose from, such as those of one street. By default, all.
+    """
     gaps = sorted(
         (abs(angle_between(arm.bearing_deg, COMPASS_DEG[point])), i)
         for i, arm in enumerate(junction.arms)
-        if (arm.approaches if arriving else arm.exits)
+        if (arm.approaches if arriving else arm.exits) and i in (among or [i])
     )
     near = [i for gap, i in gaps if gap <= min(gaps[0][0] + _CLEARLY_NEARER_DEG, _FARTHEST_ARM_DEG)]
     if len(near) == 1:
@@ -35,7 +42,8 @@ def arm_at(junction: Junction, point: str, *, arriving: bool) -> int:
     names = list(dict.fromkeys(arm_name(junction, i) for i in near or [i for _, i in gaps]))
     road = f"road {'in from' if arriving else 'out to'} the {point}"
     problem = f"has more than one {road}" if near else f"has no {road}"
-    raise Unresolved(f"Junction {junction.id} {problem}; is it the {listed(names)} arm?", names)
+    question = f"That junction {problem}; is it the {listed(names)} arm?"
+    raise Unresolved(question, names, "From" if arriving else "To")
 
 
 def movements_for(
@@ -43,7 +51,7 @@ def movements_for(
 ) -> tuple[EdgePair, ...]:
     """The movements that fit all that was said. No arms stands for any arm."""
     if not arrivals and not exits:
-        raise Unresolved("Which side does the vehicle come from?")
+        raise Unresolved("Which side does the vehicle come from?", slot="From")
     fitting = [
         m
         for m in junction.movements
@@ -54,14 +62,15 @@ def movements_for(
     ]
     if not fitting:
         raise Unresolved(
-            f"No legal movement at junction {junction.id} fits all of that;"
-            " where does the vehicle come from, and where does it leave?"
+            "No legal movement at that junction fits all of that;"
+            " where does the vehicle come from, and where does it leave?",
+            slot="From",
         )
-    for said, arms, question in (
-        (arrivals, {m.from_arm for m in fitting}, "come from"),
-        (exits, {m.to_arm for m in fitting}, "leave to"),
+    for said, arms, question, slot in (
+        (arrivals, {m.from_arm for m in fitting}, "come from", "From"),
+        (exits, {m.to_arm for m in fitting}, "leave to", "To"),
     ):
         if len(arms) > 1 and (said or turn):
             names = [arm_name(junction, arm) for arm in sorted(arms)]
-            raise Unresolved(f"Does the vehicle {question} the {listed(names)}?", names)
+            raise Unresolved(f"Does the vehicle {question} the {listed(names)}?", names, slot)
     return tuple(dict.fromkeys((m.approach, m.exit) for m in fitting))

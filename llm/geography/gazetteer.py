@@ -1,192 +1,195 @@
 """Decide which place a phrase means, or ask."""
 
+import itertools
+import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 
 from rapidfuzz import fuzz, process
 
+from sigma_net.llm.geography.addresses import ADDRESS, AddressBook
+from sigma_net.llm.geography.coordinates import find_coordinates
+from sigma_net.llm.geography.corners import Corners
 from sigma_net.llm.geography.marking import Marker
+from sigma_net.llm.geography.matching import NameIndex, Words, without_side
 from sigma_net.llm.geography.places import Place, identified_places
-from sigma_net.llm.geography.spelling import name_words, short_form, words_cost
+from sigma_net.llm.geography.spelling import name_key, name_words
 from sigma_net.llm.intent import Instruction, Phrase, Unresolved
 from sigma_net.llm.words import STREET_MARKS, compass_of, fold, listed
 from sigma_net.network.reader import Network
 
-Words = tuple[str, ...]
+__all__ = ["Gazetteer", "Words"]
 
 _SUGGESTIONS = 3
-_SAME_CROSSING_M = 100.0
+_BESIDE_M = 150.0
+"""A place that is said to be on a street, or at another place, lies this close to it."""
 _PADDING = re.compile(
     r"^((the|junction|intersection|node|edge|signal|light|corner|of|at) )+"
-    r"|( (main|front|back|rear))?( (gate|entrance|door|side|area|junction|corner|itself|only))+$"
+    r"|( (main|front|back|rear|side|north|east|south|west))?"
+    r"( (gate|entrance|door|side|area|junction|corner|itself|only|signal|lights?|roundabout"
+    r"|intersection|crossing|crossroads|forecourt|car park|parking lot|lobby|grounds))+$"
 )
-_TWO_STREETS = re.compile(
-    rf"(.+?) (?:and|/|x|at|with) (.+)|([{STREET_MARKS}]) (?:- )?([{STREET_MARKS}])"
-)
-_OMITTED = frozenset({"of", "the", "and", "memorial", "general", "municipal", "dr", "sir", "shri"})
-_VAGUE = re.compile(r"city|town|central|general|main|old|new|public|national|st|rd|ave|ln|way|fire")
-_KINDS = (
-    (r"police (stn|post|hq|dept)|precinct|cop shop|thana|pd hq", ("police",)),
-    (r"fire ?(house|hall|dept|hq|brigade|base)", ("fire stn",)),
-    (r"casualty|er|emergency (room|dept)", ("hosp",)),
-    (r"railway stn", ("railway", "stn")),
+_TWO_NAMES = re.compile(
+    r"(.+?) (?:and|n|/|x|at|with|on|in|off|near|,) (?:the )?(.+)|(.+?) - (.+)"
+    rf"|([{STREET_MARKS}]) ([{STREET_MARKS}])"
 )
 
 
 class Gazetteer:
-    """The names of one network."""
+    """The names of one `network`, whose streets, landmarks and addresses are `named`."""
 
     def __init__(self, network: Network, named: Sequence[Place]) -> None:
-        self._net = network.net
-        self._marker = Marker(named, identified_places(network))
-        self._names = [
-            (name_words(name), place) for place in named for name in (place.name, *place.aliases)
-        ]
-        self.names = sorted({place.name for place in named})
+        self._addresses = AddressBook(place for place in named if place.kind == "address")
+        self._places = [place for place in named if place.kind != "address"]
+        spots = partial(find_coordinates, network.net)
+        self._marker = Marker(self._places, identified_places(network), spots)
+        self._index = NameIndex(self._places)
+        self._corners = Corners(network.net, self._places)
+        self.names = sorted({place.name for place in self._places})
 
     def mark(self, text: str) -> Instruction:
         """The text, ready for a reader."""
         return self._marker.mark(text)
 
     def find(self, phrase: Phrase, instruction: Instruction, *, road: bool = False) -> Place:
-        """The one place meant. With `road`, a street is expected and `King` may stand for one."""
-        if len(phrase) == 1:
-            try:
-                return _only(self.candidates(phrase[0], instruction, road=road), road)
-            except Unresolved:
-                pair = _TWO_STREETS.fullmatch(_PADDING.sub("", phrase[0]))
-                if not pair:
-                    raise
-                phrase = tuple(filter(None, pair.groups()))
-        first, second = (self.find((part,), instruction, road=True) for part in phrase)
-        if first.kind == second.kind == "street":
-            return self.crossing(first, second)
-        raise Unresolved(f"Which is meant, {first.name} or {second.name}?")
+        """The one place meant, under a name that the operator can read.
+
+        Args:
+            phrase: One name, or several that fix a spot together, such as two streets.
+            instruction: Where the phrase comes from.
+            road: Whether a street is expected, so that `King` may stand for one.
+        """
+        try:
+            if len(phrase) > 1:
+                return self._together(phrase, instruction)
+            return _only(self.candidates(phrase[0], instruction, road=road), road)
+        except Unresolved as question:
+            # A name may hold an "and", and a reader may take a corner for one name.
+            whole = " and ".join(phrase)
+            pair = _TWO_NAMES.fullmatch(_PADDING.sub("", whole))
+            if len(phrase) > 1:
+                with suppress(Unresolved):
+                    return _only(self.candidates(whole, instruction, road=False), road)
+            elif pair:
+                return self._together(tuple(filter(None, pair.groups())), instruction)
+            elif not road:
+                with suppress(Unresolved):  # `Lavaca` alone is a street, if it is nothing else.
+                    streets = self.candidates(whole, instruction, road=True)
+                    if streets[0].kind == "street" and self._is_only_a_street(whole, instruction):
+                        return _only(streets, True)
+            raise question from None
 
     def mentioned(self, instruction: Instruction) -> tuple[str, ...]:
         """Every place that the text names in full or by one word, and every compass point."""
-        names = [place.name for places in instruction.marks.values() for place in places]
+        places = [place for found in instruction.marks.values() for place in found]
+        points = []
         for word in instruction.words:
             if point := compass_of(word):
-                names.append(point)
+                points.append(point)
             elif len(word) > 3:
-                found = [p for words, p in self._names if word in words and p.kind != "street"]
-                names += [place.name for place in found if len(found) == 1]
-        return tuple(dict.fromkeys(names))
+                found = [p for p in self._index.best((word,), road=False) if p.kind != "street"]
+                is_exact = len(found) == 1 and name_key(word)[0] in name_key(found[0].name)
+                places += found if is_exact else []
+        names = (place.for_reader_of(instruction.text).name for place in places)
+        return tuple(dict.fromkeys((*names, *points)))
 
     def knows(self, said: str, *, road: bool) -> bool:
-        """Whether some place goes by these words."""
-        return bool(self._matching(name_words(said), road))
+        """Whether some place goes by the words `said`. For `road`, see `find`."""
+        return bool(self._index.best(name_words(said), road=road) or self._addresses.find(said))
 
     def candidates(self, said: str, instruction: Instruction, *, road: bool) -> Sequence[Place]:
-        """The places that fit one name equally well: at least one."""
-        if marked := instruction.marks.get(said) or instruction.marks.get(_PADDING.sub("", said)):
-            return marked
-        said = " ".join(
-            instruction.marks[word][0].name if word in instruction.marks else word
-            for word in said.split()
-        )
-        for text in dict.fromkeys((fold(said), _PADDING.sub("", fold(said)))):
-            if found := self._matching(name_words(text), road) or self._marker.by_id.get(text):
-                return list(dict.fromkeys(found))
-        known = self.names or [places[0].name for places in self._marker.by_id.values()]
+        """The places that fit the one name `said` equally well: at least one. See `find`."""
+        found = instruction.marks.get(said) or self._named(instruction.spelled(said), road)
+        if not found:
+            bare = _PADDING.sub("", said)
+            found = instruction.marks.get(bare) or self._named(instruction.spelled(bare), road)
+        if not found:
+            raise self._unknown(instruction.spelled(said), instruction)
+        if any(not (place.position or place.edges or place.nodes) for place in found):
+            raise Unresolved("This network has no latitudes and longitudes; which place is meant?")
+        return [place.for_reader_of(instruction.text) for place in found]
+
+    def crossing(self, first: Place, second: Place) -> Place:
+        """Where the streets `first` and `second` meet."""
+        return self._corners.only([first], [second])
+
+    def cross_streets(self, street: Place) -> list[str]:
+        """The names of the streets that meet this one."""
+        return self._corners.cross_streets(street)
+
+    def junction_name(self, junction_id: str, nodes: Sequence[str], text: str = "") -> str:
+        """What the writer of `text` would call the junction with this id and these `nodes`."""
+        return self._corners.name(junction_id, nodes, text)
+
+    def _named(self, said: str, road: bool) -> Sequence[Place]:
+        found = self._index.best(name_words(said), road=road) or self._marker.by_id.get(said)
+        return found or [
+            Place(name, "landmark", point, self._street_edges(street), category="address")
+            for name, street, point in self._addresses.find(said)
+        ]
+
+    def _is_only_a_street(self, said: str, instruction: Instruction) -> bool:
+        """`The market` is some place that the map lacks, and not Market Street."""
+        return f"the {said}" not in " ".join(instruction.words) and not self._named(said, False)
+
+    def _street_edges(self, name: str) -> tuple[str, ...]:
+        found = self._index.best(name_words(name), road=True)
+        return tuple(edge for place in found if place.kind == "street" for edge in place.edges)
+
+    def _unknown(self, said: str, instruction: Instruction) -> Unresolved:
+        if address := ADDRESS.fullmatch(said):
+            streets = self._index.best(name_words(address["street"]), road=True)
+            if streets and streets[0].kind == "street":
+                name = streets[0].for_reader_of(instruction.text).name
+                question = f"The map has no number {address['number']} on {name}"
+                return Unresolved(f"{question}; which crossing is it near?")
+        readable = {place.for_reader_of(instruction.text).name for place in self._places}
+        known = sorted(readable) or [places[0].name for places in self._marker.by_id.values()]
         near = process.extract(said, known, scorer=fuzz.WRatio, processor=fold, limit=_SUGGESTIONS)
         names = [name for name, _, _ in near]
         typed = re.search(re.escape(said), instruction.text, re.IGNORECASE)
         said = typed[0] if typed else said
-        nearest = listed(names, "and")
-        raise Unresolved(f'I do not know "{said}"; the nearest names are {nearest}.', names)
+        hint = f"the nearest names are {listed(names, 'and')}"
+        return Unresolved(f'I do not know "{said}"; {hint}. Which place is meant?', names)
 
-    def crossing(self, first: Place, second: Place) -> Place:
-        """Where two streets meet. Dual carriageways meet at several nodes close together."""
-        name = f"{first.name} and {second.name}"
-        nodes = sorted(self._nodes(first) & self._nodes(second), key=lambda node: node.getID())
-        if not nodes or first == second:
-            raise Unresolved(f"{name} do not cross; which junction is meant?")
-        ids = tuple(node.getID() for node in nodes)
-        xs, ys = zip(*(node.getCoord() for node in nodes), strict=True)
-        if max(max(xs) - min(xs), max(ys) - min(ys)) > _SAME_CROSSING_M:
-            raise Unresolved(f"{name} meet more than once; is it junction {listed(ids)}?", ids)
-        return Place(f"the junction of {name}", "junction", nodes=ids)
-
-    def cross_streets(self, street: Place) -> list[str]:
-        """The names of the streets that meet this one."""
-        edges = (e for node in self._nodes(street) for e in node.getIncoming() + node.getOutgoing())
-        return sorted({edge.getName() for edge in edges} - {street.name, ""})
-
-    def _nodes(self, street: Place) -> set[Any]:
-        edges = [self._net.getEdge(edge) for edge in street.edges]
-        return {node for edge in edges for node in (edge.getFromNode(), edge.getToNode())}
-
-    def _matching(self, said: Words, road: bool) -> list[Place]:
-        """Whole names, or else parts of names, or else kinds of place: the cheapest of them."""
-        ranked = [
-            (rank, place)
-            for words, place in self._names
-            if said and (rank := _rank(said, words, place, road)) is not None
+    def _together(self, phrase: Phrase, instruction: Instruction) -> Place:
+        """A corner is resolved as a pair, and so is a landmark with the street that it is on."""
+        options = [self.candidates(part, instruction, road=True) for part in phrase]
+        streets = [[p for p in places if p.kind == "street"] for places in options]
+        if len(phrase) == 2 and all(streets):
+            return self._corners.only(*streets)
+        if len(phrase) > 2:
+            options[1:] = [[self._together(phrase[1:], instruction)]]
+        landmarks, others = sorted(options, key=lambda places: not any(p.position for p in places))
+        near = [
+            landmark
+            for landmark, other in itertools.product(landmarks, others)
+            if landmark.position and self._corners.away_m(landmark.position, other) <= _BESIDE_M
         ]
-        best = min((rank for rank, _ in ranked), default=None)
-        return [place for rank, place in ranked if rank == best] or self._of_kind(said)
-
-    def _of_kind(self, said: Words) -> list[Place]:
-        text = " ".join(map(short_form, said))
-        kinds = next((kinds for pattern, kinds in _KINDS if re.fullmatch(pattern, text)), (text,))
-        for kind in filter(None, kinds):
-            found = [
-                place
-                for words, place in self._names
-                if kind == " ".join(map(short_form, name_words(place.category)))
-                or (place.kind == "landmark" and kind not in (text, "stn") and _holds(words, kind))
-            ]
-            if found:
-                return found
-        return []
-
-
-def _holds(words: Words, part: str) -> bool:
-    return f" {part} " in f" {' '.join(map(short_form, words))} "
-
-
-def _rank(said: Words, words: Words, place: Place, road: bool) -> tuple[int, int] | None:
-    """How well the words said fit a name, lower being better, or None."""
-    if (cost := words_cost(said, words)) is not None:
-        return 0, cost
-    is_street, initials = place.kind == "street", "".join(word[0] for word in words)
-    if len(words) > 2 and "".join(said) == initials:
-        return 1, 0
-    if len(words) > 2 and "".join(said[:-1]) == initials[:-1] and _fits(said[-1:], words[-1:]):
-        return 1, 0
-    if all(_VAGUE.fullmatch(short_form(word)) for word in said) and not (road and is_street):
-        return None
-    if len(said) == 1 and (compass_of(said[0]) or len(said[0]) < 3) and not road:
-        return None
-    if is_street and road and (cost := words_cost(said, words[:-1])) is not None:
-        return 1, cost
-    costs = [
-        cost
-        for name in (words, tuple(word for word in words if word not in _OMITTED))
-        for start in range(len(name) - len(said) + 1)
-        # "The market" is not Market Street, so an end needs the street's last word.
-        if road or not is_street or (start + len(said) == len(name) and len(said) > 1)
-        if (cost := words_cost(said, name[start : start + len(said)])) is not None
-        if cost < 2 or len("".join(said)) > 4
-    ]
-    return (2 if is_street == road else 3, min(costs) // 2) if costs else None
-
-
-def _fits(said: Words, words: Words) -> bool:
-    return words_cost(said, words) is not None
+        if near:
+            return _only(list(dict.fromkeys(near)), False)
+        names = [places[0].name for places in options]
+        raise Unresolved(f"Which is meant, {listed(names)}?", names)
 
 
 def _only(places: Sequence[Place], road: bool) -> Place:
-    if len({name_words(place.name) for place in places}) == 1:  # A stop named after its street.
-        kinds = ("street",) if road else ("landmark", "junction")
-        places = [place for place in places if place.kind in kinds] or places
-    if len(places) == 1:
-        return places[0]
-    names = sorted({place.name for place in places})
-    if len(names) == 1:
+    kinds = ("street",) if road else ("landmark", "junction")
+    places = [place for place in places if place.kind in kinds] or places
+    first, names = places[0], sorted({place.name for place in places})
+    if all(p.kind == "street" and without_side(p.name) == without_side(first.name) for p in places):
+        edges = tuple(edge for place in places for edge in place.edges)
+        return replace(first, name=listed(names, "and"), edges=edges) if places[1:] else first
+    if len(places) == 1 or all(_is_beside(first, place) for place in places):
+        return first
+    if len({name_key(name) for name in names}) == 1:
         question = f"{len(places)} places are called {names[0]}; which crossing is it near?"
         raise Unresolved(question, names)
     raise Unresolved(f"Which is meant: {listed(names[:5])}?", names[:5])
+
+
+def _is_beside(a: Place, b: Place) -> bool:
+    """Between a building and its annex next door, there is nothing to ask."""
+    return bool(a.position and b.position and math.dist(a.position, b.position) < _BESIDE_M / 3)

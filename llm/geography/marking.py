@@ -5,11 +5,11 @@ A reader then only assigns roles, whatever the town, and `North Street` is no di
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from sigma_net.llm.geography.places import Place
-from sigma_net.llm.geography.spelling import NAME_WORD, name_words, short_form, words_cost
+from sigma_net.llm.geography.spelling import NAME_WORD, bare, name_words, short_form, words_cost
 from sigma_net.llm.intent import Instruction
 from sigma_net.llm.words import PLACE_MARKS, STREET_MARKS, compass_of, fold, split_words
 
@@ -25,6 +25,9 @@ _BEFORE_A_NAME = frozenset({"the", "from", "frm", "to", "at", "for", "of", "ex",
 _ENDING_COST = 2
 _ID_CUE = re.compile(r"\b(?:(junction|intersection|node|light|signal|tls|jct)|(edge|link))\W{1,3}$")
 _ID = re.compile(r"(?:(?<!\w)-)?\w(?:[^\s,;()>\"']*\w)?")
+_AFTER_A_UNIT = re.compile(
+    r"\W+(from|resp|en ?r|leaving|divert|cancel|stand|has |on scene|arriv|transport|mobile)"
+)
 _RUN = re.compile(r"\S+")
 
 
@@ -36,9 +39,21 @@ class _Found(NamedTuple):
 
 
 class Marker:
-    """Marks the given places wherever a text names one in full."""
+    """Marks places wherever a text names one in full.
 
-    def __init__(self, named: Iterable[Place], identified: Iterable[Place]) -> None:
+    Args:
+        named: Streets and landmarks.
+        identified: Junctions and edges, under their ids.
+        spots: Finds coordinates in folded text, as (start, end, place).
+    """
+
+    def __init__(
+        self,
+        named: Iterable[Place],
+        identified: Iterable[Place],
+        spots: Callable[[str], Iterable[tuple[int, int, Place]]] = lambda _: (),
+    ) -> None:
+        self._spots = spots
         self._by_initial: dict[str, list[tuple[tuple[str, ...], Place]]] = defaultdict(list)
         self._by_ending: dict[tuple[str, ...], list[Place]] = defaultdict(list)
         self.by_id: dict[str, list[Place]] = defaultdict(list)
@@ -57,26 +72,30 @@ class Marker:
         folded = fold(text)
         free = {True: list(STREET_MARKS), False: list(PLACE_MARKS)}
         marks: dict[tuple[Place, ...], str] = {}
-        pieces, done = [], 0
-        for start, end, places in _best([*self._names(folded), *self._ids(folded, text)]):
+        pieces, done, typed = [], 0, {}
+        spots = (_Found(start, end, 0, place) for start, end, place in self._spots(folded))
+        for start, end, places in _best([*spots, *self._names(folded), *self._ids(folded, text)]):
             pool = free[all(place.kind == "street" for place in places)]
             if places in marks or pool:
                 marks[places] = marks.get(places) or pool.pop(0)
                 pieces += [folded[done:start], marks[places]]
+                typed[marks[places]] = folded[start:end]
                 done = end + (folded[end : end + 1] == "." and _is_abbreviated(folded[start:end]))
         words = split_words(" ".join([*pieces, folded[done:]]))
-        return Instruction(text, tuple(words), {mark: places for places, mark in marks.items()})
+        meanings = {mark: places for places, mark in marks.items()}
+        return Instruction(text, tuple(words), meanings, typed)
 
     def _names(self, folded: str) -> Iterator[_Found]:
         tokens = list(NAME_WORD.finditer(folded))
-        said = tuple(token[0].replace("'", "") for token in tokens)
+        said = tuple(bare(token[0]) for token in tokens)
         for i, token in enumerate(tokens):
             if _ANOTHER_NAME.search(folded[max(0, token.start() - 10) : token.start()]):
                 continue
             if i == 0 or said[i - 1].isdigit() or said[i - 1] in _BEFORE_A_NAME:
                 for place in self._by_ending.get(tuple(map(short_form, said[i : i + 2])), ()):
                     yield _Found(token.start(), tokens[i + 1].end(), _ENDING_COST, place)
-            for words, place in self._by_initial.get(said[i][0], ()):
+            initials = dict.fromkeys((said[i][0], short_form(said[i])[0]))
+            for words, place in (one for c in initials for one in self._by_initial.get(c, ())):
                 for count in {len(words), len(words) - 1, len(words) + 1}:
                     run = said[i : i + count]
                     cost = words_cost(run, words) if 0 < len(run) == count else None
@@ -94,10 +113,18 @@ class Marker:
             if cue and (cue[2] or not (compass_of(token[0]) or re.fullmatch("[nesw]", token[0]))):
                 wanted = "junction" if cue[1] else "edge"
                 places = [place for place in places if place.kind == wanted] or places
-            elif re.fullmatch(r"\W+|[a-z]+|\d{1,3}|[nesw]2[nesw]", token[0]):
+            elif re.fullmatch(r"\W+|[a-z]+|\d{1,3}|[nesw]2[nesw]", token[0]) or _is_speaking_unit(
+                folded, token
+            ):
                 continue
             same_case = [place for place in places if place.name in text]
             yield from (_Found(*token.span(), 0, place) for place in same_case or places)
+
+
+def _is_speaking_unit(folded: str, token: re.Match[str]) -> bool:
+    """`A1 from the depot` is a call sign, though a junction may have the same id."""
+    is_first = not re.search("[a-z]", folded[: token.start()])
+    return is_first and bool(_AFTER_A_UNIT.match(folded, token.end()))
 
 
 def _is_plain(word: str) -> bool:

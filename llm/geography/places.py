@@ -3,9 +3,10 @@
 import logging
 import math
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 from xml.etree.ElementTree import Element
@@ -14,8 +15,9 @@ from sumolib.geomhelper import positionAtShapeOffset
 
 from sigma_net.errors import suggestion
 from sigma_net.files.text import Row, read_table
-from sigma_net.llm.geography.spelling import name_words
+from sigma_net.llm.geography.spelling import name_key, name_words, words_cost
 from sigma_net.network.reader import Network
+from sigma_net.scenarios.importing.osm import ADDRESS_TAGS
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import read_xml
 
@@ -23,31 +25,57 @@ logger = logging.getLogger(__name__)
 
 Point = tuple[float, float]
 _SAME_PLACE_M = 150.0
+_ONE_SLIP = 2
 _OFF_THE_MAP_M = 2000.0
-_OTHER_NAMES = ("name:en", "alt_name", "short_name", "old_name", "official_name")
+_OTHER_NAME = re.compile(r"((alt|short|old|official|loc|int|nat|reg)_)?name(:[a-z]{2,3}|_\d)?")
+_AREAS = frozenset(f"place.{kind}" for kind in ("city", "town", "county", "state", "country"))
+"""A map labels these at one point, but nobody who names them means that point."""
+_TOTALS = (("total",), ("grand", "total"), ("sum",))
 
 
 @dataclass(frozen=True)
 class Place:
-    """A landmark has a position, a street or an edge has edges, and a junction has nodes."""
+    """A landmark has a position, a street or an edge has edges, and a junction has nodes.
+
+    An address has a position, its house number as its name, and its street in `aliases`.
+    """
 
     name: str
-    kind: Literal["landmark", "street", "junction", "edge"]
+    kind: Literal["landmark", "street", "junction", "edge", "address"]
     position: Point | None = None
     edges: tuple[str, ...] = ()
     nodes: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
     category: str = ""
     """What a landmark is, such as `fire station`."""
+    along_m: float | None = None
+    """For a spot on one edge, such as where a vehicle is now: how far along the edge."""
+
+    def for_reader_of(self, text: str) -> "Place":
+        """The place under a name in a script that `text` uses, if it has such a name."""
+        names, scripts = (self.name, *self.aliases), _scripts(text)
+        typed = [n for n in names if n in text and _scripts(n) != _scripts(self.name)]
+        name = next((n for n in (*typed, *names) if _scripts(n) <= scripts), self.name)
+        others = tuple(other for other in names if other != name)
+        return self if name == self.name else replace(self, name=name, aliases=others)
 
 
-def named_places(scenario: Scenario, network: Network, table: Path | None) -> list[Place]:
-    """Streets and landmarks. A row of the user's table replaces any namesake."""
+def named_places(
+    scenario: Scenario, network: Network, table: Path | None, *, addresses: bool = False
+) -> list[Place]:
+    """Streets and landmarks.
+
+    Args:
+        scenario: Its additional files hold the landmarks.
+        network: Its edges hold the street names.
+        table: The user's CSV file of places, whose rows replace any namesake.
+        addresses: Whether to include house numbers.
+    """
     own = list(_table_places(table, network)) if table else []
     taken = {name_words(place.name) for place in own}
     found = list(_streets(network.net))
     for path in scenario.additional_files:
-        found += _landmarks(path, network.net)
+        found += [p for p in _landmarks(path, network.net) if addresses or p.kind != "address"]
     return _merged(own + [place for place in found if name_words(place.name) not in taken])
 
 
@@ -70,12 +98,23 @@ def light_nodes(network: Network, light: str) -> tuple[str, ...]:
 def _streets(net: Any) -> Iterator[Place]:
     edges: dict[tuple[str, ...], list[Any]] = defaultdict(list)
     for edge in net.getEdges(withInternal=False):
-        if words := name_words(edge.getName() or ""):
+        if words := name_key(edge.getName() or ""):
             edges[words].append(edge)
     for group in edges.values():
-        others = (edge.getParams().get(key) for edge in group for key in _OTHER_NAMES)
-        ids, aliases = (edge.getID() for edge in group), dict.fromkeys(filter(None, others))
-        yield Place(group[0].getName(), "street", edges=tuple(ids), aliases=tuple(aliases))
+        name, ids = group[0].getName(), tuple(edge.getID() for edge in group)
+        tags = ({**edge.getParams(), "name": edge.getName()} for edge in group)
+        yield Place(name, "street", edges=ids, aliases=_aliases(name, *tags))
+
+
+def _aliases(name: str, *tags: Mapping[Any, str]) -> tuple[str, ...]:
+    """A map lists several names with semicolons, or puts a second one in brackets."""
+    values = (v for each in tags for key, v in each.items() if _OTHER_NAME.fullmatch(key or ""))
+    parts = (part.strip() for value in (name, *values) for part in re.split("[;()]", value))
+    return tuple(dict.fromkeys(part for part in parts if part != name and name_words(part)))
+
+
+def _scripts(text: str) -> set[str]:
+    return {unicodedata.name(c, " ").partition(" ")[0] for c in text if c.isalpha()}
 
 
 def _landmarks(path: Path, net: Any) -> Iterator[Place]:
@@ -84,18 +123,25 @@ def _landmarks(path: Path, net: Any) -> Iterator[Place]:
             continue
         params = {p.get("key"): p.get("value", "") for p in element.iter("param")}
         name = params.get("name") or element.get("name")
-        if not name and element.tag == "poi":
+        kind, number, street = element.get("type", ""), *map(params.get, ADDRESS_TAGS)
+        if not name and element.tag == "poi" and not (number or street):
             name = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", element.get("id", ""))
-        if not name or not name_words(name):
+        # A bus stop that is called after its corner is that corner.
+        if kind in _AREAS or (kind.endswith("bus_stop") and re.search("[/&]", name or "")):
+            name = None
+        if not (name_words(name or "") or (number and street)):
             continue
         try:
             position = _position(element, net)
         except (KeyError, ValueError, IndexError, RuntimeError):
             logger.warning("%s: '%s' has no usable position, so it is left out", path, name)
             continue
-        aliases = tuple(params[key] for key in _OTHER_NAMES if params.get(key))
-        category = element.get("type", "").rpartition(".")[2].replace("_", " ")
-        yield Place(name, "landmark", position, aliases=aliases, category=category)
+        if name and name_words(name):
+            category = kind.rpartition(".")[2].replace("_", " ")
+            aliases = _aliases(name, params)
+            yield Place(name, "landmark", position, aliases=aliases, category=category)
+        if number and street:
+            yield Place(number, "address", position, aliases=tuple(street.split(",")))
 
 
 def _position(element: Element, net: Any) -> Point:
@@ -121,6 +167,8 @@ def _table_places(path: Path, network: Network) -> Iterator[Place]:
     for row in read_table(path, ("name",), columns):
         if not name_words(row["name"]):
             raise row.error("the place has no name")
+        if name_words(row["name"]) in _TOTALS:  # A spreadsheet's last row.
+            continue
         aliases = tuple(filter(name_words, re.split(r"[|;,]", row["aliases"])))
         column = next((c for c in ("edge", "junction") if row[c]), None)
         if column is None:
@@ -149,16 +197,28 @@ def _row_position(row: Row, net: Any) -> Point:
 
 
 def _merged(places: list[Place]) -> list[Place]:
-    """Namesakes side by side, such as a building and its entrance, are one place."""
-    kept: dict[tuple[str, ...], list[Place]] = defaultdict(list)
+    """Namesakes side by side are one place: a building and its entrance, or two spellings."""
+    kept: dict[str, list[Place]] = defaultdict(list)
     for place in places:
-        namesakes = kept[name_words(place.name)]
-        if not any(_coincide(place, other) for other in namesakes):
-            namesakes.append(place)
-    return [place for namesakes in kept.values() for place in namesakes]
+        if place.kind == "address":
+            kept[""].append(place)
+            continue
+        alike = kept[name_words(place.name)[0][:2]]
+        twin = next((i for i, other in enumerate(alike) if _coincide(place, other)), None)
+        if twin is None:
+            alike.append(place)
+        else:
+            first = alike[twin]
+            names = dict.fromkeys((first.name, *first.aliases, place.name, *place.aliases))
+            category = first.category or place.category
+            alike[twin] = replace(first, aliases=tuple(names)[1:], category=category)
+    return [place for alike in kept.values() for place in alike]
 
 
 def _coincide(a: Place, b: Place) -> bool:
-    if a.position and b.position:
-        return math.dist(a.position, b.position) < _SAME_PLACE_M
-    return a == b
+    if not (a.position and b.position):
+        return a == b
+    if math.dist(a.position, b.position) >= _SAME_PLACE_M:
+        return False
+    cost = words_cost(name_words(a.name), name_words(b.name))
+    return cost is not None and cost <= _ONE_SLIP

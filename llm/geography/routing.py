@@ -1,14 +1,16 @@
 """The quickest route that takes only the turns which the network allows."""
 
+import heapq
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import dropwhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
-from sumolib.geomhelper import distancePointToPolygon
 
+from sigma_net.llm.geography.kerbside import Kerbside, Spot
 from sigma_net.llm.geography.places import Place
 from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.words import COMPASS_DEG
@@ -17,13 +19,44 @@ from sigma_net.scenarios.bearings import angle_between, turn_between
 _TURN_COST_S = {"straight": 0.0, "left": 4.0, "right": 4.0, "u-turn": 60.0}
 _AVOIDED_COST_S = 1e6
 _HEADING_TOLERANCE_DEG = 67.5
-_FARTHEST_ROAD_M = 500.0
-_OTHER_ROADS_M = (0.5, 40.0, 150.0)
-"""How much farther than its nearest road a place may be served from, if nothing nearer connects."""
+
+
+@dataclass(frozen=True)
+class Trip:
+    """What a route must do: drive along each of `via`, and halt at each of `stops`, in order."""
+
+    origin: Place
+    destination: Place
+    via: tuple[Place, ...] = ()
+    avoid: tuple[Place, ...] = ()
+    """Used only to leave or reach an end."""
+    heading: str | None = None
+    """The compass point towards which the vehicle sets off."""
+    stops: tuple[Place, ...] = ()
+
+
+@dataclass(frozen=True)
+class Itinerary:
+    """A route with the exact spots on it. Distances run from the start of the edge concerned."""
+
+    edges: tuple[str, ...]
+    depart_m: float = 0.0
+    arrive_m: float | None = None
+    """None is the far end of the last edge."""
+    halts: tuple[tuple[int, float], ...] = ()
+    """For each stop, an index into `edges` and a distance."""
+
+
+class _State(NamedTuple):
+    edge: str
+    at_m: float
+    vias: int = 0
+    stops: int = 0
+    """How many are behind. The destination counts as the last."""
 
 
 class Router:
-    """Routes for an emergency vehicle, as sequences of edge ids."""
+    """Routes for an emergency vehicle on the sumolib network `net`."""
 
     def __init__(self, net: Any) -> None:
         self._net = net
@@ -56,7 +89,8 @@ class Router:
         """The quickest route from the edge `start` to each other: on public roads, no U-turn."""
 
         def cost_s(_edge: str, onward: str, turn: dict[str, Any]) -> float | None:
-            return self._cost_s(onward, set()) + turn["time_s"] if turn["is_public"] else None
+            time_s: float = self._turns.nodes[onward]["time_s"] + turn["time_s"]
+            return time_s if turn["is_public"] else None
 
         return dict(nx.single_source_dijkstra_path(self._turns, start, weight=cost_s))
 
@@ -68,25 +102,29 @@ class Router:
         avoid: Sequence[Place] = (),
         heading: str | None = None,
     ) -> tuple[str, ...]:
-        """Drive along each of `via` in order, and on `avoid` only to leave or reach an end."""
-        stages = [set(self._edges(place)) for place in via]
-        shunned = {edge for place in avoid for edge in self._edges(place)}
-        graph = self._staged(stages, shunned)
-        for slack_m in _OTHER_ROADS_M:
-            starts = self._end(origin, slack_m, leaving=True, heading=heading)
-            for edge in starts:
-                graph.add_edge("start", (edge, 0), weight=self._cost_s(edge, shunned))
-            for edge in self._end(destination, slack_m, leaving=False):
-                graph.add_edge((edge, len(stages)), "end", weight=0.0)
-            try:
-                path = nx.dijkstra_path(graph, "start", "end")[1:-1]
-            except (nx.NetworkXNoPath, nx.NodeNotFound):
-                continue
-            route = [b[0] for a, b in zip([("", 0), *path], path, strict=False) if a[1] == b[1]]
-            if _keeps_clear(route, shunned, any(place.nodes for place in avoid)):
-                return tuple(route)
-        limits = " with those conditions" if via or avoid else ""
-        raise Unresolved(f"No legal route leads from {origin.name} to {destination.name}{limits}.")
+        """The edges of the `itinerary` for a `Trip` with these fields."""
+        return self.itinerary(Trip(origin, destination, tuple(via), tuple(avoid), heading)).edges
+
+    def itinerary(self, trip: Trip, travel_s: Mapping[str, float] | None = None) -> Itinerary:
+        """The quickest way to make a trip. Raises `Unresolved` if there is none.
+
+        Args:
+            trip: The ends and the conditions.
+            travel_s: Present travel times by edge. Other edges are driven at the speed limit.
+        """
+        shunned = {edge for place in trip.avoid for edge in self._kerbside.edges(place)}
+        path = self._search(trip, shunned, travel_s or {})
+        edges, halts = [state.edge for state in path[:1]], []
+        for before, state in itertools.pairwise(path):
+            if state.stops > before.stops:
+                halts.append((len(edges) - 1, state.at_m))
+            elif state.vias == before.vias:
+                edges.append(state.edge)
+        if not path or not _keeps_clear(edges, shunned, halts, any(p.nodes for p in trip.avoid)):
+            limits = " with those conditions" if trip.via or trip.avoid or trip.stops else ""
+            ends = f"from {trip.origin.name} to {trip.destination.name}"
+            raise Unresolved(f"No legal route leads {ends}{limits}; which other way is meant?")
+        return Itinerary(tuple(edges), path[0].at_m, halts[-1][1], tuple(halts[:-1]))
 
     def heads(self, edge_id: str, point: str) -> bool:
         """Whether an edge runs roughly towards a compass point."""
@@ -95,67 +133,71 @@ class Router:
         bearing_deg = math.degrees(math.atan2(y1 - y0, x1 - x0))
         return abs(angle_between(bearing_deg, COMPASS_DEG[point])) < _HEADING_TOLERANCE_DEG
 
-    def _staged(self, stages: list[set[str]], shunned: set[str]) -> "nx.DiGraph[Any]":
-        """A copy of the turns for each number of `via` places passed, joined at those places."""
-        graph: nx.DiGraph[Any] = nx.DiGraph()
-        for stage in range(len(stages) + 1):
-            graph.add_weighted_edges_from(
-                ((edge, stage), (onward, stage), turn_s + self._cost_s(onward, shunned))
-                for edge, onward, turn_s in self._turns.edges(data="time_s")
-            )
-        for stage, edges in enumerate(stages):
-            graph.add_weighted_edges_from(((e, stage), (e, stage + 1), 0.0) for e in sorted(edges))
-        return graph
+    @cached_property
+    def _kerbside(self) -> Kerbside:
+        return Kerbside(self._net, self._turns)
 
-    def _cost_s(self, edge: str, shunned: set[str]) -> float:
-        return float(self._turns.nodes[edge]["time_s"]) + _AVOIDED_COST_S * (edge in shunned)
+    def _starts(self, trip: Trip) -> list[Spot]:
+        origin, point = trip.origin, trip.heading
+        if point and origin.kind == "street":
+            origin = replace(origin, edges=tuple(e for e in origin.edges if self.heads(e, point)))
+        spots = self._kerbside.spots(origin, leaving=True)
+        facing = [spot for spot in spots if point and self.heads(spot.edge, point)]
+        return facing if any(not spot.cost_s for spot in facing) else spots
 
-    def _end(
-        self, place: Place, slack_m: float, *, leaving: bool, heading: str | None = None
-    ) -> list[str]:
-        """Where a trip may start or finish. For a whole street, that is its middle."""
-        if place.kind != "street":
-            edges = self._edges(place, slack_m, leaving=leaving)
-            return [e for e in edges if heading and self.heads(e, heading)] or edges
-        edges = [e for e in self._edges(place) if not heading or self.heads(e, heading)]
-        points = [point for edge in edges for point in self._net.getEdge(edge).getRawShape()]
-        middle = tuple(math.fsum(point[axis] / len(points) for point in points) for axis in (0, 1))
-        return self._nearest(edges, middle, slack_m)
-
-    def _edges(
-        self, place: Place, slack_m: float = _OTHER_ROADS_M[0], *, leaving: bool = False
-    ) -> list[str]:
-        if place.position:
-            if edges := self._nearest(self._turns, place.position, slack_m):
-                return edges
-            raise Unresolved(f"{place.name} is not near any road of this network.")
-        if not place.nodes:
-            return [edge for edge in place.edges if edge in self._turns]
-        nodes = [self._net.getNode(node) for node in place.nodes]
-        around = (e for n in nodes for e in (n.getOutgoing() if leaving else n.getIncoming()))
-        return [edge.getID() for edge in around if edge.getID() in self._turns]
-
-    def _nearest(self, edges: Iterable[str], point: Sequence[float], slack_m: float) -> list[str]:
-        """The nearest road in both its directions, and any others within the slack."""
-        away_m = {
-            edge: distancePointToPolygon(point, self._net.getEdge(edge).getRawShape())
-            for edge in edges
-        }
-        limit_m = min(min(away_m.values(), default=0.0) + slack_m, _FARTHEST_ROAD_M)
-        near = [self._net.getEdge(edge) for edge in away_m if away_m[edge] <= limit_m]
-        back = [
-            other
-            for edge in near
-            for other in edge.getToNode().getOutgoing()
-            if other.getToNode() is edge.getFromNode() and other.getID() in away_m
+    def _search(self, trip: Trip, shunned: set[str], travel_s: Mapping[str, float]) -> list[_State]:
+        """Dijkstra's algorithm, over the spot reached and the conditions met so far."""
+        vias = [set(self._kerbside.edges(place)) for place in trip.via]
+        goals = [
+            {spot.edge: spot for spot in self._kerbside.spots(place, leaving=False)}
+            for place in (*trip.stops, trip.destination)
         ]
-        return list(dict.fromkeys(edge.getID() for edge in near + back))
+
+        def onward(state: _State) -> Iterator[tuple[float, _State]]:
+            edge, at_m, passed, halted = state
+            length_m = max(self._net.getEdge(edge).getLength(), 0.1)
+            pace = travel_s.get(edge, self._turns.nodes[edge]["time_s"]) / length_m
+            if passed < len(vias) and edge in vias[passed]:
+                yield 0.0, state._replace(vias=passed + 1)
+            goal, is_last = goals[halted].get(edge), halted == len(goals) - 1
+            if goal and goal.at_m >= at_m and (passed == len(vias) or not is_last):
+                cost_s = (goal.at_m - at_m) * pace + goal.cost_s
+                yield cost_s, _State(edge, goal.at_m, passed, halted + 1)
+            for other, turn in self._turns.adj[edge].items():
+                cost_s = (length_m - at_m) * pace + turn["time_s"]
+                yield cost_s + _AVOIDED_COST_S * (other in shunned), _State(other, 0, *state[2:])
+
+        order = itertools.count()
+        heap: list[tuple[float, int, _State, _State | None]] = sorted(
+            (s.cost_s + _AVOIDED_COST_S * (s.edge in shunned), next(order), _State(*s[:2]), None)
+            for s in self._starts(trip)
+        )
+        came_from: dict[_State, _State | None] = {}
+        while heap:
+            total_s, _, state, before = heapq.heappop(heap)
+            if state in came_from:
+                continue
+            came_from[state] = before
+            if state.stops == len(goals):
+                path = [state]
+                while earlier := came_from[path[-1]]:
+                    path.append(earlier)
+                return path[::-1]
+            for cost_s, following in onward(state):
+                heapq.heappush(heap, (total_s + cost_s, next(order), following, state))
+        return []
 
 
-def _keeps_clear(route: list[str], shunned: set[str], strict: bool) -> bool:
-    """Avoided edges may only lead away from the start or up to the finish."""
+def _keeps_clear(
+    route: list[str], shunned: set[str], halts: list[tuple[int, float]], strict: bool
+) -> bool:
+    """Avoided edges may only lead away from the start or a stop, or up to a stop or the finish."""
     if strict:
         return not shunned.intersection(route[:-1])
-    rest = list(dropwhile(shunned.__contains__, route))
-    between = list(dropwhile(shunned.__contains__, reversed(rest)))
-    return not shunned.intersection(between) and (bool(between) or len(route) <= 2)
+    for first, last in itertools.pairwise([0, *(index for index, _ in halts)]):
+        leg = route[first : last + 1]
+        rest = list(itertools.dropwhile(shunned.__contains__, leg))
+        between = list(itertools.dropwhile(shunned.__contains__, reversed(rest)))
+        if shunned.intersection(between) or not (between or len(leg) <= 2):
+            return False
+    return True

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from rapidfuzz.distance import OSA
 
+from sigma_net.llm.numbers import COMPOUND_ORDINAL, ORDINALS
 from sigma_net.llm.words import fold
 
 _SAME = """
@@ -14,17 +15,53 @@ _SAME = """
     n north nth, s south sth, e east, w west, stn station sta, hq headquarters hqs hqrs,
     hosp hospital, ctr centre center, uni university univ, railway rail train rly, sch school,
     intl international, govt government, theatre theater, dept department, gen general,
-    1st first, 2nd second, 3rd third, 4th fourth, 5th fifth, 6th sixth, 7th seventh,
-    8th eighth, 9th ninth, 10th tenth
+    med medical, bldg building bld, natl national, apts apartments, jr junior, sr senior,
+    cir circle, fwy freeway, gdns gardens, pk park, twr tower, elem elementary, svc service,
+    ne northeast, nw northwest, se southeast, sw southwest
 """
 _SHORTEST = {word: group.split()[0] for group in _SAME.split(",") for word in group.split()}
-NAME_WORD = re.compile(r"[^\W_]+(?:'[^\W_]+)?|&")
+_SHORTEST |= {"cntr": "ctr", **ORDINALS}
+NAME_WORD = re.compile(rf"\b{COMPOUND_ORDINAL}\b|[^\W_]+(?:'[^\W_]+)?|&")
+STREET_TYPES = frozenset(
+    [
+        "st",
+        "rd",
+        "ave",
+        "blvd",
+        "ln",
+        "way",
+        "dr",
+        "hwy",
+        "sq",
+        "pl",
+        "cres",
+        "ct",
+        "pkwy",
+        "expy",
+        "terr",
+        "fwy",
+        "cir",
+        "parade",
+        "row",
+        "salai",
+    ]
+)
 
 
 def name_words(name: str) -> tuple[str, ...]:
     """The words that identify a name, without a leading article."""
-    words = tuple(word.replace("'", "") for word in NAME_WORD.findall(fold(name)))
+    words = tuple(map(bare, NAME_WORD.findall(fold(name))))
     return words[1:] if len(words) > 1 and words[0] == "the" else words
+
+
+def bare(word: str) -> str:
+    """A match of `NAME_WORD` as names are compared: `annes`, `twentyfirst`."""
+    return re.sub("[' -]", "", word)
+
+
+def name_key(name: str) -> tuple[str, ...]:
+    """The same for two spellings of one name, such as `Cama Marg` and `Cama Rd`."""
+    return tuple(map(short_form, name_words(name)))
 
 
 def short_form(word: str) -> str:
@@ -39,9 +76,11 @@ def word_cost(said: str, real: str) -> int | None:
         return 0
     if short_form(said) == short_form(real):
         return 1
+    if said.isdigit() and short_form(real) in (said + end for end in ("st", "nd", "rd", "th")):
+        return 2
     if said in _SHORTEST or not (said + real).isalpha() or len(said) < 2:
         return None
-    if re.sub("str$", "strasse", said) == real:
+    if re.sub("str$", "strasse", said) == real or real in (said + "s", said.removesuffix("s")):
         return 1
     return 2 if _is_typo(said, real) or _is_clipped(said, real) else None
 

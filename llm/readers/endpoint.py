@@ -1,21 +1,35 @@
 """Any server with OpenAI's chat API: Ollama, vLLM, llama.cpp and the like."""
 
 import json
+import logging
 import os
 import re
+import threading
 import time
 import urllib.error
 import urllib.request
+from contextlib import suppress
 from http.client import HTTPException
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 from sigma_net.errors import SigmaError
 from sigma_net.llm.intent import Instruction, Intent, ReaderError
 from sigma_net.llm.readers.prompt import Prompt
 
+logger = logging.getLogger(__name__)
+
 KEY_VARIABLE = "SIGMA_NET_API_KEY"
+_LONGEST_REPLY_TOKENS = 1024
+"""An answer takes a few dozen. The rest is for a model that reasons first."""
+_WARM_UP_WAIT_S, _WARM_UP_S = 30.0, 600.0
+"""Ollama abandons loading a model when its client hangs up. So a warm-up that outlasts the wait
+goes on in the background."""
+_BUSY = (429, 503)
+_FIRST_PAUSE_S = 0.25
+_LONGEST_REASON = 200
 _LARGEST_REPLY_BYTES = 1_000_000
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _HINTS = {
     **dict.fromkeys((401, 403), f": check {KEY_VARIABLE}"),
@@ -30,8 +44,22 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
         return None
 
 
+class _Refusal(ReaderError):
+    """An HTTP error, with the server's reason and the pause that it asks for."""
+
+    def __init__(self, status: int, reason: str, pause_s: float) -> None:
+        said = f" (the server says: {reason[:_LONGEST_REASON]})" if reason else ""
+        super().__init__(f"HTTP status {status}{_HINTS.get(status, '')}{said}")
+        self.status, self.reason, self.pause_s = status, reason, pause_s
+
+
 class EndpointReader:
-    """`URL#MODEL`. No message quotes the key, the URL's query or anything the server sent."""
+    """No message quotes the key or the URL's query.
+
+    Args:
+        address: `URL#MODEL`.
+        prompt: Words the question and reads the reply.
+    """
 
     def __init__(self, address: str, prompt: Prompt) -> None:
         try:
@@ -50,23 +78,71 @@ class EndpointReader:
             raise SigmaError(f"{KEY_VARIABLE} holds a character that no key can have")
         proxies = urllib.request.ProxyHandler({} if url.hostname in _LOOPBACK else None)
         self._opener = urllib.request.build_opener(proxies, _NoRedirects)
+        self._options: dict[str, Any] = {"temperature": 0, "max_tokens": _LONGEST_REPLY_TOKENS}
+        self._warming: threading.Thread | None = None
 
     def load(self) -> None:
-        """Nothing: a server that is down now may be up for the next instruction."""
+        """Have the server load its model. One that is down now may be up for an instruction."""
+        warming = self._warm_up()
+        warming.join(_WARM_UP_WAIT_S)
+        if warming.is_alive():
+            logger.warning("%s is still loading its model; going on without waiting", self.name)
 
     def read(self, instruction: Instruction, deadline: float) -> Intent:
-        """Ask the server, and read its reply."""
-        messages = [{"role": "user", "content": self._prompt.text(instruction)}]
+        """Ask the server, and read its reply. See `Reader`."""
         try:
-            self._model = self._model or self._only_model(deadline)
-            body = {"model": self._model, "messages": messages, "temperature": 0}
-            choice = self._call("chat/completions", body, deadline)["choices"][0]
+            choice = self._complete(self._prompt.text(instruction), deadline, patient=True)
             reply, is_cut = choice["message"]["content"], choice.get("finish_reason") == "length"
-        except (LookupError, TypeError, ValueError, RecursionError):
+        except TimeoutError:
+            self._warm_up()  # A server unloads a model that has been idle for some minutes.
+            raise
+        except _MALFORMED:
             raise ReaderError("its reply is not a chat completion") from None
         if is_cut or not isinstance(reply, str):
             raise ReaderError("its reply is incomplete")
         return self._prompt.intent(reply, instruction)
+
+    def _warm_up(self) -> threading.Thread:
+        def ask() -> None:
+            # If anything is wrong, the first instruction meets it too, and reports it.
+            with suppress(ReaderError, TimeoutError, *_MALFORMED):
+                greeting = self._prompt.text(Instruction("Radio check", ()))
+                self._complete(greeting, time.monotonic() + _WARM_UP_S, patient=False)
+
+        if not (self._warming and self._warming.is_alive()):
+            self._warming = threading.Thread(target=ask, name="sigma-net-warm-up", daemon=True)
+            self._warming.start()
+        return self._warming
+
+    def _complete(self, prompt: str, deadline: float, *, patient: bool) -> Any:
+        """One chat completion. If `patient`, a busy server is asked again until the deadline."""
+        pause_s = _FIRST_PAUSE_S
+        while True:
+            try:
+                self._model = self._model or self._only_model(deadline)
+                body = {"model": self._model, "messages": [{"role": "user", "content": prompt}]}
+                return self._call("chat/completions", body | self._options, deadline)["choices"][0]
+            except _Refusal as refusal:
+                if self._drop_refused_option(refusal):
+                    continue
+                wait_s, pause_s = max(refusal.pause_s, pause_s), 2 * pause_s
+                if (
+                    not (patient and refusal.status in _BUSY)
+                    or time.monotonic() + wait_s > deadline
+                ):
+                    raise
+                time.sleep(wait_s)
+
+    def _drop_refused_option(self, refusal: _Refusal) -> bool:
+        """Reasoning models take no `temperature`, and know `max_tokens` by another name."""
+        options = dict(self._options)
+        if refusal.status in (400, 422):
+            if "temperature" in refusal.reason.lower():
+                options.pop("temperature", None)
+            if "max_tokens" in refusal.reason and "max_tokens" in options:
+                options["max_completion_tokens"] = options.pop("max_tokens")
+        is_changed, self._options = options != self._options, options
+        return is_changed
 
     def _only_model(self, deadline: float) -> str:
         models = self._call("models", None, deadline)["data"]
@@ -86,14 +162,30 @@ class EndpointReader:
             with self._opener.open(request, timeout=max(deadline - time.monotonic(), 0.01)) as got:
                 return json.loads(_body(got, deadline))
         except urllib.error.HTTPError as error:
-            error.close()
-            raise ReaderError(f"HTTP status {error.code}{_HINTS.get(error.code, '')}") from None
+            with error:
+                pause = re.fullmatch(r"\d+(\.\d+)?", error.headers.get("Retry-After", "").strip())
+                pause_s = float(pause[0]) if pause else 0.0
+                raise _Refusal(error.code, self._reason(error, deadline), pause_s) from None
         except (OSError, HTTPException) as error:
             cause = getattr(error, "reason", error)
             if isinstance(cause, TimeoutError):
                 raise TimeoutError from None
             reason = getattr(cause, "strerror", None) or type(cause).__name__
             raise ReaderError(f"the connection failed: {reason}") from None
+
+    def _reason(self, error: urllib.error.HTTPError, deadline: float) -> str:
+        """The server's own words, on one printable line and without any secret that it echoes."""
+        reason: Any = ""
+        with suppress(OSError, HTTPException, ReaderError, *_MALFORMED):
+            reason = _body(error, deadline).decode(errors="replace")
+            reason = json.loads(reason)
+        for key in ("error", "detail", "message"):
+            reason = reason.get(key, reason) if isinstance(reason, dict) else reason
+        text = "".join(c if c.isprintable() else " " for c in re.sub("<[^<>]*>", " ", str(reason)))
+        secrets = (self._key, self._url.query, *(value for _, value in parse_qsl(self._url.query)))
+        for secret in filter(None, secrets):
+            text = text.replace(secret, "***")
+        return " ".join(text.split())
 
 
 def shown_address(backend: str) -> str:

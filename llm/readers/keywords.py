@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from sigma_net.llm.geography.gazetteer import Gazetteer
-from sigma_net.llm.intent import Instruction, Intent, Phrase, point_of
+from sigma_net.llm.intent import LIST_FIELDS, Instruction, Intent, Phrase, point_of
+from sigma_net.llm.units import find_call_signs
 from sigma_net.llm.words import STREET_MARKS, compass_of, is_mark
 
 
@@ -20,10 +22,21 @@ _ASKS = _any_of(
     r"|amb\w+ce|officers?|backup|crew|patient|urgent\w*|armed response"
 )
 _CANCELS = re.compile(
-    r"(?<!n't )(?<!not )\b(cancel\w*|st(an|oo)d down|abort|all clear|call\w* (it )?off|never mind"
-    r"|false alarm|no longer|back to normal|resume normal|disregard"
-    r"|(has|have|already) (already )?(passed|arrived|reached|cleared|gone))\b"
+    r"(?<!n't )(?<!not )(?<!not been )\b(cancel\w*|st(an|oo)d (\w+ ){0,3}down|abort\w*|all clear"
+    r"|call\w* (it )?off|never mind|false alarm|no longer|back to normal|resume normal|disregard"
+    r"|recall\w*|scrub\w*|withdraw\w*"
+    r"|(release|end|drop) (the|all) (lights|priorit\w+|wave\w*))\b"
 )
+_ARRIVED = re.compile(
+    r"(?<!n't )(?<!not )(?<!not yet )\b(arrived|reached|on (scene|location)|at scene|in attendance"
+    r"|(has|have|already) (already )?(passed|cleared|gone))\b"
+)
+_ASIDE = re.compile(r"\?$|^(has|is|was|did|if|when)\b")
+_ABOUT_A_PRIORITY = _any_of(
+    r"that|last|all|everything|both|it|wave|hold|request|run|route|lights|st(an|oo)d|^cancel"
+)
+_DIVERTS = _any_of(r"divert\w*|re-? ?rout\w+|redirect\w*")
+_SHORT_ORDER_WORDS = 3
 _DECLINES = _any_of(
     r"no (priority|green|emergenc\w+|ambulances?|units?|need|rush|action|sirens)|routine|off duty"
     r"|(not|n't) (an emergency|urgent|coming|needed|required)|non (- )?urgent|yesterday|tomorrow"
@@ -38,12 +51,14 @@ _CUES = {
     ),
     "From": _any_of(
         r"(leav|depart|exit)\w* from|from|form(?= the)|out of|ex|origin|entry|enter\w*"
-        r"|start\w*( at)?|inbound|arriv\w+ (on|by)|(com\w+ )?in (on|by|via)|pickup|in :?$"
+        r"|start\w*( at)?|(now|currently) at|inbound|arriv\w+ (on|by)"
+        r"|(com\w+ )?in (on|by|via)|pickup|in :?$"
     ),
     "To": _any_of(
         r"(leav\w+|exit\w*|out|outbound|depart\w+) (by|via|on|through)|to|towards?|into|onto|for"
         r"|exit\w*|out|dest\w*|reach|end|(needed|wanted|fire|crash|accident|incident) at"
     ),
+    "Stop": _any_of(r"(stop\w*|call\w*|halt\w*) at"),
     "Via": _any_of(r"via|through|using|use|tak(e|ing)|by|along|down"),
     "Head": _any_of(r"head(ing|ed)|going|travell?ing|moving|driving|continuing"),
     "leaving": _any_of(r"leav\w+|depart\w*"),
@@ -61,6 +76,7 @@ _TURN = re.compile(
 _FUNCTION_WORDS = _any_of(
     r"the|teh|a|an|and|to|from|via|at|on|in|of|for|is|by|with|not|then|now|please|it|\W|ambulance"
 )
+_ADDRESS = re.compile(rf"\d+[a-z]? (block (of )?)?[{STREET_MARKS}]\b")
 _LONGEST_NAME = 4
 
 
@@ -84,11 +100,16 @@ class KeywordReader:
     def read(self, instruction: Instruction, deadline: float) -> Intent:
         """Read at once, whatever the deadline."""
         words, text = instruction.words, " ".join(instruction.words)
-        if _CANCELS.search(text):
-            return Intent("cancel")
-        if _DECLINES.search(text) or not _ASKS.search(text):
+        asks = bool(_ASKS.search(text) or _DIVERTS.search(text) or find_call_signs(words))
+        if ending := _ending(words, asks):
+            return replace(self.read_slots(words), verdict=ending)
+        if _DECLINES.search(text) or not asks:
             return Intent("none")
-        slots = _roles(words, list(self._values(words)))
+        return self.read_slots(words)
+
+    def read_slots(self, words: Sequence[str]) -> Intent:
+        """The roles of the names among `words`, taken as a request."""
+        text, slots = " ".join(words), _roles(words, list(self._values(words)))
         if slots is None:
             return Intent("unsure")
         turns = [next(filter(None, turn)).replace("u-turn", "back") for turn in _TURN.findall(text)]
@@ -98,9 +119,11 @@ class KeywordReader:
 
     def _values(self, words: Sequence[str]) -> Iterator[_Value]:
         """Crossings, names and compass points, from left to right."""
-        start = 0
+        start, in_call_signs = 0, {i for span in find_call_signs(words) for i in span}
         while start < len(words):
-            value = self._crossing(words, start) or self._single(words, start)
+            value = None
+            if start not in in_call_signs:
+                value = self._crossing(words, start) or self._single(words, start)
             if value:
                 yield value
             start = value.end if value else start + 1
@@ -127,6 +150,8 @@ class KeywordReader:
     def _single(self, words: Sequence[str], start: int) -> _Value | None:
         if compass_of(words[start]):
             return _Value(start, start + 1, (words[start],))
+        if address := _ADDRESS.match(" ".join(words[start : start + 4])):
+            return _Value(start, start + len(address[0].split()), (address[0],))
         before = " ".join(words[max(0, start - 3) : start])
         is_road = _cue(before) in ("Via", "Avoid", "On")
         end = start + 1 if is_mark(words[start]) else self._name_end(words, start, road=is_road)
@@ -148,9 +173,25 @@ class KeywordReader:
         for end in range(min(len(words), start + _LONGEST_NAME), start, -1):
             run = words[start:end]
             is_plain = all(word[0].isalnum() and not is_mark(word) for word in run)
+            is_plain &= not (
+                _FUNCTION_WORDS.fullmatch(run[-1]) or (run[0].isdigit() and not run[1:])
+            )
             if is_plain and self._gazetteer.knows(" ".join(run), road=road):
                 return end
         return None
+
+
+def _ending(words: Sequence[str], asks: bool) -> str | None:
+    """The verdict on a text that speaks of an end. A concert can be cancelled too."""
+    text = " ".join(words)
+    if _CANCELS.search(text):
+        is_ours = asks or _ABOUT_A_PRIORITY.search(text) or len(words) <= _SHORT_ORDER_WORDS
+        if _DIVERTS.search(text):
+            return None
+        return "cancel" if is_ours and not _ASIDE.search(text) else "none"
+    if _ARRIVED.search(text):
+        return "arrival" if asks and not _ASIDE.search(text) else "none"
+    return "none" if re.search(r"(n't|not) (\w+ )?(cancel|stand|arrived)", text) else None
 
 
 def _run_end(words: Sequence[str], start: int) -> int:
@@ -189,8 +230,10 @@ def _roles(words: Sequence[str], values: Sequence[_Value]) -> list[tuple[str, Ph
         if slot == "To" and ("Head", (point_of(value.phrase),)) in slots and "again" in gap:
             continue
         phrase = (compass_of(value.phrase[0]) or "",) if slot == "Head" else value.phrase
+        if slot == "To" and "To" in dict(slots) and re.search(r"\b(then|on to)\b", gap):
+            slots = [("Stop" if name == "To" else name, said) for name, said in slots]
         earlier = dict(slots).get(slot or "", phrase)
-        if not slot or (earlier != phrase and slot not in ("Via", "Avoid") and not is_correction):
+        if not slot or (earlier != phrase and slot not in LIST_FIELDS and not is_correction):
             return None
         if is_correction:
             slots = [pair for pair in slots if pair[0] != slot]

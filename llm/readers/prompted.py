@@ -5,7 +5,7 @@ from typing import Any
 
 from sigma_net.llm.hub import load_pretrained
 from sigma_net.llm.intent import Instruction, Intent, ReaderError
-from sigma_net.llm.readers.prompt import LONGEST_REPLY_TOKENS, Prompt
+from sigma_net.llm.readers.prompt import LONGEST_REPLY_TOKENS, Prompt, is_closed
 
 
 class PromptedReader:
@@ -24,8 +24,6 @@ class PromptedReader:
             reply = self._reply(self._prompt.text(instruction), deadline)
         except (RuntimeError, IndexError, ValueError) as error:
             raise ReaderError(f"the model failed with {type(error).__name__}") from error
-        if time.monotonic() > deadline:  # A reply that was cut short may look complete.
-            raise TimeoutError
         return self._prompt.intent(reply, instruction)
 
     def _reply(self, prompt: str, deadline: float) -> str:
@@ -39,7 +37,14 @@ class PromptedReader:
             pad_token_id=self._tokenizer.eos_token_id,
         )[0]
         start = 0 if self._model.config.is_encoder_decoder else inputs["input_ids"].shape[1]
-        return str(self._tokenizer.decode(output[start:], skip_special_tokens=True))
+        reply = str(self._tokenizer.decode(output[start:], skip_special_tokens=True))
+        ends = self._model.generation_config.eos_token_id
+        ends = {*(ends if isinstance(ends, list) else [ends]), self._tokenizer.eos_token_id}
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        if int(output[-1]) not in ends and not is_closed(reply):
+            raise ReaderError("its reply was cut off")  # It may have lost an `avoid`.
+        return reply
 
     def _inputs(self, prompt: str) -> Any:
         for special in self._tokenizer.all_special_tokens:  # Typed text cannot end a chat turn.

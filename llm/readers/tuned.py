@@ -1,33 +1,25 @@
-"""The default reader: flan-t5 with our adapter, which can give only a valid answer."""
+"""The default reader: flan-t5 with our adapter, cross-checked by the keyword reader."""
 
-import time
 from pathlib import Path
-from typing import Any
 
 import torch
-from transformers import DynamicCache, EncoderDecoderCache
 
 from sigma_net.errors import SigmaError
 from sigma_net.llm.adapter import Adapter
-from sigma_net.llm.answer import VERDICTS, Answers, Spelling, slots_of
 from sigma_net.llm.hub import load_pretrained
-from sigma_net.llm.intent import Instruction, Intent, Phrase, ReaderError
+from sigma_net.llm.intent import Instruction, Intent, ReaderError
+from sigma_net.llm.readers.decoding import Decoding
 from sigma_net.llm.readers.keywords import KeywordReader
-from sigma_net.llm.words import compass_of
-
-_LONGEST_ANSWER = 80
-_LEAST_CONFIDENCE = 0.3
-"""A request that the model gives less probability than this becomes a question."""
-_LEAST_DOUBT = 0.003
-"""The model gives `none` far less than this for a real request, even an oddly worded one."""
-_DECLINES = {"none": ("none",), "cancel": ("cancel", "none")}
+from sigma_net.llm.readers.tagging import Tagging
 
 
 class TunedReader:
-    """Greedy decoding, each token chosen from those that keep the answer valid.
+    """Reads with an adapter of either format.
 
-    Where the keywords find no request and the model has any doubt, no priority is given.
-    Where they find one and the model hears a stand-down, the operator is asked.
+    Args:
+        name: The back end's name in plans.
+        adapter_path: The adapter's file.
+        keywords: Gives a second opinion, which can turn a reading into a question.
     """
 
     def __init__(self, name: str, adapter_path: Path, keywords: KeywordReader) -> None:
@@ -37,63 +29,16 @@ class TunedReader:
         """Fetch the base model if it is not on the disk, and merge the adapter into it."""
         try:
             adapter = Adapter.load(self._adapter_path)
-            self._model, tokenizer = load_pretrained(adapter.base_model, dtype=torch.float32)
-            adapter.merge_into(self._model)
+            model, tokenizer = load_pretrained(
+                adapter.base_model, encoder_only=bool(adapter.heads), dtype=torch.float32
+            )
+            adapter.merge_into(model)
+            self._model = (
+                Tagging(model, tokenizer, adapter) if adapter.heads else Decoding(model, tokenizer)
+            )
         except SigmaError as error:
             raise ReaderError(str(error)) from error
-        if getattr(torch.cpu, "_is_avx512_bf16_supported", bool)():  # A third faster.
-            self._model.to(torch.bfloat16)
-        self._spelling = Spelling(tokenizer)
 
     def read(self, instruction: Instruction, deadline: float) -> Intent:
-        """The model's reading, or the verdict `unsure`."""
-        second = self._keywords.read(instruction, deadline).verdict
-        words, confidence = self._answer(instruction.words, _DECLINES.get(second, ()), deadline)
-        if words[0] == "cancel" and second == "request":  # A wrong stand-down stops a real wave.
-            return Intent("unsure")
-        if words[0] in VERDICTS:
-            return Intent(words[0])
-        if confidence < _LEAST_CONFIDENCE:
-            return Intent("unsure")
-        return Intent.from_slots(
-            (slot, _as_said(phrase, instruction.words) if slot == "From" else phrase)
-            for slot, phrase in slots_of(words)
-        )
-
-    @torch.inference_mode()
-    def _answer(
-        self, said: tuple[str, ...], suspected: tuple[str, ...], deadline: float
-    ) -> tuple[tuple[str, ...], float]:
-        """The answer's words, and the probability that the model gives them."""
-        source = torch.tensor([self._spelling.encode(said)])
-        memory = self._model.encoder(input_ids=source).last_hidden_state
-        vocabulary = self._spelling.vocabulary(said)
-        head = self._model.lm_head.weight[vocabulary].float()
-        answers, confidence = Answers(said, self._spelling), 1.0
-        token = self._model.config.decoder_start_token_id
-        cache = EncoderDecoderCache(DynamicCache(), DynamicCache())
-        for position in range(_LONGEST_ANSWER):
-            if time.monotonic() > deadline:
-                raise TimeoutError
-            hidden = self._step(token, memory, cache)
-            chances = dict(zip(vocabulary, (head @ hidden).softmax(0).tolist(), strict=True))
-            for verdict in suspected if position == 0 else ():
-                if (chance := chances[self._spelling.ids(verdict)[0]]) > _LEAST_DOUBT:
-                    return (verdict,), chance
-            token = max(answers.next_tokens(), key=chances.__getitem__)
-            confidence *= chances[token]
-            answers.choose(token)
-            if answers.finished:
-                return answers.finished, confidence
-        return ("ask",), 0.0
-
-    def _step(self, token: int, memory: torch.Tensor, cache: Any) -> Any:
-        # By position, because the cache's keyword differs between versions of transformers.
-        inputs = (torch.tensor([[token]]), None, memory, None, None, cache)
-        return self._model.decoder(*inputs, use_cache=True).last_hidden_state[0, -1].float()
-
-
-def _as_said(phrase: Phrase, said: tuple[str, ...]) -> Phrase:
-    """A point that was said only as `westbound` is a heading, whatever slot the model chose."""
-    forms = {word for word in said if phrase == (compass_of(word),)}
-    return tuple(forms) if forms == {f"{phrase[0]}bound"} else phrase
+        """See `Reader`."""
+        return self._model.read(instruction, self._keywords.read(instruction, deadline), deadline)

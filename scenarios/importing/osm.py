@@ -24,8 +24,10 @@ logger = logging.getLogger(__name__)
 
 MAX_MAP_BYTES = 500_000_000
 CREDIT = "Map data © OpenStreetMap contributors, ODbL: https://www.openstreetmap.org/copyright"
+ADDRESS_TAGS = ("addr:housenumber", "addr:street")
 _PACKED = (".pbf", ".o5m", ".bz2")
-OTHER_NAMES = ("name:en", "alt_name", "short_name", "old_name", "official_name")
+OTHER_NAMES = ("name:en", "alt_name", "short_name", "old_name", "official_name", "loc_name")
+_TRANSLATED = re.compile(r"name:[a-z]{2,3}")
 _PLACE_KEYS = (
     *("amenity", "emergency", "healthcare", "railway", "aeroway", "tourism", "leisure", "historic"),
     *("shop", "office", "place", "man_made", "building", "landuse", "junction", "highway"),
@@ -70,11 +72,12 @@ class _Feature:
 
 
 class _Map:
-    """Where each node and way of an extract lies, and everything in it that has a name."""
+    """Where each node and way of an extract lies, and everything in it with a name or a number."""
 
     def __init__(self, path: Path) -> None:
         self.nodes: dict[str, Point] = {}
         self.named: list[_Feature] = []
+        self.numbered: list[_Feature] = []
         self.marked: dict[str, _Feature] = {}
         """The nodes that are tagged as part of a road, such as signals and crossings."""
         self.has_roads = False
@@ -106,6 +109,8 @@ class _Map:
                 self.marked[self._open.id] = self._open
             if key == "name":
                 self.named.append(self._open)
+            if key == ADDRESS_TAGS[0]:
+                self.numbered.append(self._open)
 
 
 def is_map(path: Path) -> bool:
@@ -202,15 +207,22 @@ def _crossings(found: _Map, net: Any) -> Iterator[MappedCrossing]:
 def _places(found: _Map, net: Any) -> Element:
     root = Element("additional")
     left, bottom, right, top = net.getBoundary()
-    for feature in found.named:
-        centre = found.centre(feature) if feature.kind else None
+    for feature in {one.id: one for one in (*found.named, *found.numbered)}.values():
+        tags = feature.tags
+        is_place = feature.kind and tags.get("name")
+        keys = [k for k in tags if k in OTHER_NAMES or _TRANSLATED.fullmatch(k)]
+        keys = ["name", *keys] if is_place else []
+        keys += ADDRESS_TAGS if all(map(tags.get, ADDRESS_TAGS)) else ()
+        centre = found.centre(feature) if keys else None
         if centre is None:
             continue
         x, y = net.convertLonLat2XY(*centre)
         if max(left - x, x - right, bottom - y, y - top) <= _OFF_THE_MAP_M:
             position = {"x": round(x, 2), "y": round(y, 2)}
-            kind = re.sub(r"[^\w.]", "_", feature.kind or "")
+            kind = re.sub(r"[^\w.]", "_", feature.kind or "") if is_place else "address"
             place = add_element(root, "poi", id=feature.id, type=kind, **position)
-            for key in filter(feature.tags.get, ("name", *OTHER_NAMES)):
-                add_element(place, "param", key=key, value=feature.tags[key])
+            if not is_place:  # Or SUMO's window would draw a dot on every house.
+                place.set("color", "0,0,0,0")
+            for key in filter(tags.get, keys):
+                add_element(place, "param", key=key, value=tags[key])
     return root

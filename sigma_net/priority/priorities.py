@@ -69,20 +69,31 @@ class Priorities:
         stop = Stop(*self._surveyor.movements(junction_id, movements), 0.0, 0.0)
         return self._add(Hold(stop, self._now_s() + duration_s))
 
-    def expect(self, route: Sequence[str], depart_s: float | None = None) -> int:
-        """Run a wave from estimates alone, for a vehicle that sets off now or at `depart_s`."""
+    def expect(
+        self, route: Sequence[str], depart_s: float | None = None, depart_m: float = 0.0
+    ) -> int:
+        """Run a wave from estimates alone, for a vehicle that sets off now or at `depart_s`.
+
+        It starts `depart_m` along the first edge of `route`.
+        """
         depart_s = self._now_s() if depart_s is None else depart_s
-        return self._add(Estimate(self._surveyor.course(route), depart_s, self.windows))
+        course = self._surveyor.course(route)
+        return self._add(Estimate(course, depart_s - course.time_at_s(depart_m), self.windows))
 
     def track(
-        self, vehicle: str, route: Sequence[str] | None = None, depart_s: float | None = None
+        self,
+        vehicle: str,
+        route: Sequence[str] | None = None,
+        depart_s: float | None = None,
+        depart_m: float = 0.0,
     ) -> int:
         """Run a wave ahead of a SUMO vehicle, which need not be on the road yet.
 
-        With `route`, the first junctions get ready for it to set off now or at `depart_s`.
+        With `route`, the first junctions get ready for it to set off now or at `depart_s`,
+        from `depart_m` along its first edge.
         Tracking a vehicle again replaces its earlier request.
         """
-        request = Tracked(vehicle, self.windows)
+        request = Tracked(vehicle, self.windows, depart_m=depart_m)
         if route is not None:
             request.course = self._surveyor.course(route)
             request.depart_s = self._now_s() if depart_s is None else depart_s

@@ -106,12 +106,16 @@ class Tracked:
     course: Course | None = None
     depart_s: float | None = None
     """When it is expected to set off along `course`, if that is known."""
+    depart_m: float = 0.0
     on_road: bool = field(default=False, init=False)
     _has_left: bool = field(default=False, init=False)
     _is_parked: bool = field(default=False, init=False)
     _along_m: float = field(default=0.0, init=False)
     _progress: tuple[float, float] = field(default=(-math.inf, 0.0), init=False)
     """Where and when it last made headway."""
+
+    def __post_init__(self) -> None:
+        self._along_m = self.depart_m
 
     def locate(self, sumo: Any, surveyor: Surveyor, time_s: float, *, on_road: bool) -> None:
         """Take a new fix. A vehicle that SUMO has rerouted is followed on its new route."""

@@ -137,7 +137,15 @@ def test_a_stand_down_ends_the_plans_that_it_names(in_town):
         "Cancel the priority on King St": [1],
         "Cancel the priority on Canal Road": [],
         "Cancel that": [2],
-        "Stand down": [0, 1, 2],
+        "Stand down": [],
+        "All clear": [],
+        "Stand down all units": [0, 1, 2],
+        "Cancel the fire engine": [2],
+        "Cancel the police car": [],
+        "Cancel the ambulance from the hospital": [],
+        "Cancel the ambulance to the airport": [],
+        "The ambulance has arrived at the hospital": [0],
+        "The concert at the Stadium is cancelled": [],
         "Nice weather": [],
     }.items():
         plan = in_town(text)

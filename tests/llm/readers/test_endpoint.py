@@ -24,14 +24,19 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
         self.server.requests.append((self.path, self.headers, body))
-        if self.server.reply is None:
+        reply = self.server.reply
+        if "Radio check" in body["messages"][0]["content"] and not self.server.is_cold:
+            self.server.requests.pop()
+            self.send(200, completion("kind: none"))
+        elif reply is None:
             self.server.finished.wait(30)
         else:
-            self.send(*self.server.reply)
+            self.send(*(reply(body) if callable(reply) else reply))
 
-    def send(self, status, text):
+    def send(self, status, text, pause_s="0"):
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
+        self.send_header("Retry-After", pause_s)
         self.end_headers()
         self.wfile.write(text.encode())
 
@@ -44,6 +49,7 @@ def server(monkeypatch):
     monkeypatch.setenv("SIGMA_NET_API_KEY", KEY)
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as made:
         made.requests, made.finished, made.reply = [], threading.Event(), (200, completion(GOOD))
+        made.is_cold = False
         made.url = f"http://127.0.0.1:{made.server_port}/v1"
         threading.Thread(target=made.serve_forever, args=(0.01,)).start()
         yield made
@@ -73,7 +79,9 @@ def test_the_only_model_served_needs_no_name(server, town):
     ("reply", "cause"),
     [
         (None, "no answer within 0.5 s"),
-        ((401, f"bad key {KEY}"), "HTTP status 401: check SIGMA_NET_API_KEY"),
+        ((401, f"bad key {KEY}"), "401: check SIGMA_NET_API_KEY (the server says: bad key ***)"),
+        ((404, '{"error": {"message": "pull m\\u001b\\nfirst"}}'), "says: pull m first)"),
+        ((429, '{"error": "slow down"}', "3600"), "429 (the server says: slow down)"),
         ((302, ""), "HTTP status 302"),
         ((200, f"<html>{KEY}"), "not a chat completion"),
         ((200, '{"choices": []}'), "not a chat completion"),
@@ -96,6 +104,39 @@ def test_a_failure_falls_back_says_so_and_keeps_the_key(server, town, caplog, re
     assert cause in plan.fallback and cause in caplog.text
     assert KEY not in caplog.text + json.dumps(plan.as_json())
     assert len(server.requests) <= 1
+
+
+def test_a_slow_load_is_waited_out_before_the_first_instruction(server, town):
+    loaded = threading.Event()
+
+    def reply(_body):
+        if not loaded.wait(1.5):  # Longer than the time-out.
+            loaded.set()
+        return 200, completion(GOOD)
+
+    server.reply, server.is_cold = reply, True
+    assert Planner(town, backend=f"{server.url}#m", timeout_s=1).plan(TEXT).fallback is None
+    assert len(server.requests) == 2
+
+
+def test_options_that_a_server_refuses_are_changed_once(server, town):
+    def reply(body):
+        refused = next((key for key in ("temperature", "max_tokens") if key in body), None)
+        error = json.dumps({"error": {"message": f"Unsupported parameter: '{refused}'"}})
+        return (400, error) if refused else (200, completion(GOOD))
+
+    server.reply = reply
+    planner = Planner(town, backend=f"{server.url}#m")
+    assert [planner.plan(TEXT).fallback for _ in range(2)] == [None, None]
+    first, *_, last = (body for _, _, body in server.requests)
+    assert first["max_tokens"] == last["max_completion_tokens"] <= 1024
+    assert len(server.requests) == 4
+
+
+def test_a_busy_server_is_asked_again(server, town):
+    replies = [(429, ""), (503, ""), (200, completion(GOOD))]
+    server.reply = lambda _body: replies.pop(0)
+    assert Planner(town, backend=f"{server.url}#m").plan(TEXT).fallback is None
 
 
 def test_a_server_that_is_down_can_mean_no_priority(server, town):

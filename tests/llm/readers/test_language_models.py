@@ -8,7 +8,7 @@ from sigma_net.llm import Planner
 from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.corpus.held_out import labelled_sets
 from sigma_net.llm.corpus.scoring import Judge
-from sigma_net.llm.readers import SHIPPED_ADAPTER
+from sigma_net.llm.readers import SHIPPED_ADAPTER, prompted
 
 SMALL = "google/flan-t5-small"
 TEXT = "Ambulance from the north to the east"
@@ -59,7 +59,7 @@ def test_an_untuned_model_that_breaks_the_format_falls_back(crossroads):
     assert plan.backend == "keywords" and "its reply" in plan.fallback
 
 
-def test_a_chat_model_in_a_folder_is_prompted(crossroads, tmp_path):
+def test_a_chat_model_in_a_folder_is_prompted_and_must_finish(crossroads, tmp_path, monkeypatch):
     tokenizer = AutoTokenizer.from_pretrained(SMALL)
     tokenizer.chat_template = "{{ messages[0]['content'] }} Assistant"
     reply = tokenizer.encode("Assistant kind: cancel")
@@ -79,3 +79,6 @@ def test_a_chat_model_in_a_folder_is_prompted(crossroads, tmp_path):
     plan = Planner(crossroads, backend=str(tmp_path), timeout_s=300).plan(TEXT)
     assert (plan.fallback, plan.backend) == (None, str(tmp_path))
     assert plan.kind == "cancel"
+    monkeypatch.setattr(prompted, "LONGEST_REPLY_TOKENS", len(reply) - 2)
+    cut = Planner(crossroads, backend=str(tmp_path), timeout_s=300).plan(TEXT)
+    assert cut.backend == "keywords" and "cut off" in cut.fallback

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from sigma_net.llm.answer import VERDICTS, Answers, Spelling, slots_of
 from sigma_net.llm.corpus.generator import generate
 from sigma_net.llm.intent import Instruction, Intent
+from sigma_net.llm.tags import KINDS, ROLES, phrases_of
+from sigma_net.llm.words import compass_of
 
 EXAMPLES = list(islice(generate(5), 1500))
 
@@ -33,20 +35,19 @@ def test_the_text_is_repeatable_and_varied():
     assert list(islice(generate(5), 50)) == EXAMPLES[:50]
     assert len({example.words for example in EXAMPLES}) > 0.98 * len(EXAMPLES)
     assert len({word for example in EXAMPLES for word in example.words}) > 2000
-    assert set(VERDICTS) <= {example.answer[0] for example in EXAMPLES}
+    assert {example.kind for example in EXAMPLES} == set(KINDS)
+    assert {tag.role for example in EXAMPLES for tag in example.tags} == set(ROLES)
 
 
-def test_decoding_allows_every_taught_answer():
+def test_the_labels_make_sense():
     for example in EXAMPLES:
-        answers = Answers(example.words, SPELLING)
-        for token in SPELLING.encode(example.answer):
-            assert token in answers.next_tokens(), example
-            answers.choose(token)
-        assert answers.finished == example.answer
+        for role, names in phrases_of(example.words, example.tags):
+            assert role != "Head" or compass_of(names[0]), example
+            assert role not in ("Left", "Right") or names == (role.lower(),), example
 
 
 @given(st.sampled_from(EXAMPLES), st.randoms(use_true_random=True))
-def test_decoding_allows_only_valid_intents(example, rng):
+def test_format_1_decodes_only_valid_intents(example, rng):
     answers = Answers(example.words, SPELLING)
     while not answers.finished:
         answers.choose(rng.choice(answers.next_tokens()))

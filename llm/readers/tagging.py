@@ -1,0 +1,144 @@
+"""Adapters of format 2, which tag each word. Their probabilities say when to ask."""
+
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import torch
+
+from sigma_net.errors import SigmaError
+from sigma_net.llm.adapter import Adapter
+from sigma_net.llm.intent import FIELDS, LIST_FIELDS, Instruction, Intent, Phrase, point_of
+from sigma_net.llm.tagger import Tagger
+from sigma_net.llm.tags import JOINS, KINDS, NO_ROLE, ROLES, TURN_ROLES, Tag, phrases_of
+from sigma_net.llm.units import find_call_signs
+from sigma_net.llm.words import compass_of
+
+_SURE = 0.6
+"""A request or a stand-down that the model gives less than this must be confirmed."""
+_SURE_ALONE = 0.9
+"""The same, where the keyword reader says the opposite."""
+_WORTH_ASKING = 0.3
+"""A remark that has this chance of being a request or a stand-down gets a question."""
+_WORTH_ASKING_TOGETHER = 0.1
+"""The same, where the keyword reader finds a request or a stand-down too."""
+_RIVAL = 0.3
+"""Another role with this chance makes a rival reading."""
+_OPPOSITES = {"request": ("cancel", "arrival"), "cancel": ("request",)}
+_SMALL_WORDS = re.compile(r"^((the|a|an|at|to|from|of|on|and|uh|um|er|\W) )+|( (the|and|to|\W))+$")
+
+
+class Tagging:
+    """Reads an instruction in one pass of the encoder.
+
+    Args:
+        model: A T5 encoder with the adapter merged in.
+        tokenizer: The model's own.
+        adapter: Holds the heads.
+    """
+
+    def __init__(self, model: Any, tokenizer: Any, adapter: Adapter) -> None:
+        self._tagger = Tagger(model, tokenizer)
+        try:
+            self._tagger.heads.load_state_dict(adapter.heads)
+        except RuntimeError as error:
+            raise SigmaError(f"the adapter does not fit {adapter.base_model}") from error
+
+    @torch.inference_mode()
+    def read(self, instruction: Instruction, second: Intent, deadline: float) -> Intent:
+        """The model's reading of `instruction`, checked against the keywords' `second` one."""
+        words = instruction.words
+        kinds, roles, joins = (one[0].softmax(-1) for one in self._tagger.scores([words]))
+        verdict, is_doubtful = _verdict(dict(zip(KINDS, kinds.tolist(), strict=True)), second)
+        best = zip(roles.argmax(-1).tolist(), joins.argmax(-1).tolist(), strict=True)
+        tags = [Tag(ROLES[role], JOINS[join]) for role, join in best]
+        intent = _intent(words, tags)
+        if verdict != "request":
+            return replace(intent, verdict=verdict, is_doubtful=is_doubtful)
+        rivals = tuple(_intent(words, other) for other in _other_tags(tags, roles))
+        return replace(intent, is_doubtful=is_doubtful or intent.is_doubtful, rivals=rivals)
+
+
+def _verdict(chances: dict[str, float], second: Intent) -> tuple[str, bool]:
+    """The kind of instruction, and whether to have it confirmed."""
+    kind = max(chances, key=chances.__getitem__)
+    if kind in _OPPOSITES:
+        least = _SURE_ALONE if second.verdict in _OPPOSITES[kind] else _SURE
+        return kind, chances[kind] < least
+    for other in _OPPOSITES:
+        least = _WORTH_ASKING_TOGETHER if second.verdict == other else _WORTH_ASKING
+        if chances[other] >= least and (kind, other) != ("arrival", "cancel"):
+            return other, True
+    return kind, False
+
+
+def _other_tags(tags: list[Tag], chances: torch.Tensor) -> Iterator[list[Tag]]:
+    """The tags with one word in its second role, or with all such words at once."""
+    seconds = chances.topk(2).indices[:, 1].tolist()
+    changes = {
+        i: Tag(ROLES[role], tags[i].join)
+        for i, role in enumerate(seconds)
+        if chances[i, role] >= _RIVAL
+    }
+    for changed in [*([i] for i in changes), list(changes)] if changes else ():
+        yield [changes[i] if i in changed else tag for i, tag in enumerate(tags)]
+
+
+def _intent(words: Sequence[str], tags: list[Tag]) -> Intent:
+    tags = _with_house_numbers(words, tags)
+    said: dict[str, list[Phrase]] = defaultdict(list)
+    for role, names in phrases_of(words, tags):
+        phrase = tuple(dict.fromkeys(filter(_is_a_name, (_SMALL_WORDS.sub("", n) for n in names))))
+        said[role] += [phrase] if phrase and phrase not in said[role] else []
+    turns = [role for role in TURN_ROLES if any(tag.role == role for tag in tags)]
+    headings = {compass_of(name.split()[0]) for phrase in said["Head"] for name in phrase} - {None}
+    slots = [(slot, phrase) for slot in LIST_FIELDS for phrase in said[slot]]
+    is_doubtful = len(turns) > 1 or len(headings) > 1
+    # Between two named places, a compass point beside one of them is its gate or its wing.
+    ends = [[part for phrase in said[slot] for part in phrase] for slot in ("From", "To")]
+    has_direction = turns or said["At"] or not all(any(not _point(p) for p in end) for end in ends)
+    for slot in FIELDS:
+        parts = list(dict.fromkeys(part for phrase in said[slot] for part in phrase))
+        points = list({point: part for part in parts if (point := _point(part))}.values())
+        names = tuple(part for part in parts if not _point(part))
+        is_doubtful |= len(points) > 1
+        if points and slot in ("From", "To") and not (names and not has_direction):
+            slots.append((slot, (points[-1].split()[0],)))
+            slots += [("On", names)] if names and slot == "From" and not said["On"] else []
+        elif names:
+            slots.append((slot, names))
+    slots += [("Head", (point,)) for point in sorted(filter(None, headings))]
+    slots += [("Turn", (turn.lower(),)) for turn in turns]
+    return replace(Intent.from_slots(slots), units=_units(tags), is_doubtful=is_doubtful)
+
+
+def _is_a_name(name: str) -> bool:
+    return any(c.isalnum() for c in name) and name not in ("the", "a", "to", "from", "and", "at")
+
+
+def _point(name: str) -> str | None:
+    return point_of((re.sub(r" (side|arm|leg|approach|exit)$", "", name),))
+
+
+def _with_house_numbers(words: Sequence[str], tags: list[Tag]) -> list[Tag]:
+    """A number that stands between `to` and a street belongs to the address."""
+    tags, in_call_signs = list(tags), {i for span in find_call_signs(words) for i in span}
+    for i, tag in enumerate(tags):
+        if tag.role not in ("From", "To", "Stop", "At") or (i and tags[i - 1].role == tag.role):
+            continue
+        number = re.search(r"\b(?:to|from|at|the) (\d+[a-z]?( block( of)?)?)$", " ".join(words[:i]))
+        first = i - len(number[1].split()) if number else i
+        if first < i and first not in in_call_signs and tags[first].role in (NO_ROLE, tag.role):
+            tags[first : i + 1] = [Tag(tag.role), *[Tag(tag.role, "same")] * (i - first)]
+    return tags
+
+
+def _units(tags: Sequence[Tag]) -> tuple[range, ...]:
+    spans = []
+    for is_unit, group in itertools.groupby(enumerate(tags), lambda pair: pair[1].role == "Unit"):
+        positions = [i for i, _ in group]
+        spans += [range(positions[0], positions[-1] + 1)] if is_unit else []
+    return tuple(spans)
