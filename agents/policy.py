@@ -1,5 +1,6 @@
 """Run a policy that was trained on one of our environments as a controller."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -45,7 +46,10 @@ class PolicyController(Controller):
             return self._policy(rows)
         if self._normaliser is not None:
             rows = self._normaliser.normalize_obs(rows)
-        actions, _ = self._policy.predict(rows, deterministic=True)
+        # A maskable learner was trained to choose among the allowed phases only.
+        is_maskable = "action_masks" in inspect.signature(self._policy.predict).parameters
+        masks = {"action_masks": snapshot.mask} if is_maskable else {}
+        actions, _ = self._policy.predict(rows, deterministic=True, **masks)
         # As in the environments, a phase that a light lacks holds the one that it shows.
         return np.where(actions < self.topology.phase_count, actions, snapshot.phase)
 

@@ -99,7 +99,11 @@ def run_job(
             ProgressBar(f"Training {job.model} in {run.path.name}", 1.0) as bar,
         ):
             run.on_progress = bar.update
-            summary = plain(_trainer(job.model).train(job.config, run, workers, tracker) or {})
+            try:
+                summary = plain(_trainer(job.model).train(job.config, run, workers, tracker) or {})
+            except KeyboardInterrupt:
+                logger.warning("the run is kept: continue with train --resume --out %s", run.path)
+                raise
             run.record(summary=summary)
             if summary:
                 tracker.log_table("summary", [summary])

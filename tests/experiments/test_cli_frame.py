@@ -1,3 +1,4 @@
+import ast
 import json
 import os
 import subprocess
@@ -72,3 +73,12 @@ def test_output_folders_never_collide(tmp_path, monkeypatch):
         output_folder(first, "again")
     with pytest.raises(SigmaError, match="it is a file"):
         output_folder(first / "results.json", "again")
+
+
+def test_only_the_command_line_prints_results():
+    root = Path(__file__).parents[2]
+    folders = ("agents", "experiments", "llm", "scenarios", "sigma_net")
+    for file in (file for name in folders for file in (root / name).rglob("*.py")):
+        for node in ast.walk(ast.parse(file.read_bytes())) if "cli" not in file.parts else ():
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "print":
+                assert "sys.stderr" in ast.unparse(node), f"{file}:{node.lineno}"

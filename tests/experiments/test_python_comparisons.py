@@ -6,6 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
@@ -108,6 +109,21 @@ def test_a_policy_scores_as_it_does_in_its_environment():
     assert row["delay"] == expected and row["apc"] > 0
     with pytest.raises(sigma_net.SigmaError, match="observations of"):
         evaluate("single", PolicyController(model), **SHORT)
+
+
+def test_a_policy_may_be_a_function_or_take_masks():
+    class LastAllowed:
+        def predict(self, observation, deterministic, action_masks):
+            assert len(observation) == len(action_masks) == 2
+            return [max(np.flatnonzero(mask)) for mask in action_masks], None
+
+    def second_phase(rows):
+        assert rows.shape == (2, 1)
+        return [1, 1]
+
+    own = PolicyController(second_phase, observation=lambda episode: [[episode.time_s]] * 2)
+    masked, plain = evaluate("grid:1x2", [PolicyController(LastAllowed()), own], **SHORT).results
+    assert masked["apc"] > 0 and plain["apc"] > 0
 
 
 def test_the_package_and_the_commands_load_nothing_heavy():
