@@ -43,7 +43,7 @@ class FixedTime(Controller):
         lanes = topology.junction_sums(topology.lane_part[:, None] * flows)
         total = lanes.sum(axis=1, keepdims=True)
         shares = lanes / np.where(total > 0, total, 1)
-        self._green_s = shares * self._cycle_s - self.settings.timing.change_s
+        self._green_s = shares * self._cycle_s - episode.intervals.leave_s
 
     def act(self, snapshot: Snapshot) -> Ints:
         planned_s = self._green_s[np.arange(len(snapshot.phase)), snapshot.phase]

@@ -70,6 +70,12 @@ def weights_file(resolved: Source) -> Path | None:
     return shipped_weights(str(resolved)) if resolved in _SHIPPED else None
 
 
+def is_papers(resolved: Source) -> bool:
+    """Whether what `resolve_controller` gave is one of the paper's controllers or models."""
+    weights = weights_file(resolved)
+    return checkpoint_model(weights) != "sigma" if weights else resolved == "paper-actuated"
+
+
 def controller_files(resolved: Source) -> tuple[Path, ...]:
     """The files that decide how the controller acts, given what `resolve_controller` gave."""
     if isinstance(resolved, ControllerCode):

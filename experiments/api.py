@@ -87,10 +87,10 @@ def evaluate(
     """
     episode = chosen.EpisodeChoices.from_keywords(choices)
     sources, seed_list = chosen.parse_controllers(controllers), chosen.parse_seeds(seeds)
-    settings = episode.settings(gui)
     if gui and ray:
         raise SigmaError("--gui shows episodes on this machine, so it cannot be used with --ray")
     loaded = episode.span(load_scenario(scenario))
+    settings = episode.settings(loaded, sources.values(), gui)
     read_network(loaded, settings.phases, settings.lights).require_junctions(loaded.name)
     evaluation = Evaluation(loaded, sources, seed_list, settings, replay)
     with nullcontext(InlineWorkers()) if gui else open_workers(workers, ray) as pool:
@@ -153,11 +153,12 @@ def greenwave(
     else:
         raise SigmaError("give either controller or controllers, not both")
     episode = chosen.EpisodeChoices.from_keywords(choices)
+    loaded = episode.span(load_scenario(scenario))
     shared: dict[str, Any] = {
         "conditions": parse_conditions(conditions),
         "seeds": chosen.parse_seeds(seeds),
-        "settings": episode.settings(),
-        "scenario": episode.span(load_scenario(scenario)),
+        "settings": episode.settings(loaded, sources.values()),
+        "scenario": loaded,
         "vehicles": None if existing else vehicles or chosen.USUAL_VEHICLES,
         "bluelight": bluelight,
         "fallback": fallback,

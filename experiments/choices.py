@@ -4,6 +4,8 @@ To add one, add a field to `EpisodeChoices`. Every command that simulates then t
 and `evaluate` and `greenwave` as a keyword. One that is named as a field of `Settings` goes there.
 """
 
+import logging
+import math
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -17,7 +19,7 @@ from sigma_net.objectives import as_weights
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.span import adjusted
 from sigma_net.settings import Settings
-from sigma_net.timing import as_timing
+from sigma_net.timing import Timing, as_timing
 
 if TYPE_CHECKING:
     from sigma_net.agents.registry import Source
@@ -28,16 +30,20 @@ MAX_SEED_COUNT = 100_000
 USUAL_CONTROLLER = "sigma"
 USUAL_CONTROLLERS = "native,max-pressure,sigma"
 USUAL_SEEDS = "0"
+USUAL_TIMING = "field"
 USUAL_CONDITIONS = "no-priority,local-preemption,green-wave"
 USUAL_VEHICLES = 12
 USUAL_NOTICE_S = 30
 
+_log = logging.getLogger(__name__)
+
 TimingOption = Annotated[
-    str,
+    str | None,
     typer.Option(
         "--timing",
         metavar="NAME",
-        help="paper (decide every 5 s, 12 s minimum green) or resco (10 s, 7 s).",
+        help="field (decide every 2 s; each light's own minimum green), paper (5 s; 12 s) or resco"
+        " (10 s; 7 s).  [default: field, or paper for the paper's scenarios and models]",
     ),
 ]
 PhasesOption = Annotated[
@@ -86,14 +92,57 @@ ScaleOption = Annotated[
 ]
 
 
+def _seconds(words: str) -> Any:
+    return typer.Option(metavar="SECONDS", help=f"{words}  [default: the timing's]")
+
+
 @dataclass(frozen=True)
-class EpisodeChoices:
+class TimingChoices:
+    """A timing by name, and the values to change in it."""
+
+    timing: TimingOption = None
+    decision_s: Annotated[float | None, _seconds("Time between decisions.")] = None
+    min_green_s: Annotated[float | None, _seconds("The least green.")] = None
+    yellow_s: Annotated[float | None, _seconds("The least yellow; a light may need more.")] = None
+    all_red_s: Annotated[float | None, _seconds("The least all-red; likewise.")] = None
+
+    def chosen_timing(
+        self, scenario: Scenario | None = None, controllers: Iterable["Source"] = ()
+    ) -> Timing:
+        """The checked timing. If none was named, it depends on what is to run.
+
+        Args:
+            scenario: The paper's scenarios keep the paper's timing.
+            controllers: So do its models, and with them every controller in a comparison.
+        """
+        name = self.timing
+        if name is None and scenario and scenario.is_papers:
+            name = "paper"
+        elif name is None:
+            from sigma_net.agents.registry import is_papers
+
+            papers = [str(one) for one in controllers if is_papers(one)]
+            name = "paper" if papers else USUAL_TIMING
+            if papers:
+                _log.warning("using paper timing, which %s was made for", papers[0])
+        values_s = {f.name: getattr(self, f.name) for f in fields(TimingChoices)[1:]}
+        for key, value_s in values_s.items():
+            may_be_zero = key == "all_red_s"
+            if value_s is not None and not (
+                0 < value_s < math.inf or (may_be_zero and not value_s)
+            ):
+                flag, least = key[:-2].replace("_", "-"), "0 or more" if may_be_zero else "above 0"
+                raise SigmaError(f"--{flag} must be a number of seconds, {least}, not {value_s:g}")
+        return as_timing(name).changed(**values_s)
+
+
+@dataclass(frozen=True)
+class EpisodeChoices(TimingChoices):
     """The choices as they were typed. A flag is its field's name, less the unit.
 
     From Python, `timing` may also be a `Timing`, `weights` five numbers and `lights` a list.
     """
 
-    timing: TimingOption = "paper"
     phases: PhasesOption = Settings.phases
     lights: LightsOption = None
     weights: WeightsOption = "balanced"
@@ -122,11 +171,16 @@ class EpisodeChoices:
             raise SigmaError(f"there is no option {name!r}{hint}")
         return cls(**keywords)
 
-    def settings(self, gui: bool = False) -> Settings:
-        """The checked settings. `gui` shows the episodes in SUMO's window."""
+    def settings(
+        self,
+        scenario: Scenario | None = None,
+        controllers: Iterable["Source"] = (),
+        gui: bool = False,
+    ) -> Settings:
+        """The checked settings, with `chosen_timing`. `gui` shows the episodes in SUMO's window."""
         chosen: dict[str, Any] = {
             **vars(self),
-            "timing": as_timing(self.timing),
+            "timing": self.chosen_timing(scenario, controllers),
             "lights": parse_lights(self.lights),
             "weights": as_weights(self.weights),
             "gui": gui,

@@ -78,6 +78,7 @@ def _read_description(name: str, folder: Path) -> Scenario | None:
     scenario = dataclasses.replace(
         Scenario(**fields),
         name=name,
+        is_papers=BUILT_INS[name.partition(":")[0]][0] == "paper",
         net_file=folder / fields["net_file"],
         route_files=tuple(folder / file for file in fields["route_files"]),
         additional_files=tuple(folder / file for file in fields["additional_files"]),

@@ -28,6 +28,8 @@ class Scenario:
     """Whether delay and the other trip figures leave out those who were due in the warm-up."""
     config_file: Path | None = field(default=None, compare=False)
     """The config that it was read from, if any."""
+    is_papers: bool = False
+    """Whether it is one of the SIGMA paper's, which the commands run with the paper's timing."""
 
     @property
     def scale(self) -> float:

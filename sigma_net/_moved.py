@@ -64,7 +64,7 @@ MOVED = {
     "scenarios.atomic": "files.atomic",
     "scenarios.errors": "errors",
     "scenarios.text": "files.text",
-    "signals": "safety.signals",
+    "signals": "safety.signals safety.intervals _retired",
     "splitting": "network.splitting",
     "symmetry": "network.symmetry",
     "topology": "network.topology",

@@ -1,6 +1,8 @@
 """One run of a scenario: SUMO under the safety layer, one decision at a time."""
 
+import math
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +15,7 @@ from sigma_net.errors import SigmaError
 from sigma_net.network.reader import Network, read_network
 from sigma_net.network.topology import topology_of
 from sigma_net.priority.priorities import Priorities
+from sigma_net.safety.intervals import intervals_of
 from sigma_net.safety.signals import Signals
 from sigma_net.safety.sumo_programs import Follower
 from sigma_net.safety.wait_bound import Guard
@@ -47,6 +50,8 @@ class Episode:
         self.network = read_network(scenario, self.settings.phases, self.settings.lights)
         self.network.require_junctions(scenario.name)
         self.topology = topology_of(self.network)
+        self.intervals = intervals_of(self.topology, self.settings.timing)
+        """The yellows, all-reds and minimum greens that each light keeps."""
         self.weights = self.settings.weights
         self.links_up = _draw_links(self.network, self.settings.link_loss, seed)
         self.tripinfo = folder.absolute() / "tripinfo.xml" if folder else None
@@ -121,6 +126,18 @@ class Episode:
         )
         return self.snapshot
 
+    def note_replaced_rules(self) -> None:
+        """Say, in `notes`, which rules of the lights' own programs do not run in this episode."""
+        lights = defaultdict(list)
+        for index, junction in enumerate(self.network.junctions):
+            for rule in junction.own.rules:
+                lights[rule].append(index)
+        self.notes += [
+            f"Only `native` keeps the {rule} of {self.network.named(indices)}: "
+            "other controllers replace the program."
+            for rule, indices in lights.items()
+        ]
+
     def _options(self, folder: Path) -> dict[str, str]:
         options = {"no-warnings": "true", **sumo_options(self.scenario, folder)}
         options |= {"seed": str(self.seed), "no-step-log": "true", "duration-log.disable": "true"}
@@ -144,6 +161,16 @@ class Episode:
         self._exact, chosen = Sensors(*watched), as_sensors(self.settings.sensing)
         self._sensors = None if chosen is Sensors else chosen(*watched)
         self._guard = Guard(self.topology, timing, self.settings.cyclic)
+        if drive:
+            self.notes += [*self.intervals.notes(), *self._guard.notes()]
+            self.note_replaced_rules()
+            step_s = self.sumo.simulation.getDeltaT()
+            real_s = math.ceil(timing.decision_s / step_s - EPSILON_S) * step_s
+            if real_s > timing.decision_s + EPSILON_S:
+                self.notes.append(
+                    f"Decisions come every {real_s:g} s, not {timing.decision_s:g} s, "
+                    f"because SUMO's step is {step_s:g} s."
+                )
         self.priorities = Priorities(
             self.sumo, self.topology, timing, self.scenario.announces_emergencies
         )
@@ -179,6 +206,7 @@ class Episode:
         self._readings = self._sensors.read(self.truth) if self._sensors else self.truth
         signals, elapsed_s = self._signals, self.time_s - self._observed_s
         self._guard.observe(signals.phase, signals.interlock.held, self.truth, elapsed_s)
+        signals.interlock.watch(self.truth.usage)
         signals.interlock.excuse(self._guard.unserved_s)
         self._observed_s = self.time_s
         self.refresh()

@@ -68,7 +68,7 @@ def _table(
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A folder of SUMO configs.")],
     controllers: options.ControllersOption = EVERY_CONTROLLER,
     seeds: options.SeedsOption = "0-4",
-    timing: Annotated[str, typer.Option(metavar="LIST", help="The timings.")] = "resco,paper",
+    timing: Annotated[str, typer.Option(metavar="LIST", help="The timings.")] = "field,resco,paper",
     *,
     choices: EpisodeChoices,
     out: options.OutOption = None,
@@ -221,8 +221,8 @@ def _tasks(sources: Sequence[str], controller: str, choices: EpisodeChoices) -> 
     from sigma_net.experiments.benchmarks.episodes import load_scenarios
     from sigma_net.experiments.episodes import EpisodeTask
 
-    source, settings = resolve_controller(controller), choices.settings()
+    source = resolve_controller(controller)
     return [
-        EpisodeTask(choices.span(scenario), source, 0, settings)
+        EpisodeTask(choices.span(scenario), source, 0, choices.settings(scenario, [source]))
         for scenario in load_scenarios(sources)
     ]

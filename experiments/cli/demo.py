@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sigma_net.experiments.choices import EpisodeChoices
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.greenwave import show_outcomes
 from sigma_net.experiments.cli.output import print_text
@@ -38,7 +39,7 @@ def command(
         " plan (native).\n"
     )
     print_event(_INSTRUCTION_S, f'Operator: "{_INSTRUCTION}"')
-    episode = EpisodeTask(town, "sigma", seed, record=True)
+    episode = EpisodeTask(town, "sigma", seed, EpisodeChoices().settings(), record=True)
     operation = Operation("demo", episode, [TimedText(_INSTRUCTION_S, _INSTRUCTION)], "native")
     document = run_operation(operation, controller, planner, folder, print_event)
     print_text()

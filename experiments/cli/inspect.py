@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from sigma_net.experiments.choices import TimingChoices
+from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.options import (
     JsonOption,
     LightsOption,
@@ -16,12 +18,14 @@ from sigma_net.experiments.cli.options import (
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 
 
+@option_groups("decision_s")
 def command(
     source: ScenarioArgument,
     lights: LightsOption = None,
     phases: PhasesOption = "program",
     detail: Annotated[
-        bool, typer.Option("--detail", help="Also list each light's movements and phases.")
+        bool,
+        typer.Option("--detail", help="Also list movements, phases and intervals."),
     ] = False,
     draw: Annotated[
         Path | None,
@@ -35,6 +39,8 @@ def command(
         bool, typer.Option("--overwrite", help="Replace an earlier drawing, or a blank sheet.")
     ] = False,
     as_json: JsonOption = False,
+    *,
+    choices: TimingChoices = TimingChoices(),  # noqa: B008
 ) -> None:
     """Show a scenario's lights, phases and neighbours, without simulating."""
     from sigma_net.experiments.inspection.description import describe, headline, turn_rows
@@ -47,7 +53,7 @@ def command(
     turns = free_path(turns, overwrite, is_blank_sheet)
     scenario = load_scenario(source)
     network = read_network(scenario, phases, parse_lights(lights))
-    found = describe(scenario, network)
+    found = describe(scenario, network, choices.chosen_timing(scenario))
     if draw:
         from sigma_net.experiments.inspection.drawing import draw_network
 
@@ -95,12 +101,19 @@ def _print_movements(junction: dict[str, Any]) -> None:
             m["lane"],
             m["to"],
             *(s[m["link"]] for s in phases),
+            *(f"{m[key]:g}" for key in ("yellow_s", "all_red_s")),
         )
         for m in junction["movements"]
     ]
     columns = ["link", "side", "turn", "lane", "to", *(f"phase {n}" for n in range(len(phases)))]
     print_text()
-    print_table(columns, rows, title=f"Light {junction['id']}")
+    print_table([*columns, "yellow, s", "all-red, s"], rows, title=f"Light {junction['id']}")
+    print_text(f"Minimum green of each phase: {_seconds(junction['min_green_s'])}")
+    print_text(f"Longest change from each phase: {_seconds(junction['change_s'])}")
+
+
+def _seconds(values_s: list[float]) -> str:
+    return ", ".join(f"{value_s:g} s" for value_s in values_s)
 
 
 def _print_skipped(skipped: list[dict[str, str]]) -> None:

@@ -98,7 +98,8 @@ def command(
     if speed is not None and not 0.01 <= speed < math.inf:
         raise SigmaError(f"--speed must be a factor of 0.01 or more, not {speed:g}")
     source = resolve_controller(controller)
-    settings, loaded = choices.settings(gui), choices.span(load_scenario(scenario))
+    loaded = choices.span(load_scenario(scenario))
+    settings = choices.settings(loaded, [source], gui)
     tracked = () if track is None else options.parse_list(track, "--track")
     if "all" in tracked:
         loaded = replace(loaded, announces_emergencies=True)

@@ -8,14 +8,16 @@ import numpy as np
 from sigma_net.network.junction import PROTECTED, Junction
 from sigma_net.network.programs import read_programs
 from sigma_net.network.reader import Network
+from sigma_net.safety.intervals import LightIntervals
 from sigma_net.scenarios.bearings import compass_point
 from sigma_net.scenarios.scenario import Scenario
+from sigma_net.timing import TIMINGS, Timing
 
 Document = dict[str, Any]
 
 
-def describe(scenario: Scenario, network: Network) -> Document:
-    """The document that `inspect --json` prints."""
+def describe(scenario: Scenario, network: Network, timing: Timing = TIMINGS["field"]) -> Document:
+    """The document that `inspect --json` prints, with the intervals kept under `timing`."""
     programs, ids = read_programs(scenario), [junction.id for junction in network.junctions]
     links = neighbour_links(network)
     neighbours: list[set[str]] = [set() for _ in ids]
@@ -33,7 +35,7 @@ def describe(scenario: Scenario, network: Network) -> Document:
         "driving_side": "left" if network.left_hand else "right",
         "streets": sorted({edge.getName() for edge in network.net.getEdges(False)} - {"", None}),
         "junctions": [
-            _junction(network, junction, programs[junction.id].kind, sorted(near))
+            _junction(network, junction, timing, programs[junction.id].kind, sorted(near))
             for junction, near in zip(network.junctions, neighbours, strict=True)
         ],
         "skipped": [{"id": light, "reason": reason} for light, reason in network.skipped.items()],
@@ -84,7 +86,10 @@ def turn_rows(network: Network) -> Iterator[Document]:
                 }
 
 
-def _junction(network: Network, junction: Junction, kind: str, neighbours: list[str]) -> Document:
+def _junction(
+    network: Network, junction: Junction, timing: Timing, kind: str, neighbours: list[str]
+) -> Document:
+    light = LightIntervals(junction, timing)
     arms: list[Document] = [
         {
             "side": compass_point(arm.bearing_deg),
@@ -97,6 +102,7 @@ def _junction(network: Network, junction: Junction, kind: str, neighbours: list[
     ]
     movements = [
         {"link": m.link, "from": m.approach, "to": m.exit, "lane": m.from_lane, "turn": m.turn}
+        | dict(zip(("yellow_s", "all_red_s"), light.ending_s(m.link), strict=True))
         for m in junction.movements
     ]
     return {
@@ -108,6 +114,8 @@ def _junction(network: Network, junction: Junction, kind: str, neighbours: list[
         "movements": movements,
         "crossings": len({m.inside for m in junction.movements if m.is_crossing}),
         "phases": junction.phases,
+        "min_green_s": [light.min_green_s(phase) for phase in junction.phases],
+        "change_s": [light.leave_s(phase) for phase in junction.phases],
         "neighbours": neighbours,
         "notes": list(_oddities(junction)),
     }
@@ -118,7 +126,14 @@ def _streets(network: Network, edges: tuple[str, ...]) -> list[str]:
 
 
 def _oddities(junction: Junction) -> Iterator[str]:
-    """Faults of the light's own program."""
+    """What is unusual in the light's own program, and its faults."""
+    for rule in junction.own.rules:
+        yield f"only `native` keeps its {rule}"
+    if junction.sections:
+        clearance_s = max(section.clearance_s for section in junction.sections)
+        yield f"it has a one-way section, which every timing gives {clearance_s:.0f} s to empty"
+    if traps := sorted({turn for turn, _ in junction.own.traps}):
+        yield f"its program has a yellow trap for link {', '.join(map(str, traps))}"
     if junction.is_split:
         yield "its phases are split, so that approaches take turns on the short roads within it"
     links = np.array([movement.link for movement in junction.movements])

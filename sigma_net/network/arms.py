@@ -7,8 +7,13 @@ from typing import Any
 from sigma_net.network.junction import Arm
 from sigma_net.scenarios.bearings import angle_between, bearing_in, bearing_out
 
+# Approaches this nearly parallel are one arm: a tram track or a service road beside a street.
+# Any wider, and the two branches of a sharp fork would become one.
 _PARALLEL_DEG = 12.0
+# An exit with no reverse edge belongs to the approach within this angle of it. The carriageways
+# of a divided road splay out at a junction, but arms are rarely closer than a six-arm one's 60°.
 _SAME_ARM_DEG = 35.0
+_TIE_DEG = 1e-3  # Of two arms equally near east, the one to the south comes first.
 
 
 @dataclass
@@ -29,7 +34,7 @@ def find_arms(approaches: Iterable[Any], exits: Iterable[Any]) -> tuple[Arm, ...
         tolerance = 360 if opposite else _SAME_ARM_DEG
         _side_for(sides, opposite or sides, bearing_out(edge), tolerance).exits.append(edge)
     sides.sort(key=lambda side: side.bearing_deg)
-    first = min(sides, key=lambda s: abs(angle_between(1e-3, s.bearing_deg + 2e-3)), default=None)
+    first = min(sides, key=lambda s: abs(angle_between(-_TIE_DEG, s.bearing_deg)), default=None)
     start = sides.index(first) if first else 0
     return tuple(
         Arm(s.bearing_deg, _ids(s.approaches), _ids(s.exits)) for s in sides[start:] + sides[:start]

@@ -1,7 +1,7 @@
 """A traffic light as controllers see it: arms, movements and phases."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -47,11 +47,49 @@ class Movement:
     """The lanes it uses within the junction."""
     length_m: float = 0.0
     """Length of those lanes."""
+    speed_m_s: float = 0.0
+    """The speed limit on its approach."""
 
     @property
     def is_crossing(self) -> bool:
         """Whether it is for walkers. `approach` and `exit` are then the kerbs at its ends."""
         return self.turn == "crossing"
+
+
+@dataclass(frozen=True)
+class Section:
+    """One entry to a one-way section: a road that the two directions take turns to use."""
+
+    link: int
+    facing: frozenset[int]
+    """The links that enter it from the other end."""
+    lanes: tuple[str, ...]
+    clearance_s: float
+    """The red that the program gives the last vehicle to drive through."""
+
+
+@dataclass(frozen=True)
+class OwnIntervals:
+    """What a light's own program gives each link, in seconds. A missing entry is zero."""
+
+    phases: tuple[str, ...] = ()
+    """The program's green phases."""
+    cycle_s: float = 0.0
+    rules: tuple[str, ...] = ()
+    """What the program does besides running its phases, such as following a timetable."""
+    min_green_s: dict[str, float] = field(default_factory=dict)
+    """By phase."""
+    yellow_s: dict[int, float] = field(default_factory=dict)
+    red_after_s: dict[int, float] = field(default_factory=dict)
+    """From the end of the link's yellow to the next green."""
+    red_before_s: dict[int, float] = field(default_factory=dict)
+    """The all-red before the link's green."""
+    long_red_s: dict[int, float] = field(default_factory=dict)
+    """`red_after_s`, where it is too long to be meant for the junction alone."""
+    walkers_clearance_s: dict[int, float] = field(default_factory=dict)
+    """From the end of a crossing's walk signal to the next green."""
+    traps: set[tuple[int, int]] = field(default_factory=set)
+    """The pairs of `Junction.opposed` in which the program ends the turn first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +107,46 @@ class Junction:
     """[movement, movement]: whether their paths cross or merge."""
     is_split: bool = False
     """Whether some phases are parts of the program's, which would jam the junction whole."""
+    opposed: frozenset[tuple[int, int]] = frozenset()
+    """(a turn's link, an oncoming link that it gives way to when both are green)."""
+    sections: tuple[Section, ...] = ()
+    own: OwnIntervals = field(default_factory=OwnIntervals)
+
+    @cached_property
+    def links(self) -> set[int]:
+        """The positions of the signal state that are in use."""
+        return {m.link for m in self.movements}
+
+    @cached_property
+    def crossing_links(self) -> set[int]:
+        """Those that only walkers obey."""
+        return self.links - {m.link for m in self.movements if not m.is_crossing}
+
+    @cached_property
+    def inner_links(self) -> set[int]:
+        """Those at the end of a road that starts within the light."""
+        exits = {m.exit for m in self.movements if not m.is_crossing}
+        return {m.link for m in self.movements if m.approach in exits}
+
+    @cached_property
+    def movement_foe_links(self) -> tuple[frozenset[int], ...]:
+        """For each movement, the links of its foes."""
+        links = np.array([m.link for m in self.movements])
+        return tuple(frozenset(links[row].tolist()) for row in self.foes)
+
+    def foe_links(self, link: int) -> frozenset[int]:
+        """The links whose traffic crosses or merges with this link's."""
+        pairs = zip(self.movements, self.movement_foe_links, strict=True)
+        return frozenset().union(*(foes for m, foes in pairs if m.link == link))
+
+    def services(self, state: str) -> tuple[int, ...]:
+        """The right of way that a signal state gives each movement."""
+        return tuple([service_of(state[m.link]) for m in self.movements])
 
     @cached_property
     def service(self) -> Ints:
         """[phase, movement]: RED, PERMISSIVE or PROTECTED."""
-        return np.array([[service_of(s[m.link]) for m in self.movements] for s in self.phases])
+        return np.array([self.services(state) for state in self.phases])
 
     def edge_pairs(
         self, from_arm: int | None = None, to_arm: int | None = None

@@ -8,7 +8,9 @@ import numpy as np
 from sigma_net.arrays import Bools
 from sigma_net.network.arms import find_arms
 from sigma_net.network.junction import Arm, Movement
-from sigma_net.scenarios.bearings import turn_between
+from sigma_net.scenarios.bearings import angle_between, turn_between
+
+_ONCOMING_DEG = 100.0  # Arms this far apart face each other, even at a skewed or five-arm junction.
 
 
 def read_movements(
@@ -24,6 +26,29 @@ def read_movements(
     found.sort(key=lambda pair: (pair[0].is_crossing, pair[0].from_arm, pair[0].link))
     foes, yields = _conflicts([entry for _, entry in found])
     return arms, tuple(movement for movement, _ in found), foes, yields
+
+
+def opposed_links(
+    arms: Sequence[Arm], movements: Sequence[Movement], conflicts: Bools
+) -> frozenset[tuple[int, int]]:
+    """(link, other link) for each turn that has to find a gap in another arm's traffic.
+
+    That traffic is oncoming, or else the turn has a place inside the junction to wait for it.
+
+    Args:
+        arms: The light's arms.
+        movements: Its movements.
+        conflicts: [a, b]: whether a crosses or joins b, and gives way to it.
+    """
+
+    def is_opposed(turn: Movement, other: Movement) -> bool:
+        if turn.is_crossing or other.is_crossing or turn.from_arm == other.from_arm:
+            return False
+        apart_deg = angle_between(arms[turn.from_arm].bearing_deg, arms[other.from_arm].bearing_deg)
+        return abs(apart_deg) > _ONCOMING_DEG or len(turn.inside) > 1
+
+    pairs = ((movements[a], movements[b]) for a, b in np.argwhere(conflicts).tolist())
+    return frozenset((a.link, b.link) for a, b in pairs if a.link != b.link and is_opposed(a, b))
 
 
 def _signals(net: Any, connections: Sequence[Any]) -> list[tuple[Any, Any]]:
@@ -57,6 +82,7 @@ def _movement(net: Any, arms: Sequence[Arm], signal: Any, entry: Any) -> Movemen
         to_arm=next(i for i, arm in enumerate(arms) if exit_edge.getID() in arm.exits),
         inside=inside,
         length_m=length_m,
+        speed_m_s=entry.getFromLane().getSpeed(),
     )
 
 

@@ -1,7 +1,7 @@
 """The signal programs in a scenario's files, and the green phases within them."""
 
 from collections.abc import Iterator, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,7 +11,12 @@ from sigma_net.scenarios.config import parse_time_s
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import open_xml, root_element
 
-_CLEARANCE_S = 6.0  # A step this short that only takes greens away is a clearance, not a phase.
+LONGEST_ALL_RED_S = 6.0
+"""No junction needs more to clear. A step this short that only takes greens away is no phase."""
+
+_RULE_TAGS = ("condition", "assignment", "function")
+_RULE_ATTRIBUTES = ("earlyTarget", "finalTarget")
+_STATED = ("minDur", "yellow", "red")
 _CHANGING = str.maketrans("yYu", "rrr")
 
 
@@ -24,23 +29,45 @@ class Program:
     durations_s: tuple[float, ...]
     names: tuple[str, ...]
     parameters: dict[str, str]
+    stated: tuple[dict[str, float], ...] = ()
+    """For each step, its `minDur`, `yellow` and `red`, where it has them."""
+    jumps: tuple[tuple[int, ...], ...] = ()
+    """For each step, those that its `next` names."""
+    rules: tuple[str, ...] = ()
+    """What it does besides running its phases, in words."""
+    timetabled: tuple["Program", ...] = ()
+    """The other programs that a timetable runs on this light."""
+
+    def stated_s(self, step: int, attribute: str) -> float:
+        """A step's `minDur`, `yellow` or `red`, or zero."""
+        return self.stated[step].get(attribute, 0.0) if self.stated else 0.0
+
+    def steps_after(self, step: int) -> tuple[int, ...]:
+        """The steps that can follow this one."""
+        named = self.jumps[step] if self.jumps else ()
+        return named or ((step + 1) % len(self.states),)
 
 
 def read_programs(scenario: Scenario) -> dict[str, Program]:
     """Each light's active program: the last loaded, unless a timetable (WAUT) names another."""
     active: dict[str, Program] = {}
     loaded: dict[tuple[str, str], Program] = {}
-    starts: dict[str, str] = {}
+    timetables: dict[str, list[str]] = {}
     for path in (scenario.net_file, *scenario.additional_files):
         for element in _elements(path):
             name = element.get("id", "")
             if element.tag == "connection" and path == scenario.net_file:
                 break
             if element.tag == "WAUT":
-                starts[name] = _timetabled(element, scenario.begin_s, path)
+                switches = [switch.get("to", "") for switch in element.findall("wautSwitch")]
+                timetables[name] = [_timetabled(element, scenario.begin_s, path), *switches]
             elif element.tag == "wautJunction":
                 light = element.get("junctionID", "")
-                start = loaded.get((light, starts.get(element.get("wautID", ""), "")))
+                names = dict.fromkeys(timetables.get(element.get("wautID", ""), ()))
+                start, *others = [loaded.get((light, name)) for name in names] or [None]
+                if start and others:
+                    later = tuple(other for other in others if other and other.states)
+                    start = replace(start, rules=(*start.rules, "timetable"), timetabled=later)
                 active.update({light: start} if start else {})
             elif element.tag == "tlLogic":
                 program_id = element.get("programID", "")
@@ -54,18 +81,26 @@ def is_left_hand(net_file: Path) -> bool:
     return root_element(net_file).get("lefthand", "").lower() in ("true", "1")
 
 
-def green_phases(program: Program, links: Set[int], crossings: Set[int]) -> tuple[str, ...]:
+def green_phases(
+    program: Program, links: Set[int], crossings: Set[int], idle: Set[int] = frozenset()
+) -> tuple[str, ...]:
     """The program's distinct green states in cycle order, without its change intervals.
 
-    `links` are the signal positions in use, and `crossings` those of them for walkers.
+    Args:
+        program: The program.
+        links: The signal positions in use.
+        crossings: Those that need time to clear while other traffic runs on: crossings, and the
+            entries to a one-way section. A step that only stops some of them is no phase.
+        idle: Those whose green lets nobody new into the junction. A step with no other green is
+            an all-red, however long it is.
     """
     if program.kind == "NEMA":
         return _ring_pairs(program)
     steps = list(zip(program.states, program.durations_s, strict=True))
-    steady = [(s, d) for s, d in steps if not any(s[link] in "yYu" for link in links)]
+    steady = [(s, d) for s, d in steps if is_steady(s, links)]
     kept: dict[tuple[int, ...], str] = {}
     for state, duration_s in steady:
-        brief = duration_s <= _CLEARANCE_S
+        brief = duration_s <= LONGEST_ALL_RED_S or _greens(state, links) <= idle
         trims = (_trims(state, other, links, links if brief else crossings) for other, _ in steady)
         if _greens(state, links) and not any(trims):
             kept.setdefault(tuple(service_of(state[link]) for link in sorted(links)), state)
@@ -74,6 +109,11 @@ def green_phases(program: Program, links: Set[int], crossings: Set[int]) -> tupl
         if _greens(state, links).difference(*(_greens(phase, links) for phase in phases)):
             phases.append(state.translate(_CHANGING))
     return tuple(phases)
+
+
+def is_steady(state: str, links: Set[int]) -> bool:
+    """Whether none of the links shows yellow, or red and yellow."""
+    return not any(state[link] in "yYu" for link in links)
 
 
 def _greens(state: str, links: Set[int]) -> set[int]:
@@ -139,12 +179,27 @@ def _seconds(element: ElementTree.Element, key: str, path: Path) -> float:
 
 def _program(element: ElementTree.Element, path: Path) -> Program:
     phases = element.findall("phase")
+    has_rules = any(child.tag in _RULE_TAGS for child in element) or any(
+        attribute in phase.attrib for phase in phases for attribute in _RULE_ATTRIBUTES
+    )
+    jumps = tuple(
+        tuple(int(n) for n in p.get("next", "").split() if n.isdecimal() and int(n) < len(phases))
+        for p in phases
+    )
+    rules = ["switching conditions (such as transit priority)"] * has_rules
+    rules += ["choice of the next phase"] * any(len(steps) > 1 for steps in jumps)
     return Program(
         kind=element.get("type", "static"),
         states=tuple(phase.get("state", "") for phase in phases),
         durations_s=tuple(_seconds(phase, "duration", path) for phase in phases),
         names=tuple(phase.get("name", "") for phase in phases),
         parameters={p.get("key", ""): p.get("value", "") for p in element.findall("param")},
+        stated=tuple(
+            {key: _seconds(phase, key, path) for key in _STATED if key in phase.attrib}
+            for phase in phases
+        ),
+        jumps=jumps,
+        rules=tuple(rules),
     )
 
 

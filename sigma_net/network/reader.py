@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from typing import Any
@@ -11,17 +11,20 @@ from typing import Any
 import numpy as np
 
 from sigma_net.errors import SigmaError
-from sigma_net.network.junction import Junction
+from sigma_net.network.junction import Junction, service_of
 from sigma_net.network.lanes import LaneGraph
-from sigma_net.network.movements import read_movements
+from sigma_net.network.movements import opposed_links, read_movements
+from sigma_net.network.own_intervals import read_own_intervals
 from sigma_net.network.phases import sigma_states
 from sigma_net.network.programs import Program, green_phases, is_left_hand, read_programs
+from sigma_net.network.sections import find_sections, inner_roads
 from sigma_net.network.splitting import split_phases
 from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.scenario import Scenario
 
 PHASE_SOURCES = ("program", "sigma")
-_NEIGHBOUR_REACH_M = 1000.0
+_NEIGHBOUR_REACH_M = 1000.0  # Over a longer road a platoon has dispersed.
+_MOST_NAMED = 5
 
 _log = logging.getLogger(__name__)
 
@@ -80,6 +83,12 @@ class Network:
             Road(*key, min(m for m, _ in ways.values()), min(1, max(s for _, s in ways.values())))
             for key, ways in found.items()
         )
+
+    def named(self, indices: Sequence[int]) -> str:
+        """Some junctions for a sentence, such as "lights A, B and 4 more"."""
+        ids = [self.junctions[index].id for index in indices[:_MOST_NAMED]]
+        more = f" and {len(indices) - len(ids)} more" * (len(indices) > len(ids))
+        return f"light{'s' * (len(indices) > 1)} {', '.join(ids)}{more}"
 
     def require_junctions(self, name: str) -> None:
         """Refuse a network with nothing to control, saying why."""
@@ -145,7 +154,19 @@ def _junction(
     links = {m.link for m in movements}
     if min(map(len, program.states)) <= max(links, default=0):
         raise SigmaError(f"light '{light}' has a phase with fewer than {max(links) + 1} signals")
-    phases = green_phases(program, links, links - {m.link for m in movements if not m.is_crossing})
+    roads = inner_roads(net, movements)
+    sections = find_sections(movements, roads, program)
+    clearing = links - {m.link for m in movements if not m.is_crossing}
+    clearing |= {section.link for section in sections}
+    inner = {edge.getID() for edges in roads.values() for edge in edges}
+    idle = links - {m.link for m in movements if m.approach not in inner}
+    idle |= {link for link in links if all(service_of(s[link]) for s in program.states)}
+    programs = [
+        (one, green_phases(one, links, clearing, idle))
+        for one in (program, *program.timetabled)
+        if min(map(len, one.states)) > max(links)
+    ]
+    phases = programs[0][1]
     if len(phases) < 2:
         return "fewer than two green phases"
     if source == "sigma":
@@ -156,7 +177,13 @@ def _junction(
             _log.warning("light '%s' does not fit the sigma phases and keeps its own", light)
     x, y = np.mean([node.getCoord() for node in nodes], axis=0)
     parts = split_phases(net, movements, phases)
-    return Junction(light, (float(x), float(y)), arms, movements, parts, foes, parts != phases)
+    junction = Junction(
+        *(light, (float(x), float(y)), arms, movements, parts, foes),
+        is_split=parts != phases,
+        opposed=opposed_links(arms, movements, foes & yields),
+        sections=sections,
+    )
+    return replace(junction, own=read_own_intervals(junction, programs, idle))
 
 
 def _check_chosen(chosen: Iterable[str], usable: list[str], skipped: dict[str, str]) -> None:

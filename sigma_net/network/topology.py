@@ -107,8 +107,8 @@ class Topology:
         """[J]: whether a straggler and a new stream can lock each other in for good."""
         lanes = [self.network.net.getLane(m.from_lane) for m in self.movements]
         cycled = [lane.allows("bicycle") and not lane.allows("bus") for lane in lanes]
-        is_split = np.array([junction.is_split for junction in self.network.junctions])
-        return np.asarray(np.logical_or.reduceat(cycled, self.first[:-1]) | is_split)
+        is_narrow = np.array([j.is_split or bool(j.sections) for j in self.network.junctions])
+        return np.asarray(np.logical_or.reduceat(cycled, self.first[:-1]) | is_narrow)
 
     def clearance_s(self, timing: Timing) -> Floats:
         """[J]: the longest that a green waits for a vehicle inside the junction."""

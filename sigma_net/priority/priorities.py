@@ -16,6 +16,7 @@ from sigma_net.errors import SigmaError
 from sigma_net.network.junction import RED, EdgePair, service_of
 from sigma_net.priority.course import Stop, Surveyor
 from sigma_net.priority.requests import Claim, Estimate, Hold, Tracked, Windows
+from sigma_net.safety.intervals import intervals_of
 
 if TYPE_CHECKING:
     from sigma_net.network.topology import Topology
@@ -44,7 +45,9 @@ class Priorities:
         """Applies to requests made from now on."""
         self._sumo, self._topology = sumo, topology
         self._surveyor = Surveyor(topology.network)
-        self._change_s = timing.decision_s + timing.min_green_s + timing.yellow_s + timing.all_red_s
+        intervals = intervals_of(topology, timing)
+        self._change_s = timing.decision_s + (intervals.min_green_s + intervals.leave_s).max(axis=1)
+        """[J]: the longest from a request to its green, if the junction is clear."""
         self._numbers = itertools.count(1)
         self._requests: dict[int, Hold | Estimate | Tracked] = {}
         self._open_s: dict[tuple[int, Stop], float] = {}
@@ -145,7 +148,7 @@ class Priorities:
 
     def _announce(self, time_s: float, on_road: Sequence[str], urgency: float) -> None:
         """Track emergency vehicles as they appear. Above an even weight, do so a little before."""
-        vehicles, notice_s = self._sumo.vehicle, (urgency - 1) * self._change_s
+        vehicles, notice_s = self._sumo.vehicle, (urgency - 1) * self._change_s.max()
         for vehicle in sorted(
             set(vehicles.getLoadedIDList() if notice_s > 0 else on_road) - self._seen
         ):
@@ -182,7 +185,7 @@ class Priorities:
         queues = readings.queue[self._topology.span(stop.junction)]
         drain_s = windows.headway_s * float(queues[[*stop.movements, *stop.opposing]].max())
         give_way_s = windows.give_way_s if stop.opposing else 0.0
-        return self._change_s + drain_s + give_way_s + windows.margin_s
+        return float(self._change_s[stop.junction]) + drain_s + give_way_s + windows.margin_s
 
     def _is_blocked(self, stop: Stop, readings: Readings) -> bool:
         """Whether something stands in every lane for the turn, or inside the junction."""

@@ -1,6 +1,17 @@
-"""Keep two pockets from overflowing at once, which no later signal could undo."""
+"""Hold single links at red to prevent a jam that no later signal could undo.
+
+Between two close lights, each direction has a short lane, a "pocket". A vehicle that does not fit
+in one stands inside the junction, across the way out of the other. If that happens at both ends,
+each queue waits for the other for good. So while one pocket overflows, or both are nearly full,
+the links into the other are held, whatever the phase. The links onto a ring of U-turns are held
+in the same way while it is nearly full, once vehicles have been seen turning at both its ends.
+
+A held link gets its usual minimum green, yellow and all-red, and is let go before its own wait
+nears the bound.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,46 +19,60 @@ import numpy as np
 from sigma_net.arrays import Bools, Floats
 from sigma_net.network.junction import service_of
 from sigma_net.network.topology import VEHICLE_SPACE_M, Topology
+from sigma_net.safety.changes import exposed_turns
+from sigma_net.safety.clearance import clear_part, conflicts_of
+from sigma_net.safety.intervals import intervals_of
+from sigma_net.safety.rings import Ring, rings_of
 from sigma_net.safety.short_lanes import Pocket, jamming_pairs
 from sigma_net.timing import EPSILON_S, Timing
 
-_GAP_M = 2.5
+_GAP_M = 2.5  # Between standing vehicles.
 _PATIENCE = 1 / 3  # Of the longest wait; the rest leaves the guard time to serve the link.
+_RING_RESERVE_M = 10 * VEHICLE_SPACE_M  # For those who enter in a minimum green and a yellow.
+_LEAST_USAGE = 0.5  # One vehicle leaves this much of `Readings.usage` for about a quarter hour.
 
 Link = tuple[int, int]
 """A junction, and a position in its signal state."""
 
 
 class Interlock:
-    """Holds the links into a pocket at red, with the usual intervals, while its twin is full."""
+    """Holds the links into a pocket while its twin is full, and those onto a ring that is."""
 
     def __init__(self, sumo: Any, topology: Topology, timing: Timing) -> None:
-        self._lane, self._timing = sumo.lane, timing
+        self._sumo, self._lane, self._topology, self._timing = sumo, sumo.lane, topology, timing
+        self._lights = intervals_of(topology, timing).lights
         self.pairs = jamming_pairs(topology)
-        self._links = {
-            pocket: {(pocket.junction, topology.movements[i].link) for i in pocket.entries}
-            for pair in self.pairs
-            for pocket in pair
-        }
-        self._movements: dict[Link, list[int]] = defaultdict(list)
+        self.rings: list[Ring] = []
+        """Those on which vehicles have been seen turning round."""
+        self._unused_rings = list(rings_of(topology))
+        self._unused_turns = np.array([ring.u_turns for ring in self._unused_rings], int)
+        self._links: dict[Pocket | Ring, set[Link]] = {}
+        self._movements: dict[Link, list[int]] = {}
         self._by_junction: dict[int, set[int]] = defaultdict(set)
-        gated = {link for links in self._links.values() for link in links}
-        for index, movement in enumerate(topology.movements if gated else ()):
-            if (link := (int(topology.junction[index]), movement.link)) in gated:
-                self._movements[link].append(index)
-                self._by_junction[link[0]].add(link[1])
         self._red_from_s: dict[Link, float] = {}
         self._green_from_s: dict[Link, float] = {}
+        self._due_from_s: dict[Link, float] = {}
         self._asked: dict[int, str] = {}
         self._overdue: set[Link] = set()
         self.held: Bools = np.zeros(len(topology.movements), bool)
         """[M]: the movements that are being held."""
+        for pocket in (pocket for pair in self.pairs for pocket in pair):
+            self._gate(pocket)
+
+    def watch(self, usage: Floats) -> None:
+        """Start to guard each ring whose two U-turns are in use, by `Readings.usage`."""
+        if self._unused_rings and (least := usage[self._unused_turns].min(1)).max() > _LEAST_USAGE:
+            for number in reversed(np.flatnonzero(least > _LEAST_USAGE).tolist()):
+                self.rings.append(self._unused_rings.pop(number))
+                self._gate(self.rings[-1])
+            self._unused_turns = self._unused_turns[least <= _LEAST_USAGE]
 
     def excuse(self, unserved_s: Floats) -> None:
         """Let go of the links that have waited long enough, until they have had a green."""
-        limit_s = _PATIENCE * self._timing.max_wait_s
-        self._overdue -= self._green_from_s.keys()
-        self._overdue |= {k for k, m in self._movements.items() if unserved_s[m].max() > limit_s}
+        if self._movements:
+            is_late = (unserved_s > _PATIENCE * self._timing.max_wait_s).item
+            self._overdue -= self._green_from_s.keys()
+            self._overdue |= {k for k, found in self._movements.items() if any(map(is_late, found))}
 
     def shown(self, junction: int, state: str | None, time_s: float) -> str:
         """What to show in place of `state`, or of the state last asked for."""
@@ -65,29 +90,60 @@ class Interlock:
 
     def update(self, time_s: float, is_settled: Bools) -> dict[int, float]:
         """Hold and release links. Gives each junction touched, with the time it must not change."""
-        timing, wanted = self._timing, self._endangered() - self._overdue
+        wanted = self._endangered() - self._overdue
         locks_s: dict[int, float] = {}
         for link in sorted(wanted | self._red_from_s.keys()):
             junction, position = link
-            letter = self._asked[junction][position]
-            is_green = bool(service_of(letter))
-            if letter == "y" or (is_green and not is_settled[junction]):
+            light, state = self._lights[junction], self._asked[junction]
+            is_green = bool(service_of(state[position]))
+            if state[position] == "y" or (is_green and not is_settled[junction]):
                 continue
-            lock_s = 0.0
+            lock_s, yellow_s = 0.0, light.yellow_s[position]
+            change_s = yellow_s + light.red_after_s[position]
             if link not in self._red_from_s:
-                if is_green and time_s < self._green_from_s[link] + timing.min_green_s - EPSILON_S:
+                if is_green and not self._may_end(link, time_s):
                     continue
-                self._red_from_s[link] = time_s + timing.yellow_s if is_green else -np.inf
-                lock_s = timing.change_s * is_green
-            elif link not in wanted and time_s >= self._red_from_s[link] + timing.change_s:
+                self._red_from_s[link] = time_s + yellow_s if is_green else -np.inf
+                lock_s = change_s * is_green
+            elif link in wanted or time_s < self._red_from_s[link] + change_s:
+                self._due_from_s.pop(link, None)
+            elif not is_green or self._may_start(link, time_s):
                 del self._red_from_s[link]
-                lock_s = timing.min_green_s * is_green
+                self._due_from_s.pop(link, None)
+                lock_s = light.min_green_s(state) * is_green
             self.held[self._movements[link]] = link in self._red_from_s
             locks_s[junction] = max(locks_s.get(junction, 0.0), lock_s)
         return locks_s
 
+    def _gate(self, place: Pocket | Ring) -> None:
+        """Make the links into a place ready to be held."""
+        topology = self._topology
+        links = {(int(topology.junction[i]), topology.movements[i].link) for i in place.entries}
+        self._links[place] = links
+        for junction, position in sorted(links):
+            span = range(topology.first[junction], topology.first[junction + 1])
+            found = [index for index in span if topology.movements[index].link == position]
+            self._movements[junction, position] = found
+            self._by_junction[junction].add(position)
+
+    def _may_end(self, link: Link, time_s: float) -> bool:
+        """Whether a green has had its minimum, and can end alone without trapping a turner."""
+        light, state = self._lights[link[0]], self._asked[link[0]]
+        green_s = time_s - self._green_from_s.setdefault(link, time_s)
+        if green_s < light.min_green_s(state) - EPSILON_S:
+            return False
+        return all(turn != link[1] for turn, _ in exposed_turns(light.junction, state))
+
+    def _may_start(self, link: Link, time_s: float) -> bool:
+        """Whether the clearance rule lets a held link have the green of its phase."""
+        (junction, position), state = link, self._asked[link[0]]
+        held = state[:position] + "r" + state[position + 1 :]
+        conflicts = conflicts_of(self._lights[junction], held, state)
+        waited_s = time_s - self._due_from_s.setdefault(link, time_s)
+        return clear_part(self._sumo, conflicts, held, state, waited_s)[0] == state
+
     def _endangered(self) -> set[Link]:
-        """The links into each pocket that must take no more vehicles."""
+        """The links into each pocket and ring that must take no more vehicles."""
         links = set()
         for pair in self.pairs:
             are_tight = all(self._room_m(pocket) < VEHICLE_SPACE_M for pocket in pair)
@@ -95,15 +151,18 @@ class Interlock:
                 # A platoon fills even an empty pocket sooner than a new green may end.
                 if self._stands(twin.lanes if are_tight else twin.overflow):
                     links |= self._links[pocket]
+        for ring in self.rings:
+            if self._room_m(ring) < min(_RING_RESERVE_M, ring.length_m / 2):
+                links |= self._links[ring]
         return links
 
-    def _stands(self, lanes: tuple[str, ...]) -> bool:
+    def _stands(self, lanes: Iterable[str]) -> bool:
         return any(map(self._lane.getLastStepHaltingNumber, lanes))
 
-    def _room_m(self, pocket: Pocket) -> float:
+    def _room_m(self, place: Pocket | Ring) -> float:
         lane = self._lane
-        return pocket.length_m - sum(
+        return place.length_m - sum(
             count * (lane.getLastStepLength(name) + _GAP_M)
-            for name in pocket.lanes
+            for name in place.lanes
             if (count := lane.getLastStepVehicleNumber(name))
         )

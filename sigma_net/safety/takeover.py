@@ -1,46 +1,63 @@
 """Take single lights from SUMO's programs for a priority, and give them back safely.
 
-A borrowed light's program runs on unseen, so a coordinated plan is still in step afterwards.
+Meanwhile the program runs on unseen, so a coordinated plan is still in step afterwards.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from sigma_net.arrays import Bools, Ints
-from sigma_net.episode import Episode
-from sigma_net.safety.signals import Change, plan_change
-from sigma_net.safety.sumo_programs import nearest_phase
+from sigma_net.network.topology import Topology
+from sigma_net.safety.changes import Stage, change_steps, run_change
+from sigma_net.safety.intervals import Intervals
+from sigma_net.safety.sumo_programs import await_phase, nearest_phase
 from sigma_net.safety.wait_bound import Guard
+from sigma_net.sensing.readings import Readings
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import EPSILON_S
+
+
+class LiveEpisode(Protocol):
+    """What a takeover needs of an `Episode`."""
+
+    sumo: Any
+    time_s: float
+    topology: Topology
+    intervals: Intervals
+    truth: Readings
+    notes: list[str]
+    on_second: list[Callable[[Any], None]]
 
 
 class BorrowedLights:
     """The safety layer for an episode in which SUMO runs every light that has no priority."""
 
-    def __init__(self, episode: Episode) -> None:
-        self._episode = episode
-        self._guard = Guard(episode.topology, episode.settings.timing, cyclic=False)
+    def __init__(self, episode: LiveEpisode) -> None:
+        self._episode, self._timing = episode, episode.intervals.timing
+        self._junctions = episode.topology.network.junctions
+        self._guard = Guard(episode.topology, self._timing, cyclic=False)
+        episode.notes += [n for n in episode.intervals.notes() if n not in episode.notes]
         self._observed_s = episode.time_s
-        self._loans: dict[int, _Loan] = {}
-        self._seen = [("", episode.time_s)] * len(episode.network.junctions)
+        self._taken: dict[int, _Takeover] = {}
+        self._seen = [("", episode.time_s)] * len(self._junctions)
         """Each light's state, and since when. SUMO's own figure is wrong for NEMA programs."""
 
     def view(self, snapshot: Snapshot) -> Snapshot:
-        """The snapshot with the phases that a borrowed light may take. Call it at each decision."""
-        for index, junction in enumerate(self._episode.network.junctions):
+        """The snapshot with the phases allowed in a takeover. Call it at each decision."""
+        for index, junction in enumerate(self._junctions):
             state = self._episode.sumo.trafficlight.getRedYellowGreenState(junction.id)
             if state != self._seen[index][0]:
                 self._seen[index] = (state, snapshot.time_s)
         phase, lock_s = snapshot.phase.copy(), np.zeros(len(snapshot.phase))
-        for index, loan in self._loans.items():
-            phase[index], lock_s[index] = loan.phase(phase[index]), loan.lock_s
+        for index, taken in self._taken.items():
+            phase[index], lock_s[index] = taken.phase(phase[index]), taken.lock_s
         held = np.zeros_like(snapshot.theta)
         self._guard.observe(phase, held, self._episode.truth, snapshot.time_s - self._observed_s)
         self._observed_s = snapshot.time_s
-        is_free = lock_s < self._episode.settings.timing.decision_s
+        is_free = lock_s < self._timing.decision_s
         mask = self._guard.mask(phase, lock_s, is_free, snapshot.theta)
         return replace(snapshot, phase=phase, lock_s=lock_s, mask=mask)
 
@@ -50,24 +67,24 @@ class BorrowedLights:
         if self._advance in callbacks:
             callbacks.remove(self._advance)
         for index in map(int, np.flatnonzero(wanted)):
-            if index not in self._loans:
-                self._loans[index] = _Loan(self._episode, index, self._seen[index][1])
-        for index, loan in self._loans.items():
-            loan.aim(int(phases[index]) if wanted[index] else None)
+            if index not in self._taken:
+                self._taken[index] = _Takeover(self._episode, index, self._seen[index][1])
+        for index, taken in self._taken.items():
+            taken.aim(int(phases[index]) if wanted[index] else None)
         self._advance(self._episode)
-        if self._loans:
+        if self._taken:
             callbacks.append(self._advance)
 
-    def _advance(self, _episode: Episode) -> None:
-        self._loans = {index: loan for index, loan in self._loans.items() if loan.advance()}
+    def _advance(self, _episode: LiveEpisode) -> None:
+        self._taken = {index: taken for index, taken in self._taken.items() if taken.advance()}
 
 
-class _Loan:
+class _Takeover:
     """One light, from the request for it until its program has it again."""
 
-    def __init__(self, episode: Episode, index: int, since_s: float) -> None:
-        self._episode, self._junction = episode, episode.network.junctions[index]
-        self._lights, self._timing = episode.sumo.trafficlight, episode.settings.timing
+    def __init__(self, episode: LiveEpisode, index: int, since_s: float) -> None:
+        self._episode, self._light = episode, episode.intervals.lights[index]
+        self._lights, self._junction = episode.sumo.trafficlight, self._light.junction
         self._state: str | None = None
         """The state that is shown, or being changed to."""
         self._target: str | None = None
@@ -94,26 +111,30 @@ class _Loan:
 
     def _run(self, since_s: float) -> Iterator[bool]:
         """Yields whenever time has to pass."""
-        light, timing = self._junction.id, self._timing
-        while not self._is_green(state := self._lights.getRedYellowGreenState(light)):
+        episode, light, name = self._episode, self._light, self._junction.id
+        for _ in await_phase(episode.sumo, light):
             yield self._target is not None
-            since_s = self._episode.time_s
-        program, passed_over = self._lights.getProgram(light), None
-        self._state, self._free_from_s = state, since_s + timing.min_green_s
+            since_s = episode.time_s
+        state = self._lights.getRedYellowGreenState(name)
+        program, passed_over = self._lights.getProgram(name), None
+        self._state, self._free_from_s = state, since_s + light.min_green_s(state)
         self._show(state)
+        phases = {self._junction.services(phase) for phase in self._junction.own.phases}
         while True:
             wanted = self._target
             if wanted is None:
-                self._lights.setProgram(light, program)
-                state = self._lights.getRedYellowGreenState(light)
-                left_s = self._lights.getNextSwitch(light) - self._episode.time_s
+                self._lights.setProgram(name, program)
+                state = self._lights.getRedYellowGreenState(name)
+                left_s = self._lights.getNextSwitch(name) - episode.time_s
                 if state == self._state and self._can_last(left_s):
                     return
                 self._show(self._state)
                 # A green that may be about to end is not worth a change: wait for the next one.
                 passed_over = passed_over or state
-                if left_s >= timing.change_s + timing.min_green_s or state != passed_over:
-                    wanted = state if self._is_green(state) else None
+                is_phase = self._is_green(state) and self._junction.services(state) in phases
+                needed_s = light.leave_s(self._state) + light.min_green_s(state)
+                if is_phase and (left_s >= needed_s or state != passed_over):
+                    wanted = state
             if wanted and wanted != self._state and self.lock_s < EPSILON_S:
                 yield from self._change(self._state, wanted)
                 passed_over = None
@@ -128,28 +149,20 @@ class _Loan:
         return bool(ends_s >= self._free_from_s - EPSILON_S)
 
     def _change(self, old: str, new: str) -> Iterator[bool]:
-        episode, timing = self._episode, self._timing
-        change = plan_change(replace(self._junction, phases=(old, new)), 0, 1)
-        self._state, self._free_from_s = new, episode.time_s + timing.change_s + timing.min_green_s
-        for state, span_s in change.steps(timing):
+        episode, light = self._episode, self._light
+        min_green_s, is_open = light.min_green_s(new), False
+        change_s = sum(span_s for _, span_s in change_steps(light, old, new)[0])
+        self._state, self._free_from_s = new, episode.time_s + change_s + min_green_s
+        for state, span_s, stage in run_change(episode.sumo, light, old, new):
             self._show(state)
+            if stage is not Stage.ENDING and not is_open:
+                self._free_from_s, is_open = episode.time_s + min_green_s, stage is Stage.OPEN
+            if is_open and self.lock_s < EPSILON_S:
+                self._state = state  # A walker who stays on a crossing does not keep the light.
+                return
             until_s = episode.time_s + span_s
             while episode.time_s < until_s - EPSILON_S:
                 yield True
-        since_s = episode.time_s
-        while self._is_occupied(change, episode.time_s - since_s):
-            yield True
-        self._show(new)
-        self._free_from_s = episode.time_s + timing.min_green_s
-
-    def _is_occupied(self, change: Change, waited_s: float) -> bool:
-        """Whether the next green should wait longer for somebody inside the junction."""
-        sumo = self._episode.sumo
-        paths = change.paths if waited_s < self._timing.max_clearance_s else ()
-        return any(sumo.lane.getLastStepHaltingNumber(lane) for lane, _ in paths) or any(
-            waited_s < walk_s and sumo.edge.getLastStepPersonIDs(edge)
-            for edge, walk_s, _ in change.crossings
-        )
 
     def _is_green(self, state: str) -> bool:
         return nearest_phase(self._junction, state) is not None

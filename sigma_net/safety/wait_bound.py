@@ -1,85 +1,175 @@
-"""Which phases a controller may choose, so that nobody waits past the bound."""
+"""Which phases a controller may choose, so that nobody waits past the bound.
+
+Each movement has a wait: how long it has been red with demand, or how long its lane's first
+vehicle has stood at a green that gives way, if some phase protects it. Each also has a home, a
+phase that gives it its best green. Were the homes served now, longest wait first and each for its
+minimum green, every movement would have its green after a known time. What is then left of the
+bound is the junction's spare time. A controller may choose any phase that fits in the spare time.
+Otherwise it may only serve the longest wait, or hold for a decision if that much is spare.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.compiled import compiled
 from sigma_net.network.junction import RED
 from sigma_net.network.topology import Topology
-from sigma_net.safety.signals import SLOW_WALKER_M_S
+from sigma_net.safety.intervals import intervals_of
 from sigma_net.sensing.readings import Readings
 from sigma_net.timing import Timing
 
 
 class Guard:
-    """Keeps each movement's debt, and narrows the choice when one is about to fall due.
-
-    A movement is owed its best green while it is red with demand, and while its lane's first
-    vehicle stands at a lesser green. Debts are paid oldest first, early enough for all of them.
-    """
+    """Keeps each movement's wait, and narrows the choice of phases when one nears the bound."""
 
     def __init__(self, topology: Topology, timing: Timing, cyclic: bool) -> None:
         self._topology, self._timing, self._cyclic = topology, timing, cyclic
+        self._intervals = intervals = intervals_of(topology, timing)
         best = topology.service.max(axis=1, keepdims=True)
         self._is_best: Bools = (topology.service == best) & topology.has_phase[topology.junction]
+        self._is_red: Bools = topology.service == RED
         self._can_go: Bools = best[:, 0] > RED
         self._home = _home_phases(topology, self._is_best)
-        self._ahead = _phases_ahead(topology, self._is_best) if cyclic else self._home
-        walk_s = [m.length_m / SLOW_WALKER_M_S * m.is_crossing for m in topology.movements]
-        clearance_s = np.maximum.reduceat(walk_s, topology.first[:-1])
-        clearance_s = np.maximum(clearance_s, topology.clearance_s(timing))
-        endings = np.array([1 + junction.is_split for junction in topology.network.junctions])
-        self._change_s: Floats = timing.change_s * endings + np.ceil(clearance_s)
-        self._turn_s: Floats = self._change_s + max(timing.min_green_s, timing.decision_s)
-        self._phases = np.arange(topology.service.shape[1])
-        self._cell = topology.junction * len(self._phases) + self._home
-        self._paid_s = self._change_s[:, None] + self._turn_s[:, None] * self._phases[::-1]
+        self._leave_s: Floats = intervals.leave_s + intervals.hold_s[:, None]
+        self._turn_s: Floats = self._leave_s + np.maximum(intervals.min_green_s, timing.decision_s)
+        self.bound_s: Floats = np.full(len(intervals.lights), timing.max_wait_s, float)
+        """[J]: longer than the timing's only where a long clearance makes the plan's cycle so."""
+        for index, light in enumerate(intervals.lights):
+            if light.junction.sections or light.junction.own.long_red_s:
+                holds_s = intervals.hold_s[index] * len(light.junction.phases)
+                self.bound_s[index] = max(timing.max_wait_s, light.junction.own.cycle_s + holds_s)
         self.unserved_s: Floats = np.zeros(len(topology.movements))
         self._lesser_s: Floats = np.zeros(len(topology.movements))
-        self._debt_s: Floats = np.zeros(len(topology.movements))
+        self._wait_s: Floats = np.zeros(len(topology.movements))
 
     def observe(self, phase: Ints, held: Bools, readings: Readings, elapsed_s: float) -> None:
-        """Bring the debts up to date. `held` movements are red whatever their phase."""
-        service = self._topology.in_phase(self._topology.service, phase)
-        waits = readings.has_demand & ((service == RED) | held) & self._can_go
-        self.unserved_s = (self.unserved_s + elapsed_s) * waits
-        is_best = self._topology.in_phase(self._is_best, phase)
-        self._lesser_s = (self._lesser_s + elapsed_s) * ~is_best
-        self._debt_s = np.maximum(self.unserved_s, np.minimum(self._lesser_s, readings.stalled_s))
+        """Bring the waits up to date. `held` movements are red whatever their phase."""
+        self.unserved_s = self.unserved_s.copy()  # Earlier snapshots keep theirs.
+        _add_waits(
+            *(self.unserved_s, self._lesser_s, self._wait_s),
+            *(self._topology.junction, self._is_red, self._is_best, self._can_go),
+            *(phase, held, readings.has_demand, readings.stalled_s, float(elapsed_s)),
+        )
 
     def mask(self, phase: Ints, lock_s: Floats, is_free: Bools, theta: Bools) -> Bools:
         """[J, P]: the phases allowed now. A junction that is not free can only hold."""
         topology, timing = self._topology, self._timing
-        holds = self._phases == phase[:, None]
-        spare_s = timing.max_wait_s - lock_s
-        if theta.any():
-            spare_s += timing.priority_grace_s * np.logical_or.reduceat(theta, topology.first[:-1])
-        if self._cyclic:
-            allowed = self._in_cycle(phase, holds, spare_s)
-        else:
-            allowed = self._by_debt(holds, spare_s, is_free)
-        return np.where(is_free[:, None], allowed, holds)
-
-    def _by_debt(self, holds: Bools, spare_s: Floats, is_free: Bools) -> Bools:
-        debts_s = np.zeros(holds.shape)
-        np.maximum.at(debts_s.ravel(), self._cell, self._debt_s)
-        in_order_s = np.sort(debts_s)
-        spare_s = spare_s - ((in_order_s + self._paid_s) * (in_order_s > 0)).max(axis=1)
-        allowed = self._topology.has_phase.copy()
-        for index in np.flatnonzero((spare_s < self._turn_s) & is_free).tolist():
-            if debts_s[index].any():
-                span = self._topology.span(index)
-                owed = (self._home[span] == debts_s[index].argmax()) & (self._debt_s[span] > 0)
-                allowed[index] = self._is_best[span][owed].all(axis=0)
-                allowed[index] |= holds[index] & (spare_s[index] >= self._timing.decision_s)
+        allowed = np.zeros(topology.has_phase.shape, bool)
+        _allow_phases(
+            *(allowed, topology.first, topology.phase_count, self._is_best, self._home),
+            *(self._leave_s, self._turn_s, self.bound_s, self._cyclic),
+            *(float(timing.decision_s), float(timing.priority_grace_s)),
+            *(self._wait_s, phase, lock_s, is_free, theta),
+        )
         return allowed
 
-    def _in_cycle(self, phase: Ints, holds: Bools, spare_s: Floats) -> Bools:
-        topology = self._topology
-        passed = topology.in_phase(self._ahead, phase) - 1
-        paid_s = (self._debt_s + passed * self._turn_s[topology.junction]) * (self._debt_s > 0)
-        spare_s = spare_s - self._change_s - np.maximum.reduceat(paid_s, topology.first[:-1])
-        advances = self._phases == ((phase + 1) % topology.phase_count)[:, None]
-        return advances | (holds & (spare_s >= self._timing.decision_s)[:, None])
+    def notes(self) -> Iterator[str]:
+        """The lights whose own intervals are too long for the timing's bound."""
+        topology, intervals, bound_s = self._topology, self._intervals, self._timing.max_wait_s
+        is_home = np.zeros(topology.has_phase.shape, bool)
+        is_home[topology.junction, self._home] = True
+        round_s = ((intervals.min_green_s + intervals.leave_s) * is_home).sum(axis=1)
+        round_s -= np.where(is_home, intervals.min_green_s, np.inf).min(axis=1)
+        longest_s = np.maximum(round_s, self.bound_s)
+        if late := np.flatnonzero(longest_s > bound_s).tolist():
+            yield (
+                f"A wait can reach {longest_s.max():.0f} s, past the bound of {bound_s:g} s, "
+                f"because the intervals are so long at {topology.network.named(late)}."
+            )
+
+
+@compiled
+def _add_waits(
+    unserved_s: Floats,
+    lesser_s: Floats,
+    wait_s: Floats,
+    junction: Ints,
+    is_red: Bools,
+    is_best: Bools,
+    can_go: Bools,
+    phase: Ints,
+    held: Bools,
+    has_demand: Bools,
+    stalled_s: Floats,
+    elapsed_s: float,
+) -> None:
+    for m in range(len(junction)):
+        now = phase[junction[m]]
+        waits = has_demand[m] and can_go[m] and (is_red[m, now] or held[m])
+        unserved_s[m] = unserved_s[m] + elapsed_s if waits else 0.0
+        lesser_s[m] = 0.0 if is_best[m, now] else lesser_s[m] + elapsed_s
+        wait_s[m] = max(unserved_s[m], min(lesser_s[m], stalled_s[m]))
+
+
+@compiled
+def _allow_phases(
+    allowed: Bools,
+    first: Ints,
+    phase_count: Ints,
+    is_best: Bools,
+    home: Ints,
+    leave_s: Floats,
+    turn_s: Floats,
+    bound_s: Floats,
+    cyclic: bool,
+    decision_s: float,
+    grace_s: float,
+    wait_s: Floats,
+    phase: Ints,
+    lock_s: Floats,
+    is_free: Bools,
+    theta: Bools,
+) -> None:
+    """`leave_s` is the longest change from a phase, and `turn_s` that and its least green."""
+    owed_s = np.zeros(allowed.shape[1])
+    for j in range(len(phase)):
+        now, count, start, end = phase[j], phase_count[j], first[j], first[j + 1]
+        if not is_free[j]:
+            allowed[j, now] = True
+            continue
+        spare_s = bound_s[j] - lock_s[j]
+        for m in range(start, end):
+            if theta[m]:
+                spare_s += grace_s
+                break
+
+        if cyclic:  # The only way to a green is through each phase before it.
+            latest_s = 0.0
+            for m in range(start, end):
+                if wait_s[m] > 0:
+                    due_s, p = wait_s[m] - turn_s[j, now], now
+                    while not is_best[m, p]:
+                        due_s, p = due_s + turn_s[j, p], (p + 1) % count
+                    latest_s = max(latest_s, due_s)
+            allowed[j, now] = spare_s - leave_s[j, now] - latest_s >= decision_s
+            allowed[j, (now + 1) % count] = True
+            continue
+
+        for p in range(count):
+            owed_s[p] = 0.0
+        for m in range(start, end):
+            owed_s[home[m]] = max(owed_s[home[m]], wait_s[m])
+        oldest, latest_s, reached_s = -1, 0.0, leave_s[j, now]
+        while True:
+            most = 0
+            for p in range(count):
+                most = p if owed_s[p] > owed_s[most] else most
+            if owed_s[most] == 0:
+                break
+            oldest = most if oldest < 0 else oldest
+            latest_s = max(latest_s, owed_s[most] + reached_s)
+            reached_s, owed_s[most] = reached_s + turn_s[j, most], 0.0
+        spare_s -= latest_s
+        for p in range(count):
+            if oldest < 0 or spare_s >= (decision_s if p == now else turn_s[j, p]):
+                allowed[j, p] = True
+            elif turn_s[j, p] - turn_s[j, oldest] <= max(spare_s, 0.0):
+                allowed[j, p] = True  # It may stand in for the home of the longest wait.
+                for m in range(start, end):
+                    if home[m] == oldest and wait_s[m] > 0 and not is_best[m, p]:
+                        allowed[j, p] = False
 
 
 def _home_phases(topology: Topology, is_best: Bools) -> Ints:
@@ -90,10 +180,3 @@ def _home_phases(topology: Topology, is_best: Bools) -> Ints:
         housed = homeless & is_best[np.arange(len(home)), fullest[topology.junction]]
         home[housed] = fullest[topology.junction[housed]]
     return home
-
-
-def _phases_ahead(topology: Topology, is_best: Bools) -> Ints:
-    """[M, P]: how many steps of the cycle lead from each phase to the movement's best green."""
-    phases = np.arange(is_best.shape[1])
-    steps = (phases - phases[:, None]) % topology.phase_count[topology.junction, None, None]
-    return np.asarray(np.where(is_best[:, None], steps, len(phases)).min(axis=2))

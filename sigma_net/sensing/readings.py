@@ -56,8 +56,8 @@ class Vehicles:
 
     def only(self, kept: Bools) -> "Vehicles":
         """The vehicles for which `kept` is true."""
-        arrays = (self.lane, self.position_m, self.speed_m_s, self.waiting_s)
-        return Vehicles(tuple(compress(self.ids, kept)), *(array[kept] for array in arrays))
+        figures = (array[kept] for array in (self.position_m, self.speed_m_s, self.waiting_s))
+        return Vehicles(tuple(compress(self.ids, kept)), self.lane[kept], *figures)
 
 
 class Readings:

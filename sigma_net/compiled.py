@@ -1,0 +1,50 @@
+"""Compile the loops that run at every decision.
+
+On a few hundred movements, numpy spends far longer in calling than in computing. One compiled
+loop does the work of dozens of such calls. Set `NUMBA_DISABLE_JIT=1` to step through one.
+"""
+
+import logging
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, TypeVar
+
+_Result = TypeVar("_Result")
+
+_log = logging.getLogger(__name__)
+
+
+def compiled(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Compile `function` with numba at its first call, so that importing it costs nothing.
+
+    The machine code is kept on disk, and is renewed only when the function's own file changes.
+    So it calls no other compiled function, and takes other modules' constants as arguments.
+    """
+    ready: Any = None
+
+    @wraps(function)
+    def call(*arguments: Any) -> _Result:
+        nonlocal ready
+        if ready is None:
+            ready = _compile(function)
+        return ready(*arguments)
+
+    return call
+
+
+def _compile(function: Callable[..., Any]) -> Any:
+    import numba
+
+    try:
+        return numba.njit(cache=True)(function)
+    except RuntimeError:
+        _warn_of_no_cache()
+        return numba.njit(function)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    _log.warning(
+        "no folder can keep compiled code, so each start takes some seconds longer: "
+        "set NUMBA_CACHE_DIR to one that can be written"
+    )

@@ -1,0 +1,112 @@
+"""The one way from a phase to another: yellow, all-red, and then green where the way is clear."""
+
+from collections.abc import Iterator
+from enum import Enum, auto
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from sigma_net.network.junction import PERMISSIVE, Junction, service_of
+from sigma_net.safety.clearance import clear_part, conflicts_of
+from sigma_net.safety.intervals import RED_REVERT_S, LightIntervals
+from sigma_net.timing import EPSILON_S
+
+RECHECK_S = 1.0
+
+
+class Stage(Enum):
+    """How far a change has got."""
+
+    ENDING = auto()
+    """The old greens are being stopped."""
+    WAITING = auto()
+    """Some new green waits for somebody inside the junction."""
+    OPEN = auto()
+    """Every new green is shown, though a turn may still have to give way to a walker."""
+
+
+class Aspect(NamedTuple):
+    """A signal state to show."""
+
+    state: str
+    span_s: float
+    """How long to show it for. The last one has zero, and stays."""
+    stage: Stage
+
+
+def run_change(sumo: Any, light: LightIntervals, before: str, after: str) -> Iterator[Aspect]:
+    """The aspects from one green state to another. Take the next when its span has passed.
+
+    Args:
+        sumo: The live simulation, which is asked who is still inside the junction.
+        light: The light, with its intervals.
+        before: The state that is shown.
+        after: The state to reach.
+    """
+    steps, cleared = change_steps(light, before, after)
+    for state, span_s in steps:
+        yield Aspect(state, span_s, Stage.ENDING)
+    conflicts, since_s = conflicts_of(light, cleared, after), sumo.simulation.getTime()
+    state, waited_s = cleared, 0.0
+    while True:
+        state, is_open = clear_part(sumo, conflicts, state, after, waited_s)
+        stage = Stage.OPEN if is_open else Stage.WAITING
+        yield Aspect(state, RECHECK_S * (state != after), stage)
+        if state == after:
+            return
+        waited_s = sumo.simulation.getTime() - since_s
+
+
+@lru_cache(maxsize=2**17)
+def change_steps(
+    light: LightIntervals, before: str, after: str
+) -> tuple[tuple[tuple[str, float], ...], str]:
+    """The timed states between two greens, and the state once they have passed.
+
+    A link that loses right of way shows yellow and then red, as late as its own clearance allows.
+    One that gains it waits for all of that. One that is green on both sides stays green, unless
+    that would trap a turner.
+    """
+    junction, pairs = light.junction, list(zip(before, after, strict=False))
+    losing = {link for link, (a, b) in enumerate(pairs) if service_of(b) < service_of(a)}
+    gaining = {link for link, (a, b) in enumerate(pairs) if service_of(b) > service_of(a)}
+    kept = [a if a == b or service_of(a) else "r" for a, b in pairs]
+    if not losing:
+        return (), "".join(kept)
+    exposed = exposed_turns(junction, before)
+    ending = set(losing)
+    while oncoming := {other for turn, other in exposed if turn in ending} - ending:
+        ending |= oncoming
+    yellow_s, leads_s = light.warnings_s(ending, gaining)
+    for link in ending - losing:
+        leads_s[link] = max(leads_s[link], yellow_s + RED_REVERT_S)
+    while late := [(a, b) for a, b in exposed if a in ending and leads_s[b] < leads_s[a]]:
+        leads_s[late[0][1]] = leads_s[late[0][0]]
+
+    def state_at(left_s: float) -> str:
+        return "".join(
+            same
+            if left_s > leads_s.get(link, -1.0)
+            else "y"
+            if left_s > leads_s[link] - yellow_s + EPSILON_S
+            else "r"
+            for link, same in enumerate(kept)
+        )
+
+    moments_s = {0.0, *leads_s.values(), *(lead_s - yellow_s for lead_s in leads_s.values())}
+    spans = pairwise(sorted(moments_s, reverse=True))
+    steps = tuple((state_at(start), start - end) for start, end in spans if start - end > EPSILON_S)
+    return steps, state_at(0.0)
+
+
+def exposed_turns(junction: Junction, state: str) -> list[tuple[int, int]]:
+    """(turn, oncoming link) for each turn that would be trapped if it ended alone.
+
+    A driver who waits for a gap and sees yellow takes the oncoming traffic to be stopping too, and
+    turns in front of it. That is a yellow trap. Those that the light's own program has are left.
+    """
+    return [
+        (turn, oncoming)
+        for turn, oncoming in sorted(junction.opposed - junction.own.traps)
+        if service_of(state[turn]) == PERMISSIVE and service_of(state[oncoming])
+    ]
