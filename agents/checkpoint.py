@@ -4,7 +4,9 @@ Reading a checkpoint never runs code from it.
 """
 
 import json
+import math
 from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,20 +55,24 @@ def save_checkpoint(path: Path | str, checkpoint: Checkpoint) -> None:
     write_atomic(Path(path), save(tensors, {_KEY: json.dumps(description)}))
 
 
-def load_checkpoint(path: Path | str) -> Checkpoint:
-    """Read a checkpoint, refusing one that is truncated, damaged, foreign or too new."""
+def load_checkpoint(path: Path | str, as_arrays: bool = False) -> Checkpoint:
+    """Read a checkpoint, refusing one that is truncated, damaged, foreign or too new.
+
+    Args:
+        path: The file.
+        as_arrays: Whether NumPy arrays will do for its tensors, which saves loading PyTorch.
+    """
     path = Path(path)
     content = _read(path)
     description = _description(path, content)
-
-    from safetensors.torch import load
-
+    types = {entry.get("dtype") for entry in _header(path, content).values()} - {None}
+    library = "numpy" if as_arrays and types <= {"F32"} else "torch"
     try:
-        tensors = load(content)
+        tensors = import_module(f"safetensors.{library}").load(content)
     except (SafetensorError, KeyError) as error:
         raise SigmaError(f"{path} is damaged: {error}") from error
     for name, tensor in tensors.items():
-        if tensor.isnan().any() or tensor.isinf().any():
+        if not (abs(tensor * 1) < math.inf).all():
             raise SigmaError(f"{path} is damaged: {name} holds values that are not finite")
     return Checkpoint(description["model"], description["config"], tensors, description["notes"])
 

@@ -95,7 +95,7 @@ def make_controller(source: Source | Controller | type[Controller]) -> Controlle
 
 
 def _from_checkpoint(path: Path) -> Controller:
-    checkpoint = load_checkpoint(path)
+    checkpoint = load_checkpoint(path, as_arrays=checkpoint_model(path) == "sigma")
     try:
         if checkpoint.model == "sigma":
             from sigma_net.agents.sigma.controller import SigmaController

@@ -20,26 +20,36 @@ def compiled(function: Callable[..., _Result]) -> Callable[..., _Result]:
     The machine code is kept on disk, and is renewed only when the function's own file changes.
     So it calls no other compiled function, and takes other modules' constants as arguments.
     """
+    return _on_first_call(function, checks_bounds=True)
+
+
+def compiled_unchecked(function: Callable[..., _Result]) -> Callable[..., _Result]:
+    """The same without checking indices, for arithmetic on arrays that no user supplies."""
+    return _on_first_call(function, checks_bounds=False)
+
+
+def _on_first_call(function: Callable[..., _Result], checks_bounds: bool) -> Callable[..., _Result]:
     ready: Any = None
 
     @wraps(function)
     def call(*arguments: Any) -> _Result:
         nonlocal ready
         if ready is None:
-            ready = _compile(function)
+            ready = _compile(function, checks_bounds)
         return ready(*arguments)
 
     return call
 
 
-def _compile(function: Callable[..., Any]) -> Any:
+def _compile(function: Callable[..., Any], checks_bounds: bool) -> Any:
     import numba
 
+    options = {"boundscheck": checks_bounds, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True)(function)
+        return numba.njit(function, cache=True, **options)
     except RuntimeError:
         _warn_of_no_cache()
-        return numba.njit(function)
+        return numba.njit(function, **options)
 
 
 @cache

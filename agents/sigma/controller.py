@@ -1,40 +1,103 @@
 """Run every junction with one shared policy."""
 
-import torch
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.controller import Controller
 from sigma_net.agents.sigma.features import observer_of
-from sigma_net.agents.sigma.model import ActorCritic
+from sigma_net.agents.sigma.traced import TracedModel
+from sigma_net.agents.sigma.wiring import Wiring, choosing_part
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
+from sigma_net.errors import SigmaError
 from sigma_net.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from sigma_net.agents.sigma.model import ActorCritic
 
 
 class SigmaController(Controller):
-    """Takes each junction's highest-scoring phase. θ is an input like any other."""
+    """Takes each junction's highest-scoring phase. θ is an input like any other.
+
+    Args:
+        model: The policy. Given as a checkpoint, it runs without PyTorch.
+    """
 
     obeys_priority = True
 
-    def __init__(self, model: ActorCritic) -> None:
-        self.model = model
+    def __init__(self, model: "ActorCritic | Checkpoint") -> None:
+        self._source = model
+        self._traced = self._trace()
 
     @classmethod
     def from_checkpoint(cls, checkpoint: Checkpoint) -> "SigmaController":
-        """The controller with these weights."""
-        return cls(ActorCritic.from_checkpoint(checkpoint))
+        """The controller with the weights in `checkpoint`."""
+        if checkpoint.model != "sigma":
+            raise SigmaError(f"the checkpoint holds a {checkpoint.model} model, not sigma")
+        return cls(checkpoint)
+
+    @property
+    def model(self) -> "ActorCritic":
+        """The PyTorch model. A change to its weights takes effect at the next `start`."""
+        if isinstance(self._source, Checkpoint):
+            import torch
+
+            from sigma_net.agents.sigma.model import ActorCritic
+
+            tensors = {name: torch.as_tensor(one) for name, one in self._source.tensors.items()}
+            self._source = ActorCritic.from_checkpoint(replace(self._source, tensors=tensors))
+        return self._source
+
+    @model.setter
+    def model(self, model: "ActorCritic") -> None:
+        self._source = model
+        self._traced = self._trace()
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
         self._observer = observer_of(episode.topology, episode.settings.timing)
+        self._traced = self._trace()
 
     def act(self, snapshot: Snapshot) -> Ints | None:
-        if snapshot.mask.sum() == len(snapshot.mask):  # Nobody has a choice.
+        # In a cycle, even a phase that is not allowed yet is a reason to advance.
+        choices = self.topology.has_phase if self.settings.cyclic else snapshot.mask
+        if np.count_nonzero(snapshot.mask) == len(snapshot.mask):  # Nobody has a choice.
             return None
-        return self.best_phases(self.scores(snapshot), snapshot)
+        wiring = choosing_part(self._observer.wiring, choices)
+        return self.best_phases(self._scores(snapshot, wiring), snapshot)
 
-    @torch.inference_mode()
     def scores(self, snapshot: Snapshot) -> Floats:
         """[J, P]: the policy's logits."""
-        observation = self._observer.observe(snapshot)
-        return self.model.scores(self._observer.graph, observation, snapshot.mask.shape[1]).numpy()
+        return self._scores(snapshot, self._observer.wiring)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the same policy, and no episode."""
+        return {
+            k: v for k, v in vars(self).items() if k not in ("_traced", "_observer", "topology")
+        }
+
+    def _scores(self, snapshot: Snapshot, wiring: Wiring) -> Floats:
+        if self._traced is not None:
+            return self._traced(wiring, self._observer.measure(snapshot, wiring), snapshot.mask)[0]
+        observation, width = self._observer.observe(snapshot), snapshot.mask.shape[1]
+        return self.model.scores(self._observer.graph, observation, width).detach().numpy()
+
+    def _trace(self) -> TracedModel | None:
+        """None for a user's own kind of model, which PyTorch then runs."""
+        source = self._source
+        if isinstance(source, Checkpoint):
+            return TracedModel(source.config, {k: _array(v) for k, v in source.tensors.items()})
+        from sigma_net.agents.sigma.model import ActorCritic
+
+        if type(source) is not ActorCritic:
+            return None
+        return TracedModel(
+            asdict(source.size), {k: _array(v) for k, v in source.state_dict().items()}
+        )
+
+
+def _array(tensor: Any) -> Floats:
+    return tensor if isinstance(tensor, np.ndarray) else tensor.detach().cpu().float().numpy()

@@ -1,23 +1,26 @@
 """Measure the policy's inputs. None depends on a junction's orientation or its names."""
 
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
-from scipy import sparse
-from torch import Tensor
 
-from sigma_net.agents.sigma.graph import graph_of
 from sigma_net.agents.sigma.inputs import MOVEMENT_INPUTS, NEAR_ZONES, PHASE_INPUTS
-from sigma_net.arrays import Bools, Floats
+from sigma_net.agents.sigma.wiring import Wiring, wiring_of
+from sigma_net.arrays import Bools, Floats, Ints, Records
+from sigma_net.compiled import compiled
 from sigma_net.network.junction import PERMISSIVE, PROTECTED, RED
-from sigma_net.network.topology import EXIT_REACH_M, FREE, NO_GREEN, Topology
+from sigma_net.network.topology import EXIT_REACH_M, FREE, Topology
 from sigma_net.objectives import EVEN_WEIGHT, Weights
 from sigma_net.sensing.readings import NEARNESS
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from sigma_net.agents.sigma.graph import Graph
 
 MOVEMENT_FEATURES = MOVEMENT_INPUTS.width
 PHASE_FEATURES = PHASE_INPUTS.width
@@ -32,7 +35,6 @@ FORECAST_COLUMNS = (
 GRADE_WORTH = np.array([0.0, 0.5, 0.6, 0.9, 1.0])
 """For each grade of green, about how much of a free green's flow it lets through."""
 
-_GRADES = np.eye(FREE + 1)[1:]
 _LEAST_EMPHASIS = 0.05  # Balanced weights should cost almost no delay.
 _EMPHASIS_GAIN = 3.0  # It brings a preset's leading emphasis near 1.
 _MOST_UNSERVED_S = 300.0
@@ -44,9 +46,9 @@ _TIED_FIT = 1e-6
 class Observation(NamedTuple):
     """One decision's inputs, or several laid end to end."""
 
-    movements: Tensor
-    phases: Tensor
-    channels_up: Tensor
+    movements: "Tensor"
+    phases: "Tensor"
+    channels_up: "Tensor"
 
 
 def emphasis(weights: Weights) -> Floats:
@@ -70,89 +72,141 @@ class Observer:
     """Turns snapshots into observations."""
 
     def __init__(self, topology: Topology, timing: Timing) -> None:
-        self.topology, self.graph = topology, graph_of(topology)
-        self._timing: dict[str, ArrayLike] = {
-            "decision_s": timing.decision_s,
-            "min_green_s": timing.min_green_s,
-            "change_s": timing.change_s,
+        self.topology, self.wiring = topology, wiring_of(topology)
+        times_s = {
+            name: getattr(timing, name) for name in ("decision_s", "min_green_s", "change_s")
         }
-        self._layout = _layout_inputs(topology)
+        layout = _layout_inputs(topology)
+        self._movements = MOVEMENT_INPUTS.blank(len(topology.junction), **times_s, **layout)
+        self._phases = PHASE_INPUTS.blank(len(topology.phase_count), **times_s)
+        self._tables = topology.junction, topology.grade, topology.lane_part, topology.capacity
         self._opposing = _opposing_lanes(topology)
         self._worth = GRADE_WORTH[topology.grade]
-        self._owner = self.graph.phase_junction.numpy()
-        self._number = self.graph.phase_number.numpy()
-        self._previous = (self._number - 1) % topology.phase_count[self._owner]
-        self._channel_road = self.graph.channel_road.numpy()
+        self._no_fit = np.zeros(topology.has_phase.shape), np.zeros_like(topology.has_phase)
+
+    @cached_property
+    def graph(self) -> "Graph":
+        """The network's wiring, for the PyTorch model."""
+        from sigma_net.agents.sigma.graph import graph_of
+
+        return graph_of(self.topology)
 
     def observe(self, snapshot: Snapshot) -> Observation:
-        """The inputs for the decision at `snapshot`."""
-        near = snapshot.readings.moving @ NEARNESS
-        steering = self._timing | {"emphasis": _EMPHASIS_GAIN * emphasis(snapshot.weights)[:, None]}
-        movements = self._movements(snapshot, near) | steering | self._layout
-        phases = self._phases(snapshot, near) | steering
-        return Observation(
-            torch.from_numpy(MOVEMENT_INPUTS.scaled(movements, len(near))).T,
-            torch.from_numpy(PHASE_INPUTS.scaled(phases, len(self._owner))).T,
-            torch.from_numpy(snapshot.links_up[self._channel_road]),
+        """The inputs for the decision at `snapshot`, for the PyTorch model."""
+        import torch
+
+        return Observation(*map(torch.from_numpy, self.measure(snapshot, self.wiring)))
+
+    def measure(self, snapshot: Snapshot, wiring: Wiring) -> tuple[Floats, Floats, Bools]:
+        """The parts of an `Observation` as NumPy arrays, for the phases that `wiring` has."""
+        topology, readings, fit = self.topology, snapshot.readings.table, self._no_fit
+        steering = _steering(snapshot.weights)
+        near = _measure_movements(
+            *(self._movements, *self._tables, *self._opposing, NEARNESS, EXIT_REACH_M, readings),
+            *(snapshot.phase, snapshot.green_s, snapshot.lock_s, snapshot.unserved_s),
+            *(snapshot.theta, steering),
         )
+        if snapshot.theta.any():
+            theta_fit = topology.theta_fit(snapshot.theta)
+            fit = theta_fit, theta_phases(theta_fit)
+        phases = _measure_phases(
+            *(self._phases, wiring["phase_junction"], wiring["phase_number"], topology.first),
+            *(topology.phase_count, self._worth, readings, near, snapshot.phase, *fit, steering),
+        )
+        channels_up = snapshot.links_up[wiring["channel_road"]]
+        return MOVEMENT_INPUTS.scaled(self._movements), PHASE_INPUTS.scaled(phases), channels_up
 
-    def _movements(self, snapshot: Snapshot, near: Floats) -> dict[str, ArrayLike]:
-        topology, readings = self.topology, snapshot.readings
-        grade = topology.in_phase(topology.grade, snapshot.phase)
-        green_s = np.maximum(snapshot.green_s, 0)[topology.junction]
-        return {
-            "part": (readings.turn_share + topology.lane_part) / 2,
-            "halted": readings.halted.T,
-            "moving": readings.moving.T,
-            "speeds_m_s": readings.speeds.T[:NEAR_ZONES],
-            "queue": readings.queue,
-            "exit_halted": readings.exit_halted,
-            "exit_moving": readings.exit_moving,
-            "inside_halted": readings.inside_halted,
-            "inside_moving": readings.inside_moving,
-            "opposing": self._opposing @ (readings.queue + near),
-            "usage": readings.usage,
-            "longest_wait_s": readings.longest_wait_s,
-            "stalled_s": readings.stalled_s,
-            "inside_wait_s": readings.inside_wait_s,
-            "wasted_green_s": np.minimum(readings.stalled_s, green_s) * (grade > NO_GREEN),
-            "green_s": green_s,
-            "pressure": readings.queue - readings.exit_halted,
-            "fullness": readings.queue / topology.capacity,
-            "queue_m": readings.queue_m,
-            "exit_blocked": 1 - readings.exit_room_m / EXIT_REACH_M,
-            "turn_share": readings.turn_share,
-            "unserved_s": np.minimum(snapshot.unserved_s, _MOST_UNSERVED_S),
-            "lock_s": snapshot.lock_s[topology.junction],
-            "theta": snapshot.theta,
-            "grade": _GRADES[:, grade],
-        }
 
-    def _phases(self, snapshot: Snapshot, near: Floats) -> dict[str, ArrayLike]:
-        topology, readings = self.topology, snapshot.readings
-        shown = snapshot.phase[self._owner]
-        served = self._worth * readings.turn_share[:, None]
+@lru_cache(maxsize=16)
+def _steering(weights: Weights) -> Floats:
+    return _EMPHASIS_GAIN * emphasis(weights)
 
-        def log_served(vehicles: Floats) -> Floats:
-            return np.log1p(topology.junction_sums(served * vehicles[:, None])[topology.has_phase])
 
-        return {
-            "is_shown": self._number == shown,
-            "is_next": self._previous == shown,
-            "log_queue": log_served(readings.queue),
-            "log_arriving": log_served(near),
-            **self._priority(snapshot.theta),
-        }
+@compiled
+def _measure_movements(
+    inputs: Records,
+    junction: Ints,
+    grades: Ints,
+    lane_part: Floats,
+    capacity: Floats,
+    opposed: Ints,
+    opposing: Ints,
+    nearness: Floats,
+    exit_reach_m: float,
+    readings: Records,
+    phase: Ints,
+    green_s: Floats,
+    lock_s: Floats,
+    unserved_s: Floats,
+    theta: Bools,
+    steering: Floats,
+) -> Floats:
+    """Write the `inputs` that change, and return the vehicles about to arrive at each movement."""
+    near = np.zeros(len(inputs))
+    for m in range(len(inputs)):
+        row, seen, j = inputs[m], readings[m], junction[m]
+        grade, age_s = grades[m, phase[j]], max(green_s[j], 0.0)
+        for zone in range(len(nearness)):
+            row.halted[zone], row.moving[zone] = seen.halted[zone], seen.moving[zone]
+            near[m] += seen.moving[zone] * nearness[zone]
+        for zone in range(len(row.speeds_m_s)):
+            row.speeds_m_s[zone] = seen.speeds[zone]
+        for n in range(len(row.grade)):
+            row.grade[n] = grade == n + 1
+        for n in range(len(steering)):
+            row.emphasis[n] = steering[n]
+        row.part = (seen.turn_share + lane_part[m]) / 2
+        row.queue, row.queue_m = seen.queue, seen.queue_m
+        row.exit_halted, row.exit_moving = seen.exit_halted, seen.exit_moving
+        row.inside_halted, row.inside_moving = seen.inside_halted, seen.inside_moving
+        row.usage, row.turn_share = seen.usage, seen.turn_share
+        row.longest_wait_s, row.stalled_s = seen.longest_wait_s, seen.stalled_s
+        row.inside_wait_s = seen.inside_wait_s
+        row.wasted_green_s = min(seen.stalled_s, age_s) if grade else 0.0
+        row.green_s, row.lock_s = age_s, lock_s[j]
+        row.pressure = seen.queue - seen.exit_halted
+        row.fullness = seen.queue / capacity[m]
+        row.exit_blocked = 1 - seen.exit_room_m / exit_reach_m
+        row.unserved_s = min(unserved_s[m], _MOST_UNSERVED_S)
+        row.theta, row.opposing = theta[m], 0.0
+    for n in range(len(opposed)):
+        other = opposing[n]
+        inputs[opposed[n]].opposing += (readings[other].queue + near[other]) * lane_part[other]
+    return near
 
-    def _priority(self, theta: Bools) -> dict[str, ArrayLike]:
-        if not theta.any():
-            return {"theta_fit": 0, "serves_theta": 0, "has_theta": 0}
-        fit, has_phase = self.topology.theta_fit(theta), self.topology.has_phase
-        return {
-            "theta_fit": fit[has_phase],
-            "serves_theta": theta_phases(fit)[has_phase],
-            "has_theta": fit.max(axis=1)[self._owner] > 0,
-        }
+
+@compiled
+def _measure_phases(
+    by_junction: Records,
+    junction: Ints,
+    number: Ints,
+    first: Ints,
+    phase_count: Ints,
+    worth: Floats,
+    readings: Records,
+    near: Floats,
+    phase: Ints,
+    theta_fit: Floats,
+    serves_theta: Bools,
+    steering: Floats,
+) -> Records:
+    """The inputs of each phase, starting from those that its junction always has."""
+    inputs = np.empty(len(junction), by_junction.dtype)
+    for n in range(len(inputs)):
+        j, p = junction[n], number[n]
+        inputs[n] = by_junction[j]
+        row, queue, arriving = inputs[n], 0.0, 0.0
+        for m in range(first[j], first[j + 1]):
+            served = worth[m, p] * readings[m].turn_share
+            queue, arriving = queue + served * readings[m].queue, arriving + served * near[m]
+        row.is_shown, row.is_next = p == phase[j], p == (phase[j] + 1) % phase_count[j]
+        row.log_queue, row.log_arriving = np.log1p(queue), np.log1p(arriving)
+        row.theta_fit, row.serves_theta = theta_fit[j, p], serves_theta[j, p]
+        for other in range(phase_count[j]):
+            row.has_theta = max(row.has_theta, theta_fit[j, other] > 0)
+        for k in range(len(steering)):
+            row.emphasis[k] = steering[k]
+    return inputs
 
 
 def _layout_inputs(topology: Topology) -> dict[str, ArrayLike]:
@@ -177,10 +231,11 @@ def _layout_inputs(topology: Topology) -> dict[str, ArrayLike]:
     }
 
 
-def _opposing_lanes(topology: Topology) -> sparse.csr_array:
-    """[M, M]: for a movement that gives way, the part of each lane that it may give way to."""
-    blocks = []
-    for index, junction in enumerate(topology.network.junctions):
+def _opposing_lanes(topology: Topology) -> tuple[Ints, Ints]:
+    """Each movement that gives way, beside each one that it may give way to."""
+    pairs = []
+    for first, junction in zip(topology.first, topology.network.junctions, strict=False):
         together = (junction.service == PERMISSIVE).T @ (junction.service == PROTECTED)
-        blocks.append((together & junction.foes) * topology.lane_part[topology.span(index)])
-    return sparse.csr_array(sparse.block_diag([sparse.coo_array(block) for block in blocks]))
+        pairs.append(first + np.argwhere(together & junction.foes))
+    opposed, opposing = np.concatenate(pairs).T.copy()
+    return opposed, opposing

@@ -1,20 +1,17 @@
-"""How movements, phases and messages are wired together, for one network or a batch of them."""
+"""The wiring of one network, or of a batch of them, as the model's tensors."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from sigma_net.network.reader import Road
-from sigma_net.network.topology import FREE, Topology
-
-GREEN_GRADES = FREE
-CHANNEL_FEATURES = 5
-_NO_LANE_CHANGE_M = 40.0  # On a shorter road each lane has channels of its own.
+from sigma_net.agents.sigma.wiring import CHANNEL_FEATURES as CHANNEL_FEATURES
+from sigma_net.agents.sigma.wiring import GREEN_GRADES as GREEN_GRADES
+from sigma_net.agents.sigma.wiring import wiring_of
+from sigma_net.network.topology import Topology
 
 
 @dataclass(frozen=True)
@@ -73,44 +70,5 @@ def joined(graphs: Sequence[tuple[Graph, int]]) -> Graph:
 @lru_cache(maxsize=4)
 def graph_of(topology: Topology) -> Graph:
     """The wiring of one network."""
-    phase_junction, phase_number = np.nonzero(topology.has_phase)
-    first_phase = np.cumsum([0, *topology.phase_count])
-    movement, number = np.nonzero(topology.grade)
-    phase = first_phase[topology.junction[movement]] + number
-    roads: list[int] = []
-    sent, heard, features = [], [], []
-    for index, road in enumerate(topology.network.roads):
-        for leaving, arriving in _road_ends(topology, road):
-            for runs_back, ends in enumerate(((leaving, arriving), (arriving, leaving))):
-                sent += [(sender, len(roads)) for sender in ends[0]]
-                heard += [(len(roads), receiver) for receiver in ends[1]]
-                roads.append(index)
-                nearness = np.exp(-road.length_m / np.array([30, 100, 300]))
-                features.append([runs_back, road.share, *nearness])
-    indices = (
-        *(topology.junction, phase_junction, phase_number, movement),
-        phase * GREEN_GRADES + topology.grade[movement, number] - 1,
-        *np.reshape(sent, (-1, 2)).T,
-        *np.reshape(heard, (-1, 2)).T,
-        roads,
-    )
-    return Graph(
-        len(topology.phase_count),
-        *(torch.tensor(np.array(values), dtype=torch.long) for values in indices),
-        torch.tensor(features, dtype=torch.float32).reshape(-1, CHANNEL_FEATURES),  # type: ignore[call-arg]
-    )
-
-
-def _road_ends(topology: Topology, road: Road) -> Iterator[tuple[list[int], list[int]]]:
-    """The movements that lead onto the road, with those that lead off it."""
-    movements, first = topology.movements, topology.first
-    source, target = (range(first[end], first[end + 1]) for end in (road.source, road.target))
-    leaving = [i for i in source if movements[i].exit == road.exit]
-    arriving = [i for i in target if movements[i].approach == road.approach]
-    if road.length_m >= _NO_LANE_CHANGE_M:
-        yield leaving, arriving
-        return
-    for lane in dict.fromkeys(movements[i].to_lane for i in leaving):
-        reached = {found for found, *_ in topology.network.lanes.downstream(lane, road.length_m)}
-        if ahead := [i for i in arriving if movements[i].from_lane in reached]:
-            yield [i for i in leaving if movements[i].to_lane == lane], ahead
+    arrays = {name: torch.from_numpy(array) for name, array in wiring_of(topology).items()}
+    return Graph(len(topology.phase_count), **arrays)

@@ -4,20 +4,22 @@ To add an input, append it to its table and measure it in `features.py`. Never i
 rescale one: stored weights know the columns by position, and give later ones a weight of zero.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigma_net.arrays import Floats
+from sigma_net.arrays import Bools, Floats, Records
+from sigma_net.compiled import compiled_unchecked
 from sigma_net.network.topology import FREE
 from sigma_net.objectives import Weights
 from sigma_net.sensing.readings import ZONES_M
 
 NEAR_ZONES = 3
 """The zones whose vehicles can reach the stop line within a minimum green."""
+GROWING_WEIGHTS = ("sense.weight", "phase.weight")
+"""The model's tensors that gain a column for each input that is appended."""
 MOST_COUNTED = 60.0
 """A count stops here, in its own unit, so that a gridlock cannot drown the other inputs."""
 
@@ -42,8 +44,11 @@ class InputTable:
         self.inputs = inputs
         columns = [one for one in inputs for _ in range(one.width)]
         self.width = len(columns)
-        self.units = np.array([one.unit for one in columns])
-        self.counts = np.flatnonzero([one.is_count for one in columns])
+        self._units = np.array([one.unit for one in columns], np.float32)
+        self._is_count = np.array([one.is_count for one in columns])
+        self._record = np.dtype(
+            [(one.name, np.float32, (one.width,) * (one.width > 1)) for one in inputs], align=True
+        )
         ends = accumulate(one.width for one in inputs)
         self._spans = {i.name: slice(e - i.width, e) for i, e in zip(inputs, ends, strict=True)}
 
@@ -56,20 +61,29 @@ class InputTable:
         span = self._spans[name]
         return range(span.start, span.stop)[part]
 
-    def scaled(self, measured: Mapping[str, ArrayLike], count: int) -> Floats:
-        """[column, count]: what the model is given.
+    def blank(self, count: int, **fixed: ArrayLike) -> Records:
+        """`count` records with a field for each input: zero, but for those given in `fixed`."""
+        records = np.zeros(count, self._record)
+        for name, values in fixed.items():
+            records[name] = values
+        return records
 
-        Args:
-            measured: Each input's values by name, as [count] or [width, count], or what
-                broadcasts to that.
-            count: How many movements or phases there are.
-        """
-        values = np.empty((self.width, count))
-        for name, span in self._spans.items():
-            values[span] = measured[name]
-        rows = (values / self.units[:, None]).astype(np.float32)
-        rows[self.counts] = np.log1p(np.minimum(rows[self.counts], MOST_COUNTED))
-        return rows
+    def scaled(self, measured: Records) -> Floats:
+        """[count, column]: what the model is given for records from `blank`."""
+        values = measured.view(np.float32).reshape(len(measured), self.width)
+        return _scale(values, self._units, self._is_count)
+
+
+@compiled_unchecked
+def _scale(values: Floats, units: Floats, is_count: Bools) -> Floats:
+    rows = np.empty_like(values)
+    for row in range(len(values)):
+        for column in range(len(units)):
+            rows[row, column] = values[row, column] / units[column]
+        for column in range(len(units)):
+            if is_count[column] and rows[row, column] > 0:
+                rows[row, column] = np.log(1 + min(rows[row, column], MOST_COUNTED))
+    return rows
 
 
 def _count(name: str, meaning: str, unit: float = 1.0, width: int = 1) -> Input:
@@ -78,8 +92,8 @@ def _count(name: str, meaning: str, unit: float = 1.0, width: int = 1) -> Input:
 
 _STEERING = (
     Input("decision_s", "the time between decisions", 10),
-    Input("min_green_s", "the minimum green", 12),
-    Input("change_s", "yellow plus all-red", 5),
+    Input("min_green_s", "the timing's minimum green", 12),
+    Input("change_s", "its yellow plus all-red", 5),
     Input("emphasis", "what each objective weight adds", width=len(Weights().values)),
 )
 

@@ -16,7 +16,7 @@ from sigma_net.agents.sigma.features import (
     Observation,
 )
 from sigma_net.agents.sigma.graph import CHANNEL_FEATURES, GREEN_GRADES, Graph
-from sigma_net.agents.sigma.inputs import PHASE_INPUTS
+from sigma_net.agents.sigma.inputs import GROWING_WEIGHTS, PHASE_INPUTS
 from sigma_net.errors import SigmaError
 
 MODEL = "sigma"
@@ -66,12 +66,12 @@ class RoadMessages(MessagePassing):
 
     def forward(self, movements: Tensor, graph: Graph, channels_up: Tensor) -> Tensor:
         """[M, units]: what each movement hears. It is zero if all of its channels are down."""
-        sent = _sums(movements, graph.sent_movement, graph.sent_channel, len(channels_up))
+        sent = _sums(movements, graph.sent_movement, graph.sent_channel, channels_up.shape[0])
         hidden = self.read(torch.cat([sent, graph.channel_features], 1)).relu_()
         heard = self.propagate(
             graph.edge_index,
             x=(self.write(hidden) * channels_up[:, None], None),
-            size=(len(channels_up), len(movements)),
+            size=(channels_up.shape[0], movements.shape[0]),
         )
         return self.hear(heard)
 
@@ -94,7 +94,8 @@ class ActorCritic(nn.Module):
         self.critic = nn.Sequential(
             nn.Linear(2 * units + HINDSIGHT_FEATURES, units), nn.ReLU(), nn.Linear(units, 1)
         )
-        for layer in (self.sense, self.phase):
+        for name in GROWING_WEIGHTS:
+            layer = self.get_submodule(name.removesuffix(".weight"))
             layer.register_load_state_dict_pre_hook(_widen_stored)
 
     def forward(self, graph: Graph, observation: Observation, width: int) -> Output:
@@ -121,16 +122,19 @@ class ActorCritic(nn.Module):
         sensed = self.sense(observation.movements).relu_()
         context = self.context(self._by_junction(sensed * part, graph))
         local = (self.encode(sensed) + context.index_select(0, graph.movement_junction)).relu_()
-        hidden = sensed + self.merge(local)
-        if observation.channels_up.any():
-            hidden = hidden + self.messages(local * part, graph, observation.channels_up)
+        heard = self.messages(local * part, graph, observation.channels_up)
+        hidden = sensed + self.merge(local) + heard
         lanes = hidden.relu_() * part
         whole = self._by_junction(lanes, graph)
 
-        count = len(graph.phase_junction)
+        count = graph.phase_junction.shape[0]
         greens = _sums(lanes, graph.green_movement, graph.green_slot, count * GREEN_GRADES)
         own = whole.index_select(0, graph.phase_junction)
-        inputs = greens.view(count, -1), own, observation.phases  # Last, so that they can grow.
+        inputs = (
+            greens.view(count, GREEN_GRADES * self.size.units),
+            own,
+            observation.phases,
+        )  # Last, so that they can grow.
         phases = self.phase(torch.cat(inputs, 1)).relu_()
         scores = phases.new_full((graph.junction_count, width), NEVER)
         scores[graph.phase_junction, graph.phase_number] = self.actor(phases)[:, 0]

@@ -5,7 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sigma_net.arrays import Floats
+from sigma_net.arrays import Floats, Ints, Records
+from sigma_net.compiled import compiled
 from sigma_net.episode import Episode
 from sigma_net.network.topology import REACH_M, Topology
 from sigma_net.sensing.readings import Readings
@@ -26,15 +27,15 @@ class JunctionFigures:
         limits_m_s = [net.getLane(m.from_lane).getSpeed() for m in movements]
         lanes = np.maximum(topology.junction_sums(self._vehicle_part), 1)
         self.speed_limit_m_s = topology.junction_sums(self._vehicle_part * limits_m_s) / lanes
+        self._fixed = topology.first, topology.lane_part, self._vehicle_part, self.speed_limit_m_s
 
     def queue(self, truth: Readings) -> Floats:
         """The vehicles and walkers that stand."""
-        return self._topology.junction_sums(truth.queue * self._topology.lane_part)
+        return self._figure(truth, "queue")
 
     def vehicles(self, truth: Readings) -> Floats:
         """The vehicles on the approaches, standing or not."""
-        present = truth.queue + truth.moving.sum(axis=1)
-        return self._topology.junction_sums(present * self._vehicle_part)
+        return self._figure(truth, "vehicles")
 
     def leaving(self, truth: Readings) -> Floats:
         """The vehicles on the exits."""
@@ -43,20 +44,39 @@ class JunctionFigures:
 
     def longest_wait_s(self, truth: Readings) -> Floats:
         """The longest that anyone has stood without moving."""
-        return np.maximum.reduceat(truth.longest_wait_s, self._topology.first[:-1])
+        return self._figure(truth, "longest_wait_s")
 
-    def mean_speed_m_s(self, truth: Readings, vehicles: Floats) -> Floats:
-        """Of the approaching `vehicles`. An empty road flows freely, so it gives its limit."""
-        total = self._topology.junction_sums(truth.speeds.sum(axis=1) * self._vehicle_part)
-        means = self.speed_limit_m_s.copy()
-        return np.asarray(np.divide(total, vehicles, out=means, where=vehicles > 0))
+    def mean_speed_m_s(self, truth: Readings) -> Floats:
+        """Of the approaching vehicles. An empty road flows freely, so it gives its limit."""
+        return self._figure(truth, "mean_speed_m_s")
 
     def rows(self, truth: Readings) -> list[list[float]]:
         """Each junction's `FIGURES`."""
-        vehicles = self.vehicles(truth)
-        speed_m_s = self.mean_speed_m_s(truth, vehicles)
-        columns = self.queue(truth), vehicles, self.longest_wait_s(truth), speed_m_s
-        return list(np.array(columns).T.tolist())
+        return list(_sum_up(truth.table, *self._fixed).tolist())
+
+    def _figure(self, truth: Readings, name: str) -> Floats:
+        return _sum_up(truth.table, *self._fixed)[:, FIGURES.index(name)]
+
+
+@compiled
+def _sum_up(
+    truth: Records, first: Ints, lane_part: Floats, vehicle_part: Floats, limit_m_s: Floats
+) -> Floats:
+    """[J, `FIGURES`]."""
+    rows = np.empty((len(limit_m_s), len(FIGURES)))
+    for j in range(len(rows)):
+        queue = vehicles = longest_s = speeds_m_s = 0.0
+        for m in range(first[j], first[j + 1]):
+            seen = truth[m]
+            queue += seen.queue * lane_part[m]
+            longest_s = max(longest_s, seen.longest_wait_s)
+            for zone in range(len(seen.moving)):
+                vehicles += (seen.halted[zone] + seen.moving[zone]) * vehicle_part[m]
+                speeds_m_s += seen.speeds[zone] * vehicle_part[m]
+        speed_m_s = speeds_m_s / vehicles if vehicles > 0 else limit_m_s[j]
+        for n, figure in enumerate((queue, vehicles, longest_s, speed_m_s)):
+            rows[j, n] = figure
+    return rows
 
 
 figures_of = lru_cache(maxsize=4)(JunctionFigures)

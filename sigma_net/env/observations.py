@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigma_net.arrays import Floats
+from sigma_net.arrays import Bools, Floats, Ints, Records
+from sigma_net.compiled import compiled
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
-from sigma_net.network.junction import PROTECTED, RED
+from sigma_net.network.junction import PROTECTED
 from sigma_net.network.topology import Topology
 from sigma_net.objectives import Weights
-from sigma_net.sensing.readings import ZONES_M
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
 
@@ -62,44 +62,81 @@ def padded(rows: Floats | Sequence[ArrayLike], count: int, size: int | None = No
 
 
 class _RowTables:
-    """The tables that turn a snapshot into rows in a few array operations."""
+    """What turns a snapshot into rows, for one network."""
 
     def __init__(self, topology: Topology, timing: Timing) -> None:
-        self._topology = topology
-        sizes = np.diff(topology.first)
-        places = np.arange(sizes.max())
-        self._present = (places < sizes[:, None])[:, :, None]
-        self._slots = np.minimum(topology.first[:-1, None] + places, len(topology.movements) - 1)
-        green = ((topology.service > RED)[self._slots] & self._present).swapaxes(1, 2)
-        self._phase_means = green / np.maximum(green.sum(axis=2, keepdims=True), 1)
-        self._one_hot = np.eye(topology.phase_count.max())
-        capacity, exit_capacity = topology.capacity, topology.exit_capacity
-        full = (PROTECTED, capacity, capacity, timing.max_wait_s, exit_capacity, 1)
-        self._scale = 1 / np.array(np.broadcast_arrays(*full))
-        self._clock_scale = 1 / np.array([_LONG_GREEN_S, timing.min_green_s])
-        self._all_zones = np.ones(len(ZONES_M))
-        self._column = np.ones((len(sizes), 1))
+        self._shape = len(topology.phase_count), default_size(topology)
+        self._fixed = (
+            *(topology.first, topology.service / PROTECTED, topology.capacity),
+            *(topology.exit_capacity, float(timing.min_green_s), float(timing.max_wait_s)),
+        )
 
     def rows(self, snapshot: Snapshot) -> Floats:
-        topology, readings, count = self._topology, snapshot.readings, len(snapshot.phase)
-        features = self._scale * (
-            topology.in_phase(topology.service, snapshot.phase),
-            readings.queue,
-            readings.moving @ self._all_zones,
-            readings.longest_wait_s,
-            readings.exit_halted,
-            snapshot.theta,
+        rows = np.zeros(self._shape, np.float32)
+        _write_rows(
+            *(rows, *self._fixed, snapshot.readings.table, snapshot.phase, snapshot.green_s),
+            *(snapshot.lock_s, snapshot.theta, _weights_array(snapshot.weights)),
         )
-        movements = np.minimum(features, 1).T.take(self._slots, axis=0) * self._present
-        parts = (
-            self._one_hot.take(snapshot.phase, axis=0),
-            np.array((snapshot.green_s, snapshot.lock_s)).T * self._clock_scale,
-            self._column * snapshot.weights.values,
-            (self._phase_means @ movements).reshape(count, -1),
-            movements.reshape(count, -1),
-        )
-        rows = np.concatenate(parts, axis=1, dtype=np.float32)
-        return np.minimum(np.maximum(rows, 0, out=rows), 1, out=rows)
+        return rows
 
 
 _layout = lru_cache(maxsize=4)(_RowTables)
+
+
+@lru_cache(maxsize=16)
+def _weights_array(weights: Weights) -> Floats:
+    return np.array(weights.values, float)
+
+
+@compiled
+def _write_rows(
+    rows: Floats,
+    first: Ints,
+    green: Floats,
+    capacity: Floats,
+    exit_capacity: Floats,
+    min_green_s: float,
+    max_wait_s: float,
+    readings: Records,
+    phase: Ints,
+    green_s: Floats,
+    lock_s: Floats,
+    theta: Bools,
+    weights: Floats,
+) -> None:
+    """`green` is [M, P]: 1 where a phase protects a movement, and a half where it gives way."""
+    phases, width = green.shape[1], len(MOVEMENT_FEATURES)
+    means_at = phases + 2 + len(weights)
+    movements_at = means_at + phases * width
+    sums, counts = np.empty((phases, width)), np.empty(phases)
+    for j in range(len(phase)):
+        row = rows[j]
+        row[phase[j]] = 1
+        row[phases] = min(max(green_s[j] / _LONG_GREEN_S, 0.0), 1.0)
+        row[phases + 1] = min(lock_s[j] / min_green_s, 1.0)
+        for n in range(len(weights)):
+            row[phases + 2 + n] = weights[n]
+        sums.fill(0.0)
+        counts.fill(0.0)
+        for m in range(first[j], first[j + 1]):
+            seen, moving = readings[m], 0.0
+            for vehicles in seen.moving:
+                moving += vehicles
+            features = (
+                green[m, phase[j]],
+                min(seen.queue / capacity[m], 1.0),
+                min(moving / capacity[m], 1.0),
+                min(seen.longest_wait_s / max_wait_s, 1.0),
+                min(seen.exit_halted / exit_capacity[m], 1.0),
+                1.0 * theta[m],
+            )
+            for n in range(width):
+                row[movements_at + (m - first[j]) * width + n] = features[n]
+            for p in range(phases):
+                if green[m, p] > 0:
+                    counts[p] += 1
+                    for n in range(width):
+                        sums[p, n] += features[n]
+        for p in range(phases):
+            for n in range(width):
+                row[means_at + p * width + n] = sums[p, n] / max(counts[p], 1.0)

@@ -42,7 +42,7 @@ def pressure_reward(episode: Episode, _before: Snapshot) -> Floats:
 def speed_reward(episode: Episode, _before: Snapshot) -> Floats:
     """The approaching vehicles' mean speed, as a share of the speed limit. 1 if there are none."""
     figures, truth = figures_of(episode.topology), episode.truth
-    return figures.mean_speed_m_s(truth, figures.vehicles(truth)) / figures.speed_limit_m_s
+    return figures.mean_speed_m_s(truth) / figures.speed_limit_m_s
 
 
 def objectives_reward(episode: Episode, before: Snapshot) -> Floats:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.arrays import Bools, Floats, Ints, Records
 from sigma_net.compiled import compiled
 from sigma_net.network.junction import RED
 from sigma_net.network.topology import Topology
@@ -50,7 +50,7 @@ class Guard:
         _add_waits(
             *(self.unserved_s, self._lesser_s, self._wait_s),
             *(self._topology.junction, self._is_red, self._is_best, self._can_go),
-            *(phase, held, readings.has_demand, readings.stalled_s, float(elapsed_s)),
+            *(phase, held, readings.table, float(elapsed_s)),
         )
 
     def mask(self, phase: Ints, lock_s: Floats, is_free: Bools, theta: Bools) -> Bools:
@@ -91,16 +91,15 @@ def _add_waits(
     can_go: Bools,
     phase: Ints,
     held: Bools,
-    has_demand: Bools,
-    stalled_s: Floats,
+    readings: Records,
     elapsed_s: float,
 ) -> None:
     for m in range(len(junction)):
         now = phase[junction[m]]
-        waits = has_demand[m] and can_go[m] and (is_red[m, now] or held[m])
+        waits = readings[m].has_demand and can_go[m] and (is_red[m, now] or held[m])
         unserved_s[m] = unserved_s[m] + elapsed_s if waits else 0.0
         lesser_s[m] = 0.0 if is_best[m, now] else lesser_s[m] + elapsed_s
-        wait_s[m] = max(unserved_s[m], min(lesser_s[m], stalled_s[m]))
+        wait_s[m] = max(unserved_s[m], min(lesser_s[m], readings[m].stalled_s))
 
 
 @compiled

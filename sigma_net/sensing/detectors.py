@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from sigma_net.arrays import Floats, Ints
+from sigma_net.compiled import compiled
 from sigma_net.network.topology import EXIT_REACH_M, REACH_M, Topology
 
 
@@ -44,18 +45,34 @@ class Detectors:
             if lane in topology.lane_index
         ]
         rows = sorted((topology.lane_index[lane], *rest) for lane, *rest in views)
-        lane, detector, self._start_m, self._sign, self._share = (
-            np.array(rows).reshape(-1, 5).T.copy()
-        )
-        self._detector = detector.astype(int)
-        # The last count is for lane -1, on which nothing is seen.
-        self._counts = np.bincount(lane.astype(int), minlength=len(topology.lane_ids) + 1)
-        self._ends = self._counts.cumsum()
+        lane, detector, *figures = np.array(rows).reshape(-1, 5).T.copy()
+        # The views of lane n start at entry n + 1. Entry 0 is for lane -1, which has none.
+        first = np.searchsorted(lane, np.arange(-1, len(topology.lane_ids) + 1))
+        self._views = (first, detector.astype(int), *figures)
 
     def sight(self, lane: Ints, position_m: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """Every sighting of these vehicles, as (vehicle, detector, distance, share)."""
-        counts = self._counts[lane]
-        vehicle = np.arange(len(lane)).repeat(counts)
-        view = np.arange(len(vehicle)) + (self._ends[lane] - counts.cumsum())[vehicle]
-        distance_m = self._start_m[view] + self._sign[view] * position_m[vehicle]
-        return vehicle, self._detector[view], distance_m, self._share[view]
+        return _sight(lane, position_m, *self._views)
+
+
+@compiled
+def _sight(
+    lane: Ints,
+    position_m: Floats,
+    first: Ints,
+    detector: Ints,
+    start_m: Floats,
+    sign: Floats,
+    share: Floats,
+) -> tuple[Ints, Ints, Floats, Floats]:
+    count = 0
+    for n in lane:
+        count += first[n + 2] - first[n + 1]
+    seen, by = np.empty(count, np.int64), np.empty(count, np.int64)
+    distance_m, shares, at = np.empty(count), np.empty(count), 0
+    for vehicle in range(len(lane)):
+        for view in range(first[lane[vehicle] + 1], first[lane[vehicle] + 2]):
+            seen[at], by[at], shares[at] = vehicle, detector[view], share[view]
+            distance_m[at] = start_m[view] + sign[view] * position_m[vehicle]
+            at += 1
+    return seen, by, distance_m, shares

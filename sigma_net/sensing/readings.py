@@ -1,13 +1,14 @@
 """What roadside detectors could know: positions and speeds, but no vehicle's route."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
-from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.arrays import Bools, Floats, Ints, Records
+from sigma_net.compiled import compiled
 from sigma_net.network.topology import EXIT_REACH_M, REACH_M, VEHICLE_SPACE_M
 
 if TYPE_CHECKING:
@@ -19,26 +20,26 @@ NEARNESS = np.array([1.0, 1.0, 0.8, 0.3, 0.0])
 """How likely a moving vehicle in each zone is to reach the line before the next decision."""
 HALTED_M_S = 0.1
 
-_ZONE_ENDS = np.array(ZONES_M)
-_EXIT_ZONES = (_ZONE_ENDS <= EXIT_REACH_M).astype(float)
-_ALL_ZONES = np.ones(len(ZONES_M))
+_ZONE_ENDS_M = np.array(ZONES_M)
 _AT_LINE_M = 10.0
 _SURE_SHARE = 0.3  # A vehicle this likely to be bound for a lane stands in its queue.
-
+_BY_ZONE = [(name, float, len(ZONES_M)) for name in ("halted", "moving", "speeds")]
+_AT_DETECTOR = [(name, float) for name in ("queue_m", "longest_wait_s", "stalled_s")]
+_TALLY = np.dtype([*_BY_ZONE, *_AT_DETECTOR, ("taken_m", float), ("has_demand", bool)], align=True)
 
 Value = TypeVar("Value")
 
 
-class _Lazy(Generic[Value]):
-    """`cached_property` without the lock that Python 3.11 takes at each first use."""
+class _Figure(Generic[Value]):
+    """A column of `Readings.table`, which is looked up when it is first asked for."""
 
-    def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self._name = name
 
-    def __get__(self, readings: "Readings | None", _owner: type) -> Value:
+    def __get__(self, readings: Any, _owner: type) -> Value:
         if readings is None:
             return self  # type: ignore[return-value]
-        value = readings.__dict__[self._name] = self._compute(readings)
+        value = readings.__dict__[self._name] = readings.table[self._name]
         return value
 
 
@@ -61,134 +62,158 @@ class Vehicles:
 
 
 class Readings:
-    """The detectors at one moment. Each figure is worked out when it is first asked for.
+    """The detectors at one moment.
 
     An [M] array describes the movement's lane, or the walkers at a crossing's kerbs.
+
+    Args:
+        sensors: What took them.
+        vehicles: The vehicles that were seen.
+        walkers: (detector, time waited) of each walker who wants to cross.
     """
+
+    halted = _Figure[Floats]()
+    """[M, zone]: vehicles standing before the stop line."""
+    moving = _Figure[Floats]()
+    """[M, zone]: vehicles on their way to it."""
+    speeds = _Figure[Floats]()
+    """[M, zone]: the sum of their speeds, in m/s."""
+    queue = _Figure[Floats]()
+    """[M]: all halted vehicles in sight."""
+    queue_m = _Figure[Floats]()
+    """[M]: from the stop line to the last halted vehicle."""
+    longest_wait_s = _Figure[Floats]()
+    """[M]: the longest that any of them has stood."""
+    stalled_s = _Figure[Floats]()
+    """[M]: how long the first vehicle has stood at the stop line."""
+    has_demand = _Figure[Bools]()
+    """[M]: whether anyone is on the lane, or at the stop line of a very short one."""
+    exit_halted = _Figure[Floats]()
+    """[M]: vehicles standing just past the junction."""
+    exit_moving = _Figure[Floats]()
+    """[M]: vehicles driving away from it."""
+    exit_room_m = _Figure[Floats]()
+    """[M]: free road from the junction to the first halted vehicle."""
+    inside_halted = _Figure[Floats]()
+    """[M]: vehicles standing on the movement's path through the junction."""
+    inside_moving = _Figure[Floats]()
+    """[M]: vehicles driving along that path."""
+    inside_wait_s = _Figure[Floats]()
+    """[M]: the longest that a vehicle has stood on that path."""
+    usage = _Figure[Floats]()
+    """[M]: a fading count of the vehicles seen driving through, in this episode."""
+    turn_share = _Figure[Floats]()
+    """[M]: the estimated part of its lane's traffic that takes the movement."""
 
     def __init__(
         self, sensors: "Sensors", vehicles: Vehicles, walkers: Sequence[tuple[int, float]]
     ) -> None:
         self.vehicles, self.walkers = vehicles, walkers
-        self._topology, self._detectors = sensors.topology, sensors.detectors
-        seen, detector, distance_m, share = self._detectors.sight(
-            vehicles.lane, vehicles.position_m
+        detectors = sensors.detectors
+        seen, speed_m_s, waiting_s = (
+            detectors.sight(vehicles.lane, vehicles.position_m),
+            vehicles.speed_m_s,
+            vehicles.waiting_s,
         )
-        speed_m_s, waiting_s = vehicles.speed_m_s[seen], vehicles.waiting_s[seen]
-        if walkers:
-            kerb, waited_s = map(np.array, zip(*walkers, strict=True))
-            detector, waiting_s = np.append(detector, kerb), np.append(waiting_s, waited_s)
-            distance_m, speed_m_s = (np.append(a, 0.0 * kerb) for a in (distance_m, speed_m_s))
-            share = np.append(share, np.ones(len(kerb)))
-        self._detector, self._distance_m, self._share = detector, distance_m, share
-        self._speed_m_s, self._waiting_s = speed_m_s, waiting_s
-        self._cell = detector * (len(ZONES_M) + 1) + _ZONE_ENDS.searchsorted(distance_m)
-        self._is_halted = speed_m_s < HALTED_M_S
-        self._moving, self._halted = self._by_zone(share, self._is_halted)
-        self._usage_before, self._kept = sensors.usage, sensors.usage_kept
-        self._sensors = sensors
+        tallies = np.zeros(detectors.count, _TALLY)
+        _tally(tallies, *seen, speed_m_s, waiting_s, _ZONE_ENDS_M)
+        if walkers:  # Each stands at the line of a crossing's detector.
+            kerbs, waited_s = map(np.array, zip(*walkers, strict=True))
+            zeros, seen_at = np.zeros(len(kerbs)), (np.arange(len(kerbs)), kerbs)
+            _tally(tallies, *seen_at, zeros, zeros + 1, zeros, waited_s + zeros, _ZONE_ENDS_M)
+        self.table: Records = np.empty(len(detectors.approach), _READING)
+        """[M]: a record of all the figures above, for compiled code."""
+        _fill(
+            *(self.table, tallies, detectors.approach, detectors.exit, detectors.inside),
+            *(sensors.usage, sensors.usage_kept, sensors.usage_gain, sensors.turn_prior),
+            *(_ZONE_ENDS_M, EXIT_REACH_M, VEHICLE_SPACE_M),
+        )
 
-    @_Lazy
-    def halted(self) -> Floats:
-        """[M, zone]: vehicles standing before the stop line."""
-        return self._halted[self._detectors.approach]
 
-    @_Lazy
-    def moving(self) -> Floats:
-        """[M, zone]: vehicles on their way to it."""
-        return self._moving[self._detectors.approach]
+_SPECIAL = {name: rest for name, *rest in _BY_ZONE} | {"has_demand": [bool]}
+_READING = np.dtype(
+    [
+        (name, *_SPECIAL.get(name, [float]))
+        for name, member in vars(Readings).items()
+        if isinstance(member, _Figure)
+    ],
+    align=True,
+)
 
-    @_Lazy
-    def speeds(self) -> Floats:
-        """[M, zone]: the sum of their speeds, in m/s."""
-        return self._by_zone(self._share * self._speed_m_s, False)[0, self._detectors.approach]
 
-    @_Lazy
-    def queue(self) -> Floats:
-        """[M]: all halted vehicles in sight."""
-        return self.halted @ _ALL_ZONES
+@compiled
+def _tally(
+    tallies: Records,
+    vehicle: Ints,
+    detector: Ints,
+    distance_m: Floats,
+    share: Floats,
+    speed_m_s: Floats,
+    waiting_s: Floats,
+    zone_ends_m: Floats,
+) -> None:
+    """Add each sighting to its detector's tally."""
+    for n in range(len(vehicle)):
+        tally, away_m = tallies[detector[n]], distance_m[n]
+        speed, waited_s = speed_m_s[vehicle[n]], waiting_s[vehicle[n]]
+        tally.has_demand |= share[n] == 1 or away_m < _AT_LINE_M
+        if away_m < _AT_LINE_M:
+            tally.stalled_s = max(tally.stalled_s, waited_s)
+        if away_m > zone_ends_m[-1]:
+            continue
+        zone = 0
+        while away_m > zone_ends_m[zone]:
+            zone += 1
+        tally.speeds[zone] += share[n] * speed
+        if speed >= HALTED_M_S:
+            tally.moving[zone] += share[n]
+            continue
+        tally.halted[zone] += share[n]
+        if share[n] > _SURE_SHARE:
+            tally.queue_m = max(tally.queue_m, away_m)
+            tally.taken_m = max(tally.taken_m, zone_ends_m[-1] - away_m)
+            tally.longest_wait_s = max(tally.longest_wait_s, waited_s)
 
-    @_Lazy
-    def queue_m(self) -> Floats:
-        """[M]: from the stop line to the last halted vehicle."""
-        return self._most(self._queued, self._distance_m)[self._detectors.approach]
 
-    @_Lazy
-    def longest_wait_s(self) -> Floats:
-        """[M]: the longest that any of them has stood."""
-        return self._longest_wait_s[self._detectors.approach]
-
-    @_Lazy
-    def stalled_s(self) -> Floats:
-        """[M]: how long the first vehicle has stood at the stop line."""
-        at_line = self._distance_m < _AT_LINE_M
-        return self._most(at_line, self._waiting_s)[self._detectors.approach]
-
-    @_Lazy
-    def has_demand(self) -> Bools:
-        """[M]: whether anyone is on the lane, or at the stop line of a very short one."""
-        present = np.zeros(self._detectors.count, bool)
-        present[self._detector[(self._share == 1) | (self._distance_m < _AT_LINE_M)]] = True
-        return present[self._detectors.approach]
-
-    @_Lazy
-    def exit_halted(self) -> Floats:
-        """[M]: vehicles standing just past the junction."""
-        return (self._halted @ _EXIT_ZONES)[self._detectors.exit]
-
-    @_Lazy
-    def exit_moving(self) -> Floats:
-        """[M]: vehicles driving away from it."""
-        return (self._moving @ _EXIT_ZONES)[self._detectors.exit]
-
-    @_Lazy
-    def exit_room_m(self) -> Floats:
-        """[M]: free road from the junction to the first halted vehicle."""
-        taken_m = self._most(self._queued, EXIT_REACH_M + VEHICLE_SPACE_M - self._distance_m)
-        return np.maximum(EXIT_REACH_M - taken_m[self._detectors.exit], 0)
-
-    @_Lazy
-    def inside_halted(self) -> Floats:
-        """[M]: vehicles standing on the movement's path through the junction."""
-        return self._halted[self._detectors.inside, 0]
-
-    @_Lazy
-    def inside_moving(self) -> Floats:
-        """[M]: vehicles driving along that path."""
-        return self._moving[self._detectors.inside, 0]
-
-    @_Lazy
-    def inside_wait_s(self) -> Floats:
-        """[M]: the longest that a vehicle has stood on that path."""
-        return self._longest_wait_s[self._detectors.inside]
-
-    @_Lazy
-    def usage(self) -> Floats:
-        """[M]: a fading count of the vehicles seen driving through, in this episode."""
-        return self._usage_before * self._kept + self.inside_moving * self._sensors.usage_gain
-
-    @_Lazy
-    def turn_share(self) -> Floats:
-        """[M]: the estimated part of its lane's traffic that takes the movement."""
-        evidence = self.usage + self._sensors.turn_prior
-        return evidence / self._topology.lane_sums(evidence)
-
-    @_Lazy
-    def _longest_wait_s(self) -> Floats:
-        return self._most(self._queued, self._waiting_s)
-
-    @_Lazy
-    def _queued(self) -> Bools:
-        return self._is_halted & (self._share > _SURE_SHARE) & (self._distance_m <= REACH_M)
-
-    def _by_zone(self, values: Floats, side: Bools | bool) -> Floats:
-        """[2, detector, zone]: sums of the values whose `side` is false, and of the others."""
-        width = len(ZONES_M) + 1
-        size = self._detectors.count * width
-        sums = np.bincount(self._cell + side * size, values, 2 * size)
-        return sums.reshape(2, -1, width)[:, :, :-1].astype(float, copy=False)
-
-    def _most(self, chosen: Bools, values: Floats) -> Floats:
-        most = np.zeros(self._detectors.count)
-        np.maximum.at(most, self._detector, values * chosen)
-        return most
+@compiled
+def _fill(
+    table: Records,
+    tallies: Records,
+    approach: Ints,
+    exit_: Ints,
+    inside: Ints,
+    usage: Floats,
+    usage_kept: float,
+    usage_gain: Floats,
+    turn_prior: Floats,
+    zone_ends_m: Floats,
+    exit_reach_m: float,
+    vehicle_space_m: float,
+) -> None:
+    """Give each movement the figures of its three detectors."""
+    lane_evidence = np.zeros(len(tallies))
+    for m in range(len(table)):
+        row, before, after, path = (
+            table[m],
+            tallies[approach[m]],
+            tallies[exit_[m]],
+            tallies[inside[m]],
+        )
+        row.queue = row.exit_halted = row.exit_moving = 0.0
+        for zone in range(len(zone_ends_m)):
+            row.halted[zone], row.moving[zone] = before.halted[zone], before.moving[zone]
+            row.speeds[zone] = before.speeds[zone]
+            row.queue += before.halted[zone]
+            if zone_ends_m[zone] <= exit_reach_m:
+                row.exit_halted += after.halted[zone]
+                row.exit_moving += after.moving[zone]
+        row.queue_m, row.longest_wait_s = before.queue_m, before.longest_wait_s
+        row.stalled_s, row.has_demand = before.stalled_s, before.has_demand
+        first_halted_m = zone_ends_m[-1] - after.taken_m
+        row.exit_room_m = min(max(first_halted_m - vehicle_space_m, 0.0), exit_reach_m)
+        row.inside_halted, row.inside_moving = path.halted[0], path.moving[0]
+        row.inside_wait_s = path.longest_wait_s
+        row.usage = usage[m] * usage_kept + row.inside_moving * usage_gain[m]
+        lane_evidence[approach[m]] += row.usage + turn_prior[m]
+    for m in range(len(table)):
+        table[m].turn_share = (table[m].usage + turn_prior[m]) / lane_evidence[approach[m]]

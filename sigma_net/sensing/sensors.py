@@ -1,7 +1,6 @@
 """Take readings from a live simulation."""
 
-from collections.abc import Callable
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from sigma_net.arrays import Floats
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.network.topology import VEHICLE_SPACE_M, Topology
 from sigma_net.sensing.detectors import detectors_of
-from sigma_net.sensing.readings import Readings, Vehicles
+from sigma_net.sensing.readings import HALTED_M_S, Readings, Vehicles
 
 _TURN_PRIOR = {"straight": 1.0, "left": 0.4, "right": 0.4, "u-turn": 0.05, "crossing": 1.0}
 _USAGE_MEMORY_S = 600.0
@@ -55,7 +54,7 @@ class Sensors:
         vehicles = self._vehicles() if truth is None else truth.vehicles
         walkers = self._walkers() if truth is None else truth.walkers
         readings = Readings(self, self.detect(vehicles), walkers)
-        self.usage = readings.usage
+        self.usage = readings.usage.copy()
         return readings
 
     def detect(self, vehicles: Vehicles) -> Vehicles:
@@ -65,18 +64,16 @@ class Sensors:
     def _vehicles(self) -> Vehicles:
         vehicle = self._sumo.vehicle
         ids = vehicle.getIDList()
-
-        def each(getter: Callable[[str], float]) -> Floats:
-            return np.fromiter(map(getter, ids), float, len(ids))
-
+        count = len(ids)
         lanes = map(self.topology.lane_index.get, map(vehicle.getLaneID, ids), repeat(-1))
-        return Vehicles(
-            ids,
-            np.fromiter(lanes, int, len(ids)),
-            each(vehicle.getLanePosition),
-            each(vehicle.getSpeed),
-            each(vehicle.getWaitingTime),
+        speed_m_s, waiting_s = (
+            np.fromiter(map(vehicle.getSpeed, ids), float, count),
+            np.zeros(count),
         )
+        stands = speed_m_s <= HALTED_M_S  # Only these have a waiting time to ask for.
+        waiting_s[stands] = list(map(vehicle.getWaitingTime, compress(ids, stands.tolist())))
+        position_m = np.fromiter(map(vehicle.getLanePosition, ids), float, count)
+        return Vehicles(ids, np.fromiter(lanes, int, count), position_m, speed_m_s, waiting_s)
 
     def _walkers(self) -> list[tuple[int, float]]:
         """(detector, time waited) of those at a kerb who want to cross, as a push button knows."""

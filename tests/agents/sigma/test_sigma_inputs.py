@@ -35,7 +35,7 @@ def test_the_first_formats_inputs_keep_their_places(table):
 
 def test_a_table_orders_and_scales_by_name():
     table = InputTable(Input("a", "", 10), Input("b", "", 2, width=2, is_count=True))
-    rows = table.scaled({"b": [[2, 4], [0, 1e6]], "a": 5}, 2)
+    rows = table.scaled(table.blank(2, b=[[2, 0], [4, 1e6]], a=5)).T
     assert rows == pytest.approx(np.array([[0.5, 0.5], np.log([2, 3]), np.log([1, 61])]))
     assert table.column("b", 1) == 2
 
