@@ -16,6 +16,7 @@ from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
 from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.workers import open_workers
 from sigma_net.scenarios.tools import sumo_home
+from sigma_net.timing import Timing
 
 Actions = list[dict[str, int]]
 
@@ -79,7 +80,7 @@ def time_sumo_rl(trial: Trial) -> Row:
         ",".join(map(str, scenario.route_files)),
         begin_time=int(scenario.begin_s),
         num_seconds=int(scenario.end_s - scenario.begin_s),
-        delta_time=int(timing.decision_s),
+        delta_time=_sumo_rl_decision_s(timing),
         yellow_time=int(timing.yellow_s),
         min_green=int(timing.min_green_s),
         add_system_info=False,
@@ -111,6 +112,11 @@ def run(_study: Study, tasks: Sequence[EpisodeTask], repeats: int) -> Findings:
                 notes.append(f"sumo-rl is left out on {name}: {error}")
             results.append(with_ratios(row))
             bar.advance(name)
+    timing = task.settings.timing
+    if has_rival and (theirs_s := _sumo_rl_decision_s(timing)) != timing.decision_s:
+        notes.append(
+            f"sumo-rl decides every {theirs_s} s, as it cannot every {timing.decision_s:g} s."
+        )
     env, whole = (max(row[key] for row in results) for key in ("env", "evaluation"))
     table = Table(
         "Cost of an episode",
@@ -125,7 +131,7 @@ def run(_study: Study, tasks: Sequence[EpisodeTask], repeats: int) -> Findings:
         [table],
         {},
         results,
-        settings={"timing": task.settings.timing, "repeats": repeats},
+        settings={"timing": timing, "repeats": repeats},
         notes=notes,
     )
 
@@ -158,6 +164,11 @@ class _Watcher(Hook):
     def _look(self, episode: Episode) -> None:
         self.log.look(episode.sumo, self._looked_s)
         self._looked_s = episode.time_s
+
+
+def _sumo_rl_decision_s(timing: Timing) -> int:
+    """sumo-rl takes only whole seconds, and more of them than its yellow has."""
+    return max(int(timing.decision_s), int(timing.yellow_s) + 1)
 
 
 def _record_sumo_rl(env: Any, seed: int) -> tuple[SignalLog, Actions]:

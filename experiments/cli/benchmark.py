@@ -150,7 +150,8 @@ def _steering(
 
 
 @command.command("speed")
-@option_groups("lights", "teleport_s")  # The bare replay knows neither.
+# The bare replay knows no lights or teleports, and sumo-rl cannot decide as often as `field` does.
+@option_groups("lights", "teleport_s", timing="paper")
 def _speed(
     scenarios: ScenariosArgument = None,
     controller: options.ControllerOption = USUAL_CONTROLLER,

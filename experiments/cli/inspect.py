@@ -101,13 +101,19 @@ def _print_movements(junction: dict[str, Any]) -> None:
             m["lane"],
             m["to"],
             *(s[m["link"]] for s in phases),
-            *(f"{m[key]:g}" for key in ("yellow_s", "all_red_s")),
         )
         for m in junction["movements"]
     ]
     columns = ["link", "side", "turn", "lane", "to", *(f"phase {n}" for n in range(len(phases)))]
     print_text()
-    print_table([*columns, "yellow, s", "all-red, s"], rows, title=f"Light {junction['id']}")
+    print_table(columns, rows, title=f"Light {junction['id']}")
+    links = defaultdict(set)
+    for m in junction["movements"]:
+        kind = "Crossing" if m["turn"] == "crossing" else "Link"
+        links[kind, m["yellow_s"], m["all_red_s"]].add(m["link"])
+    for (kind, yellow_s, all_red_s), found in links.items():
+        named = f"{kind}{'s' * (len(found) > 1)} {', '.join(map(str, sorted(found)))}"
+        print_text(f"{named}: yellow {yellow_s:g} s, then all-red {all_red_s:g} s")
     print_text(f"Minimum green of each phase: {_seconds(junction['min_green_s'])}")
     print_text(f"Longest change from each phase: {_seconds(junction['change_s'])}")
 

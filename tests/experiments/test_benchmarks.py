@@ -59,7 +59,7 @@ def test_a_controller_can_be_added_to_a_table_later(cli):
     both = cli(*arguments, "--controller=native,random", "--resume").json
     assert {path: path.stat().st_mtime_ns for path in stored} == stored
     assert [row for row in both["results"] if row["controller"] == "native"] == first["results"]
-    assert len(both["results"]) == 8 and Path("out/delay-resco-timing.csv").exists()
+    assert len(both["results"]) == 12 and Path("out/delay-resco-timing.csv").exists()
 
 
 def test_a_folder_without_configs_is_refused(cli):

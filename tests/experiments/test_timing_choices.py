@@ -48,4 +48,4 @@ def test_inspect_shows_each_lights_intervals(cli):
     assert set(light["min_green_s"]) == {12}
     assert {(m["yellow_s"], m["all_red_s"]) for m in light["movements"]} == {(3, 2)}
     shown = cli("inspect", "grid:2x2", "--detail", "--min-green", "9").stdout
-    assert "yellow, s" in shown and "Minimum green of each phase: 9 s" in shown
+    assert "yellow 3 s, then all-red 0 s" in shown and "Minimum green of each phase: 9 s" in shown

@@ -112,7 +112,7 @@ def test_run_carries_out_timed_instructions(cli, tmp_path):
         "# The morning\n+100 Priority on King Street for 2 minutes\n"
         "0:02:10 Stand down on King Street\n150 Ambulance from Atlantis to City Hospital\n"
     )
-    document = cli(*TOWN, "-i", f"+12 {AMBULANCE}", "--file", "calls.txt").json
+    document = cli(*TOWN, "--timing=paper", "-i", f"+12 {AMBULANCE}", "--file", "calls.txt").json
     sent, held, ended, unknown = document["instructions"]
     assert (sent["status"], sent["read_s"], sent["vehicle"]) == ("ok", 15, "dispatched-1")
     assert held["outcome"] == "Held from 105 s for 120 s. Stood down at 135 s."

@@ -67,16 +67,16 @@ class Light:
                 )
                 self.oncoming[a.link] |= {b.link} if math.cos(math.radians(apart)) < -0.7 else set()
         self.yellow_s, self.clear_s, self.traps = {}, {}, set()
-        for kind, link, other, value_s, _ in self.events(switches):
+        for kind, link, other, value_s, _ in self.events(switches, is_own_log=True):
             if kind == "trap":
                 self.traps.add((link, other))
             elif kind in ("yellow", "clearance"):
                 table = self.yellow_s if kind == "yellow" else self.clear_s
                 table[link] = min(table.get(link, math.inf), value_s)
 
-    def events(self, switches):
-        """(kind, link, other link, seconds, time) of all that a log shows. We began each one."""
-        since_s, ended_s, is_own_log = {}, {}, not any(ours for *_, ours in switches)
+    def events(self, switches, is_own_log=False):
+        """(kind, link, other link, seconds, time) of what we did, or of all in the plan's log."""
+        since_s, ended_s = {}, {}
         for (_, old, _), (time_s, new, is_ours) in itertools.pairwise(switches):
             counts = is_ours or is_own_log
             for link in (link for link in self.links if old[link] != new[link]):
