@@ -126,6 +126,12 @@ class Episode:
         )
         return self.snapshot
 
+    @property
+    def longest_red_s(self) -> float:
+        """No controlled light keeps a movement with demand at red for longer."""
+        longest_s = self._guard.longest_waits_s().max() + self.intervals.min_green_s.max()
+        return float(longest_s + self.settings.timing.priority_grace_s)
+
     def note_replaced_rules(self) -> None:
         """Say, in `notes`, which rules of the lights' own programs do not run in this episode."""
         lights = defaultdict(list)

@@ -58,8 +58,7 @@ class _Queues:
     """Who stands behind whom. `waits_s` has each standing vehicle that is not at a stop."""
 
     def __init__(self, episode: Episode, waits_s: dict[str, float]) -> None:
-        self._sumo, self._waits_s, timing = episode.sumo, waits_s, episode.settings.timing
-        self._our_red_s = timing.max_wait_s + timing.priority_grace_s + timing.min_green_s
+        self._sumo, self._waits_s, self._our_red_s = episode.sumo, waits_s, episode.longest_red_s
         self._heads: dict[str, frozenset[str]] = {}
 
     def locked_head(self, name: str) -> frozenset[str]:

@@ -65,18 +65,22 @@ class Guard:
         )
         return allowed
 
-    def notes(self) -> Iterator[str]:
-        """The lights whose own intervals are too long for the timing's bound."""
-        topology, intervals, bound_s = self._topology, self._intervals, self._timing.max_wait_s
+    def longest_waits_s(self) -> Floats:
+        """[J]: the bound, or what the quickest round of the phases needs if that is more."""
+        topology, intervals = self._topology, self._intervals
         is_home = np.zeros(topology.has_phase.shape, bool)
         is_home[topology.junction, self._home] = True
         round_s = ((intervals.min_green_s + intervals.leave_s) * is_home).sum(axis=1)
         round_s -= np.where(is_home, intervals.min_green_s, np.inf).min(axis=1)
-        longest_s = np.maximum(round_s, self.bound_s)
+        return np.asarray(np.maximum(round_s, self.bound_s))
+
+    def notes(self) -> Iterator[str]:
+        """The lights whose own intervals are too long for the timing's bound."""
+        longest_s, bound_s = self.longest_waits_s(), self._timing.max_wait_s
         if late := np.flatnonzero(longest_s > bound_s).tolist():
             yield (
                 f"A wait can reach {longest_s.max():.0f} s, past the bound of {bound_s:g} s, "
-                f"because the intervals are so long at {topology.network.named(late)}."
+                f"because the intervals are so long at {self._topology.network.named(late)}."
             )
 
 

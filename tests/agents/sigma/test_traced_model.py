@@ -24,7 +24,7 @@ def snapshots(name, controller, count=25, **settings):
     with Episode(load_scenario(name), Settings(TIMINGS["field"], **settings)) as episode:
         controller.start(episode)
         junction = episode.network.junctions[0]
-        episode.priorities.hold(junction.id, junction.edge_pairs(0), 20)
+        episode.priorities.hold(junction.id, junction.edge_pairs()[:2], 20)
         for _ in range(count):
             yield episode, episode.step(controller.act(episode.snapshot))
 
