@@ -25,12 +25,15 @@ def test_a_stored_report_is_rebuilt(kind, stored, cli):
 
 
 def test_stored_weights_run_a_stored_scenario_as_they_did(stored, cli):
-    """`resco` is a fixed protocol, so its results hold from release to release."""
+    """`resco` is a fixed protocol, so its results hold, but for corrections to the safety layer.
+
+    The release gave `max-pressure` 19.017: it started a green across a turner who was still slow.
+    """
     rows = cli(
         *("evaluate", stored / "scenario", "--controller", f"native,max-pressure,{stored}/train"),
         *("--timing", "resco", "--seeds", "0", "--duration", "600", "--workers", "1", "--json"),
     ).json["results"]
-    assert [row["delay"] for row in rows] == pytest.approx([29.758, 19.017, 15.594], abs=1e-3)
+    assert [row["delay"] for row in rows] == pytest.approx([29.758, 18.530, 15.594], abs=1e-3)
 
 
 def test_a_stored_training_run_resumes(stored, cli):

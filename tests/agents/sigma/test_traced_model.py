@@ -63,7 +63,8 @@ def test_acting_does_not_load_pytorch_once_the_trace_is_kept():
     make_controller("sigma")
     code = (
         "import sys, sigma_net; from sigma_net.agents import make_controller;"
-        "env = sigma_net.parallel_env('single'); env.reset(seed=0); sigma = make_controller('sigma');"
+        "env = sigma_net.parallel_env('single'); env.reset(seed=0);"
+        "sigma = make_controller('sigma');"
         "[env.step(env.actions_of(sigma)) for _ in range(9)]; sys.exit('torch' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
