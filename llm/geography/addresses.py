@@ -15,7 +15,8 @@ ADDRESS = re.compile(
 )
 _NUMBER_LAST = re.compile(r"(?P<street>\D+) (?P<number>\d{1,4})[a-z]?(?P<block>)")
 _BLOCK = 100
-"""The house numbers in one block. An unmapped house is placed only by those this close to it."""
+_REACH = 300
+"""An unmapped house is placed only between mapped ones whose numbers are this close to its own."""
 _NEXT_DOOR = 10
 
 
@@ -57,8 +58,8 @@ def _house(houses: list[tuple[int, Point]], number: int) -> Point | None:
     """A mapped house, or else the spot between its nearest neighbours."""
     if exact := [point for other, point in houses if other == number]:
         return _centre(exact)
-    below = max((house for house in houses if 0 < number - house[0] <= 2 * _BLOCK), default=None)
-    above = min((house for house in houses if 0 < house[0] - number <= 2 * _BLOCK), default=None)
+    below = max((house for house in houses if 0 < number - house[0] <= _REACH), default=None)
+    above = min((house for house in houses if 0 < house[0] - number <= _REACH), default=None)
     # Where each block starts a new hundred, the last numbers of a hundred are seldom used.
     for other, point in sorted(filter(None, (below, above)), key=lambda h: abs(h[0] - number)):
         is_same_block = other // _BLOCK == number // _BLOCK > 0

@@ -92,9 +92,11 @@ class _Search:
     def _first_reached(
         self, fitting: Sequence[WantedMovements], lights: Sequence[Junction]
     ) -> list[WantedMovements]:
-        """Those whose approach comes from outside the group of `lights`."""
+        """Those whose approach comes from outside the group of `lights`, on a named road if any."""
         inner = {exit_ for light in lights for _, exit_ in light.edge_pairs()}
-        return [one for one in fitting if one.pairs[0][0] not in inner] or list(fitting)
+        outer = [one for one in fitting if one.pairs[0][0] not in inner] or list(fitting)
+        net = self._atlas.network.net
+        return [one for one in outer if net.getEdge(one.pairs[0][0]).getName()] or outer
 
     def _arms(self, junction: Junction, exactly: bool) -> tuple[list[int], list[int]]:
         """The possible arms of arrival and of exit. Empty stands for any."""

@@ -7,7 +7,7 @@ from sigma_net.llm.words import COMPASS_DEG, listed
 from sigma_net.network.junction import EdgePair, Junction
 from sigma_net.scenarios.bearings import angle_between, compass_point
 
-_FARTHEST_ARM_DEG = 50.0
+_FARTHEST_ARM_DEG = 60.0
 _CLEARLY_NEARER_DEG = 15.0
 _TURNS = {"left": "left", "right": "right", "straight": "straight", "back": "u-turn"}
 

@@ -18,7 +18,7 @@ _SAME_ROAD_M = 0.5
 _NEXT_ROAD_M, _NEXT_ROAD_COST_S = 40.0, 15.0
 """A road that is this much farther than the nearest, such as the other side of the building or
 the other carriageway, is used if that saves this much time besides the walk."""
-_LAST_RESORT_M, _LAST_RESORT_COST_S = 150.0, 1e4
+_LAST_RESORT_M, _LAST_RESORT_COST_S = 150.0, 1e9
 """One that is farther still is used only if nothing nearer connects."""
 _WALK_M_S = 1.4
 

@@ -63,6 +63,8 @@ class Marker:
             for words in filter(None, map(name_words, (place.name, *place.aliases))):
                 if place.kind == "landmark" and len(words) > 2 and _is_kind(words[-2:]):
                     self._by_ending[tuple(map(short_form, words[-2:]))].append(place)
+                if place.is_a_stop and len(words) == 1:
+                    continue
                 if (place.kind == "street" and len(words) > 1) or not all(map(_is_plain, words)):
                     for initial in {words[0][0], short_form(words[0])[0]}:
                         self._by_initial[initial].append((words, place))

@@ -68,19 +68,27 @@ class NameIndex:
 
     def best(self, said: Words, *, road: bool) -> list[Place]:
         """The places that the words `said` fit best. With `road`, `King` may be King Street."""
+        # "St Anne's Church" is the Church of St Anne, and "School of Art" the Art School.
+        reordered = [said[-1:] + said[:-1], said[2:] + said[:1]][: 1 + ("of" in said[1:2])]
+        found = self._fitting(said, road) or self._of_kind(said)
+        for words in reordered if said[1:] else ():
+            found = found or [p for p in self._fitting(words, road) if p.kind == "landmark"]
+        return list(dict.fromkeys(found))
+
+    def _fitting(self, said: Words, road: bool) -> list[Place]:
+        initials = dict.fromkeys(word[0] for word in (*said[:1], *map(short_form, said[:1])))
         ranked = [
-            (rank, name.place)
-            for name in (self._by_initial.get(short_form(said[0])[0], ()) if said else ())
+            ((_is_named_after_another(name, rank), *rank), name.place)
+            for initial in initials
+            for name in self._by_initial.get(initial, ())
             if (rank := _rank(said, name, road)) is not None
-        ]
-        ranked += [
-            (rank, name.place)
-            for name in (self._by_initial.get(said[0][0], ()) if said else ())
-            if said[0][0] != short_form(said[0])[0] and (rank := _rank(said, name, road))
         ]
         best = min((rank for rank, _ in ranked), default=None)
         found = [place for rank, place in ranked if rank == best]
-        return list(dict.fromkeys(found or self._of_kind(said)))
+        if best and len(said) == 1 and best[1] and (of_kind := self._of_kind(said)):
+            # "The hospital" is not the Pet Hospital just because the other is a Medical Center.
+            return of_kind + ([] if best[-1] else found)
+        return found
 
     def _of_kind(self, said: Words) -> list[Place]:
         text = " ".join(map(short_form, said))
@@ -100,6 +108,11 @@ class NameIndex:
 def without_side(name: str) -> Words:
     """A street's name without the side of town: East and West 11th Street are one road."""
     return tuple(word for word in map(short_form, name_words(name)) if word not in _SIDES)
+
+
+def _is_named_after_another(name: _Name, rank: tuple[int, ...]) -> bool:
+    """`The museum` is the museum itself, if the map has one, and not the bus stop outside."""
+    return name.place.is_a_stop and (rank[0] > 0 or len(name.words) == 1)
 
 
 def _category(place: Place) -> str:

@@ -30,6 +30,7 @@ _OFF_THE_MAP_M = 2000.0
 _OTHER_NAME = re.compile(r"((alt|short|old|official|loc|int|nat|reg)_)?name(:[a-z]{2,3}|_\d)?")
 _AREAS = frozenset(f"place.{kind}" for kind in ("city", "town", "county", "state", "country"))
 """A map labels these at one point, but nobody who names them means that point."""
+_STOPS = ("bus stop", "tram stop", "platform", "stop position")
 _TOTALS = (("total",), ("grand", "total"), ("sum",))
 
 
@@ -50,6 +51,11 @@ class Place:
     """What a landmark is, such as `fire station`."""
     along_m: float | None = None
     """For a spot on one edge, such as where a vehicle is now: how far along the edge."""
+
+    @property
+    def is_a_stop(self) -> bool:
+        """Whether it is a bus or tram stop, which is usually called after something else."""
+        return self.category in _STOPS
 
     def for_reader_of(self, text: str) -> "Place":
         """The place under a name in a script that `text` uses, if it has such a name."""
@@ -126,8 +132,9 @@ def _landmarks(path: Path, net: Any) -> Iterator[Place]:
         kind, number, street = element.get("type", ""), *map(params.get, ADDRESS_TAGS)
         if not name and element.tag == "poi" and not (number or street):
             name = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", element.get("id", ""))
-        # A bus stop that is called after its corner is that corner.
-        if kind in _AREAS or (kind.endswith("bus_stop") and re.search("[/&]", name or "")):
+        category = kind.rpartition(".")[2].replace("_", " ")
+        # A stop that is called after its corner is that corner.
+        if kind in _AREAS or (category in _STOPS and re.search("[/&]", name or "")):
             name = None
         if not (name_words(name or "") or (number and street)):
             continue
@@ -137,7 +144,6 @@ def _landmarks(path: Path, net: Any) -> Iterator[Place]:
             logger.warning("%s: '%s' has no usable position, so it is left out", path, name)
             continue
         if name and name_words(name):
-            category = kind.rpartition(".")[2].replace("_", " ")
             aliases = _aliases(name, params)
             yield Place(name, "landmark", position, aliases=aliases, category=category)
         if number and street:
@@ -218,7 +224,7 @@ def _merged(places: list[Place]) -> list[Place]:
 def _coincide(a: Place, b: Place) -> bool:
     if not (a.position and b.position):
         return a == b
-    if math.dist(a.position, b.position) >= _SAME_PLACE_M:
+    if math.dist(a.position, b.position) >= _SAME_PLACE_M * (1 + (a.is_a_stop or b.is_a_stop)):
         return False
     cost = words_cost(name_words(a.name), name_words(b.name))
     return cost is not None and cost <= _ONE_SLIP

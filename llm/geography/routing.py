@@ -149,7 +149,7 @@ class Router:
         """Dijkstra's algorithm, over the spot reached and the conditions met so far."""
         vias = [set(self._kerbside.edges(place)) for place in trip.via]
         goals = [
-            {spot.edge: spot for spot in self._kerbside.spots(place, leaving=False)}
+            {s.edge: s for s in _unbiased(self._kerbside.spots(place, leaving=False), shunned)}
             for place in (*trip.stops, trip.destination)
         ]
 
@@ -170,7 +170,7 @@ class Router:
         order = itertools.count()
         heap: list[tuple[float, int, _State, _State | None]] = sorted(
             (s.cost_s + _AVOIDED_COST_S * (s.edge in shunned), next(order), _State(*s[:2]), None)
-            for s in self._starts(trip)
+            for s in _unbiased(self._starts(trip), shunned)
         )
         came_from: dict[_State, _State | None] = {}
         while heap:
@@ -186,6 +186,15 @@ class Router:
             for cost_s, following in onward(state):
                 heapq.heappush(heap, (total_s + cost_s, next(order), following, state))
         return []
+
+
+def _unbiased(spots: list[Spot], shunned: set[str]) -> list[Spot]:
+    """A place that lies on an avoided street is still served from that street."""
+    if not any(spot.edge in shunned and not spot.cost_s for spot in spots):
+        return spots
+    return [
+        s if s.edge in shunned else s._replace(cost_s=s.cost_s + _AVOIDED_COST_S) for s in spots
+    ]
 
 
 def _keeps_clear(

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from rapidfuzz.distance import OSA
 
-from sigma_net.llm.numbers import COMPOUND_ORDINAL, ORDINALS
+from sigma_net.llm.numbers import CARDINALS, COMPOUND_ORDINAL, ORDINALS
 from sigma_net.llm.words import fold
 
 _SAME = """
@@ -16,11 +16,12 @@ _SAME = """
     hosp hospital, ctr centre center, uni university univ, railway rail train rly, sch school,
     intl international, govt government, theatre theater, dept department, gen general,
     med medical, bldg building bld, natl national, apts apartments, jr junior, sr senior,
-    cir circle, fwy freeway, gdns gardens, pk park, twr tower, elem elementary, svc service,
+    cir circle circus roundabout, fwy freeway, gdns gardens, pk park, twr tower, elem elementary, svc service,
     ne northeast, nw northwest, se southeast, sw southwest
 """
 _SHORTEST = {word: group.split()[0] for group in _SAME.split(",") for word in group.split()}
-_SHORTEST |= {"cntr": "ctr", **ORDINALS}
+_SHORTEST |= {"cntr": "ctr", **ORDINALS} | {word: str(n) for word, n in CARDINALS.items()}
+_ORDINAL_ENDS = ("st", "nd", "rd", "th")
 NAME_WORD = re.compile(rf"\b{COMPOUND_ORDINAL}\b|[^\W_]+(?:'[^\W_]+)?|&")
 STREET_TYPES = frozenset(
     [
@@ -76,7 +77,10 @@ def word_cost(said: str, real: str) -> int | None:
         return 0
     if short_form(said) == short_form(real):
         return 1
-    if said.isdigit() and short_form(real) in (said + end for end in ("st", "nd", "rd", "th")):
+    if (
+        short_form(real) in (short_form(said) + end for end in _ORDINAL_ENDS)
+        and short_form(said).isdigit()
+    ):
         return 2
     if said in _SHORTEST or not (said + real).isalpha() or len(said) < 2:
         return None

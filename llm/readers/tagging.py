@@ -25,6 +25,7 @@ _WORTH_ASKING = 0.3
 """A remark that has this chance of being a request or a stand-down gets a question."""
 _WORTH_ASKING_TOGETHER = 0.1
 """The same, where the keyword reader finds a request or a stand-down too."""
+_EVEN = 0.5
 _RIVAL = 0.3
 """Another role with this chance makes a rival reading."""
 _OPPOSITES = {"request": ("cancel", "arrival"), "cancel": ("request",)}
@@ -58,6 +59,8 @@ class Tagging:
         intent = _intent(words, tags)
         if verdict != "request":
             return replace(intent, verdict=verdict, is_doubtful=is_doubtful)
+        if replace(intent, units=None) == second and not (is_doubtful and kinds[0] < _EVEN):
+            return intent  # The keywords find the very same.
         rivals = tuple(_intent(words, other) for other in _other_tags(tags, roles))
         return replace(intent, is_doubtful=is_doubtful or intent.is_doubtful, rivals=rivals)
 

@@ -97,6 +97,11 @@ def test_doubt_gives_a_question_and_no_priority(in_town, text, question):
     assert question in plan.readback
 
 
+def test_an_end_on_an_avoided_street_stays_there(in_town):
+    trip = "Fire engine from the fire station to the primary school"
+    assert in_town(f"{trip}, avoid Market Street").route[-1] == in_town(trip).route[-1]
+
+
 def test_an_unknown_name_comes_with_the_nearest(in_town):
     assert in_town("Ambulance from n11 to the county hospital").suggestions[0] == "City Hospital"
 

@@ -20,6 +20,7 @@ PLACES = [
     (1.5, 1.05, {"name": "Plains State Capitol", "office": "government"}),
     (0.5, 2.05, {"name": "Capitol Garage", "amenity": "parking"}),
     (1.6, 2.05, {"name": "Городской музей", "name:en": "Prairie Museum", "tourism": "museum"}),
+    (1.8, 1.05, {"name": "Doll Hospital", "shop": "toys"}),
     (1.4, 0.05, {"name": "Eagle's Gate", "historic": "yes"}),
     (1.5, 0.05, {"name": "Eagle Gate", "historic": "yes"}),
     (0.3, 1.05, {"name": "Marten Inn", "tourism": "hotel"}),
@@ -106,6 +107,7 @@ def test_a_place_is_found_however_it_is_said(city, planner, said, x, y):
         ("9000 Cedar Avenue", "no number 9000 on Cedar Avenue"),
         ("East 21st Street and Alder Avenue", "do not cross"),
         ("12.3456, 65.4321", "not near any road"),
+        ("the hospital", "Which is meant"),
         ("the Mercy Medical Center", "I do not know"),
     ],
 )

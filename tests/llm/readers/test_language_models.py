@@ -2,8 +2,10 @@
 
 import pytest
 import torch
+from safetensors.torch import save_file
 from transformers import AutoTokenizer, GPT2Config, GPT2LMHeadModel
 
+from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.llm import Planner
 from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.corpus.held_out import labelled_sets
@@ -38,11 +40,36 @@ def test_a_trained_adapter_is_a_back_end_with_a_time_out(cli, crossroads):
     flags = [part for setting in settings for part in ("--set", setting)]
     weights = cli("train", "--model", "language", "--workers", 1, *flags, "--json").json["weights"]
     factors = Adapter.load(weights).factors
+    assert Adapter.load(weights).heads["roles.weight"].any()
     assert all(factor.any() for name, factor in factors.items() if name.endswith("wo.lora_B"))
     assert Planner(crossroads, backend=weights, timeout_s=300).plan(TEXT).fallback is None
     hurried = Planner(crossroads, backend=weights, timeout_s=1e-4).plan(TEXT)
     assert (hurried.backend, hurried.status) == ("keywords", "ok")
     assert "no answer within" in hurried.fallback
+
+
+def test_an_adapter_and_a_run_of_format_1_still_open(cli, crossroads, tmp_path):
+    run = tmp_path / "run"
+    settings = [f"base_model={SMALL}", "steps=1", "batch_size=2", "rank=2"]
+    flags = [part for setting in settings for part in ("--set", setting)]
+    cli("train", "--model", "language", "--workers", 1, *flags, "--out", run)
+    folder, layer = RunFolder(run), "decoder.block.0.layer.0.SelfAttention.q"
+    decoder = {f"{layer}.lora_A": torch.ones(2, 512), f"{layer}.lora_B": torch.zeros(384, 2)}
+    factors = folder.load_state()["factors"] | decoder
+    about = {"format_version": "1", "kind": "language-adapter", "base": SMALL}
+    save_file({name: one.half() for name, one in factors.items()}, folder.weights_path, about)
+    folder.save_state({"step": 1, "factors": factors, "optimiser": {}})
+    stored = folder.weights_path.read_bytes()
+
+    plan = Planner(crossroads, backend=str(folder.weights_path), timeout_s=300).plan(TEXT)
+    assert plan.fallback is None
+    assert cli("train", "--resume", "--out", run, "--workers", 1, "--json").json["weights"]
+    assert folder.weights_path.read_bytes() == stored
+    folder.save_state({"step": 0, "factors": factors, "optimiser": {}})
+    folder.record(summary=None)
+    cli("train", "--resume", "--out", run, "--workers", 1)
+    assert Adapter.load(run / "weights-format-1.safetensors").factors.keys() == factors.keys()
+    assert Adapter.load(folder.weights_path).heads
 
 
 @pytest.mark.parametrize("content", [None, b"not weights"])
