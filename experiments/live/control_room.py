@@ -17,6 +17,7 @@ from sigma_net.experiments.live.sources import LineSource
 from sigma_net.experiments.live.units import UnitStatus
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.planner import Planner
+from sigma_net.simulation import is_sumo_error
 
 _QUESTION_S = 300.0
 """How long a question stays open. After that, a bare name is no longer its answer."""
@@ -202,8 +203,10 @@ class ControlRoom(Hook):
     def _accept(self, episode: Episode, order: Order, plan: Plan) -> None:
         try:
             self.orders.accept(episode, order, plan, self._planner.revise)
-        except SigmaError as error:
-            self.orders.refuse(episode, order, str(error))
+        except Exception as error:  # One instruction that SUMO refuses must not end the run.
+            if not (isinstance(error, SigmaError) or is_sumo_error(error)):
+                raise
+            self.orders.refuse(episode, order, str(error).rstrip("."))
         if order.plan and order.plan.question:
             self.question = order
 
