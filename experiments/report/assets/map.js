@@ -1,4 +1,6 @@
-// Drawing tools, and the road map that the replay and the delay maps share.
+// Drawing tools, and the road map with its signals and traffic. The report and the console share them.
+
+const VEHICLE_SPACE_M = 7.5;
 
 const rootStyle = getComputedStyle(document.documentElement);
 const COLOUR = Object.fromEntries(
@@ -92,6 +94,22 @@ class Projection {
     return [this.width / 2 + (x - this.view.x) * this.scale, this.height / 2 - (y - this.view.y) * this.scale];
   }
 
+  // The place in the world that a point of the canvas shows.
+  worldAt([x, y]) {
+    return [this.view.x + (x - this.width / 2) / this.scale, this.view.y - (y - this.height / 2) / this.scale];
+  }
+
+  // The index of the light nearest a point of the canvas, or null if none is within `reach` pixels.
+  lightAt([x, y], reach = 22 + this.roadWidth) {
+    let nearest = null;
+    this.map.lights.forEach((light, index) => {
+      const [across, down] = this.at(light.position);
+      const away = Math.hypot(across - x, down - y);
+      if (away <= reach) [nearest, reach] = [index, away];
+    });
+    return nearest;
+  }
+
   aside(points) {
     const shift = (this.map.left_hand ? -1 : 1) * Math.max(this.roadWidth * 0.55 - this.scale * 2.5, 0);
     return points.map(([x, y], i) => {
@@ -173,4 +191,70 @@ function pathLength(points) {
 function mapHeight(map, width) {
   const view = wholeView(map);
   return Math.round(Math.min(Math.max((width * view.up) / view.across, width * 0.6), width, 520));
+}
+
+// What a group of links shows. "turn" is a green for the lesser part of them.
+function aspect(state, links) {
+  const share = (letters) => links.filter((link) => letters.includes(state[link])).length / links.length;
+  if (share("GgOo") >= 0.5) return "go";
+  if (share("yY") > 0) return "amber";
+  return share("GgOo") > 0 ? "turn" : "stop";
+}
+
+// The last `length` pixels of a line, from its end backwards.
+function tail(points, length) {
+  const part = [points.at(-1)];
+  for (let i = points.length - 2; i >= 0 && length > 0; i--) {
+    const [x, y] = part.at(-1);
+    const [dx, dy] = heading([x, y], points[i]);
+    const step = Math.min(length, Math.hypot(points[i][0] - x, points[i][1] - y));
+    part.push([x + dx * step, y + dy * step]);
+    length -= step;
+  }
+  return part;
+}
+
+const signalSize = (projection) => Math.min(Math.max(projection.roadWidth * 0.95, 2), 7);
+
+function drawTraffic(pen, projection, traffic) {
+  const spot = ([road, percent]) => {
+    const points = projection.roads[road];
+    return tail(points, (1 - percent / 100) * pathLength(points)).at(-1);
+  };
+  for (const [before, after, share] of traffic) {
+    const [[x0, y0], [x1, y1]] = [spot(before), spot(after)];
+    disc(pen, [x0 + share * (x1 - x0), y0 + share * (y1 - y0)], Math.max(projection.roadWidth * 0.3, 1), COLOUR.car);
+  }
+}
+
+function drawQueue(pen, projection, road, halted) {
+  const metres = (halted * VEHICLE_SPACE_M) / projection.map.roads[road].lanes;
+  const length = metres * projection.scale + 2.6 * signalSize(projection);
+  stroke(pen, tail(projection.roads[road], length), COLOUR.queue, Math.max(projection.roadWidth * 0.85, 1.5));
+}
+
+// Green is an arrow, yellow a dot and red a bar, so that colour is never the only sign.
+function drawSignals(pen, projection, light, state) {
+  const size = signalSize(projection);
+  for (const approach of light.approaches) {
+    const near = tail(projection.roads[approach.road], size * 1.3);
+    const [dx, dy] = heading(near.at(-1), near[0]);
+    const [x, y] = near.at(-1);
+    const at = (ahead, aside) => [x + (dx * ahead - dy * aside) * size, y + (dy * ahead + dx * aside) * size];
+    const shown = aspect(state, approach.links);
+    if (shown === "amber") disc(pen, [x, y], size * 0.85, COLOUR.amber, COLOUR.ink, 0.5);
+    if (shown === "stop" || shown === "turn") stroke(pen, [at(0, -0.95), at(0, 0.95)], COLOUR.stop, size * 0.8);
+    if (shown === "go" || shown === "turn") {
+      const arrow = shown === "go" ? [at(1.3, 0), at(-0.8, 1), at(-0.8, -1)] : [at(1.4, 0), at(0.5, 0.5), at(0.5, -0.5)];
+      stroke(pen, [...arrow, arrow[0]], "#fff", 1);
+      pen.fillStyle = COLOUR.go;
+      pen.fill();
+    }
+  }
+}
+
+function drawVehicle(pen, [x, y]) {
+  disc(pen, [x, y], 8, COLOUR.blue, "#fff", 2);
+  stroke(pen, [[x - 4.2, y], [x + 4.2, y]], "#fff", 2.6);
+  stroke(pen, [[x, y - 4.2], [x, y + 4.2]], "#fff", 2.6);
 }

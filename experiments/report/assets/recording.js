@@ -23,14 +23,6 @@ function stateAt(signal, time) {
   return signal.states[signal.shown[lastAtOrBefore(signal.times_s, time)]] ?? "";
 }
 
-// What a group of links shows. "turn" is a green for the lesser part of them.
-function aspect(state, links) {
-  const share = (letters) => links.filter((link) => letters.includes(state[link])).length / links.length;
-  if (share("GgOo") >= 0.5) return "go";
-  if (share("yY") > 0) return "amber";
-  return share("GgOo") > 0 ? "turn" : "stop";
-}
-
 function holdsPriority(signal, time) {
   return signal.priority_s.some(([from, to]) => from <= time && time < to);
 }

@@ -1,6 +1,5 @@
 // The replay: two recordings side by side, on one clock.
 
-const VEHICLE_SPACE_M = 7.5;
 const MARGIN_S = 8;
 
 class Replay {
@@ -187,62 +186,4 @@ function tripOutcome(track) {
   const trip = `${Math.round(track.times_s.at(-1) - track.times_s[0])} s`;
   const stops = track.halts === 1 ? "1 stop" : `${track.halts || "no"} stops`;
   return track.arrived ? `${trip}, ${stops}` : `not there after ${trip}, ${stops}`;
-}
-
-// The last `length` pixels of a line, from its end backwards.
-function tail(points, length) {
-  const part = [points.at(-1)];
-  for (let i = points.length - 2; i >= 0 && length > 0; i--) {
-    const [x, y] = part.at(-1);
-    const [dx, dy] = heading([x, y], points[i]);
-    const step = Math.min(length, Math.hypot(points[i][0] - x, points[i][1] - y));
-    part.push([x + dx * step, y + dy * step]);
-    length -= step;
-  }
-  return part;
-}
-
-const signalSize = (projection) => Math.min(Math.max(projection.roadWidth * 0.95, 2), 7);
-
-function drawTraffic(pen, projection, traffic) {
-  const spot = ([road, percent]) => {
-    const points = projection.roads[road];
-    return tail(points, (1 - percent / 100) * pathLength(points)).at(-1);
-  };
-  for (const [before, after, share] of traffic) {
-    const [[x0, y0], [x1, y1]] = [spot(before), spot(after)];
-    disc(pen, [x0 + share * (x1 - x0), y0 + share * (y1 - y0)], Math.max(projection.roadWidth * 0.3, 1), COLOUR.car);
-  }
-}
-
-function drawQueue(pen, projection, road, halted) {
-  const metres = (halted * VEHICLE_SPACE_M) / projection.map.roads[road].lanes;
-  const length = metres * projection.scale + 2.6 * signalSize(projection);
-  stroke(pen, tail(projection.roads[road], length), COLOUR.queue, Math.max(projection.roadWidth * 0.85, 1.5));
-}
-
-// Green is an arrow, yellow a dot and red a bar, so that colour is never the only sign.
-function drawSignals(pen, projection, light, state) {
-  const size = signalSize(projection);
-  for (const approach of light.approaches) {
-    const near = tail(projection.roads[approach.road], size * 1.3);
-    const [dx, dy] = heading(near.at(-1), near[0]);
-    const [x, y] = near.at(-1);
-    const at = (ahead, aside) => [x + (dx * ahead - dy * aside) * size, y + (dy * ahead + dx * aside) * size];
-    const shown = aspect(state, approach.links);
-    if (shown === "amber") disc(pen, [x, y], size * 0.85, COLOUR.amber, COLOUR.ink, 0.5);
-    if (shown === "stop" || shown === "turn") stroke(pen, [at(0, -0.95), at(0, 0.95)], COLOUR.stop, size * 0.8);
-    if (shown === "go" || shown === "turn") {
-      const arrow = shown === "go" ? [at(1.3, 0), at(-0.8, 1), at(-0.8, -1)] : [at(1.4, 0), at(0.5, 0.5), at(0.5, -0.5)];
-      stroke(pen, [...arrow, arrow[0]], "#fff", 1);
-      pen.fillStyle = COLOUR.go;
-      pen.fill();
-    }
-  }
-}
-
-function drawVehicle(pen, [x, y]) {
-  disc(pen, [x, y], 8, COLOUR.blue, "#fff", 2);
-  stroke(pen, [[x - 4.2, y], [x + 4.2, y]], "#fff", 2.6);
-  stroke(pen, [[x, y - 4.2], [x, y + 4.2]], "#fff", 2.6);
 }
