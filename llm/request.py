@@ -56,6 +56,11 @@ class Request:
 
     def fill(self, plan: Plan) -> Plan:
         """The `plan` with this request's priority."""
+        plan = self._filled(plan)
+        units = f" ({listed(plan.units, 'and')})" if plan.units else ""
+        return replace(plan, readback=f"{plan.readback.removesuffix('.')}{units}.")
+
+    def _filled(self, plan: Plan) -> Plan:
         intent = self._intent
         if intent.street and not (intent.junction or intent.turn):
             is_timed = self._times.duration_s is not None
@@ -92,7 +97,7 @@ class Request:
         start_s = _bounded(self._times.departure_s or 0.0)
         passages = self._atlas.along_route(itinerary.edges, start_s, itinerary.depart_m)
         origin, destination = (self._called(end) for end in (trip.origin, trip.destination))
-        readback = f"{_lead(plan)} from {origin} to {destination}"
+        readback = f"Priority from {origin} to {destination}"
         for word, places in (("via", trip.via), ("avoiding", trip.avoid)):
             readback += f" {word} {listed([*map(self._called, places)], 'and')}" if places else ""
         stops = tuple(stop.for_reader_of(text).name for stop in trip.stops)
@@ -154,7 +159,7 @@ class Request:
         return replace(
             plan,
             kind="junction",
-            readback=f"{_lead(plan)} at {light} from {source} to {target},"
+            readback=f"Priority at {light} from {source} to {target},"
             f" for {say_time(duration_s)}{_starting(start_s)}.",
             intersections=(passage(found.junction, found.pairs, eta_s),),
             duration_s=duration_s,
@@ -186,7 +191,7 @@ class Request:
         return replace(
             plan,
             kind="street",
-            readback=f"{_lead(plan)} on {stretch}, at {_lights(len(passages))},"
+            readback=f"Priority on {stretch}, at {_lights(len(passages))},"
             f" for {say_time(duration_s)}{_starting(start_s)}.",
             intersections=passages,
             duration_s=duration_s,
@@ -224,10 +229,6 @@ class Request:
             gazetteer, text = self._atlas.gazetteer, self._instruction.text
             return gazetteer.junction_name(place.name, place.nodes, text)
         return f"edge {place.name}" if place.kind == "edge" else place.name
-
-
-def _lead(plan: Plan) -> str:
-    return f"Priority for {listed(plan.units, 'and')}" if plan.units else "Priority"
 
 
 def _name(phrase: Phrase) -> Phrase:

@@ -37,6 +37,7 @@ _SPAN = re.compile(rf"{_PART.pattern}(?: (?:and )?{_PART.pattern})?")
 _ROUGHLY = r"( :| is| of| about| around| approx| approximately| roughly| under| another| just)*"
 _LATER = re.compile(rf"\b(in|eta|within|after|wait|delay\w*( by| of)?|t - ?(minus)?){_ROUGHLY} $")
 _LATER_AFTER = re.compile(r" (out|away|off|from now|from the|later|time)\b")
+_NO_DELAY = re.compile(r" (out|away|off|from the|for \d+ ?[smh]\w*)\b")
 _ARRIVES = r"eta|arriv\w+|reach\w*|there|within|due at|be at|gets? to|(needed|wanted|expected) at"
 _DEPARTS = r"leav\w+|depart\w*|start\w*|sets? off|setting off|roll\w*|wait|delay\w*|etd"
 _VERB = re.compile(rf"\b(?:(?P<arrives>{_ARRIVES})|{_DEPARTS})\b")
@@ -75,7 +76,7 @@ def read_times(words: Sequence[str], now_s: float | None = None) -> Times:
         seconds = sum(float(count) * _UNIT_S[unit[0]] for count, unit in _PART.findall(span[0]))
         if _LATER.search(before) or _LATER_AFTER.match(after):
             found["arrival_s"] = seconds
-            if not re.match(r" (out|away|off|from the)\b", after) and not _arrives(before, after):
+            if not _NO_DELAY.match(after) and not _arrives(before, after):
                 found["departure_s"] = seconds
         else:
             found["duration_s"] = seconds

@@ -14,7 +14,7 @@ from sigma_net.llm.words import fold, split_words
         ("for 2 minutes 30 seconds", Times(150)),
         ("for half an hour", Times(1800)),
         ("for 10 minutes, not 5 minutes", Times(600)),
-        ("in 2 mins for 3 mins", Times(180, 120, 120)),
+        ("in 2 mins for 3 mins", Times(180, 120)),
         ("In 2 minutes an ambulance leaves the depot", Times(None, 120, 120)),
         ("after 90 s the engine will move", Times(None, 90, 90)),
         ("sets off five minutes from now", Times(None, 300, 300)),
