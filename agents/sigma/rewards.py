@@ -6,19 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sigma_net.agents.sigma.charges import charges_of
 from sigma_net.agents.sigma.features import emphasis
 from sigma_net.arrays import Floats
 from sigma_net.env.figures import figures_of
 from sigma_net.episode import Episode
-from sigma_net.network.topology import Topology
 from sigma_net.objectives import Weights
 
 REFERENCE_S = 10.0
 """Rewards and discounts are stated for a decision interval of this length."""
 
-# A junction answers for time lost this far before and after it: well past the detectors' reach,
-# so that pushing a queue out of their sight earns nothing.
-_APPROACH_M, _EXIT_M = 600.0, 400.0
 _LEAST_LOSS = 2.0  # In vehicles. It keeps a quiet junction's noise from being blown up.
 _MAX_WAIT_S = 150.0  # A longer wait is a gridlock, which no one choice caused.
 
@@ -58,7 +55,7 @@ class OutcomeMeter:
 
     def __init__(self, episode: Episode, exit_share: float, neighbour_share: float) -> None:
         self._episode, self._before = episode, episode.snapshot
-        self._charge = _charges(episode.topology, exit_share, neighbour_share)
+        self._charges = charges_of(episode.topology, exit_share, neighbour_share)
         self._lost_s: dict[str, float] = {}
         self._lane: dict[str, int] = {}
         self._entry: dict[str, int] = {}
@@ -71,16 +68,16 @@ class OutcomeMeter:
         loss = np.subtract(lost_s, list(map(self._lost_s.get, ids, repeat(0.0))))
         loss = loss / (now.time_s - before.time_s)
         lanes = truth.vehicles.lane.tolist()
-        charge = self._charge[np.fromiter(map(self._lane.get, ids, lanes), int, len(ids))]
+        lost_on = np.fromiter(map(self._lane.get, ids, lanes), int, len(ids))
         urgent = [ids.index(vehicle) for vehicle in episode.priorities.vehicles]
         backlog, figures = self._backlog(), figures_of(topology)
         self._lost_s = dict(zip(ids, lost_s, strict=True))
         self._lane = dict(zip(ids, lanes, strict=True))
         self._before, changed = now, now.phase != before.phase
         return Outcome(
-            loss=loss @ charge + backlog,
+            loss=self._charges.total(lost_on, loss) + backlog,
             backlog=backlog,
-            emergency_loss=loss[urgent] @ charge[urgent],
+            emergency_loss=self._charges.total(lost_on[urgent], loss[urgent]),
             longest_wait_s=np.minimum(figures.longest_wait_s(truth), _MAX_WAIT_S),
             halted=figures.queue(truth),
             skipped=changed & (now.phase != (before.phase + 1) % topology.phase_count),
@@ -93,7 +90,8 @@ class OutcomeMeter:
         for vehicle in set(pending) - self._entry.keys():
             lanes = self._episode.network.net.getEdge(sumo.vehicle.getRoute(vehicle)[0]).getLanes()
             self._entry[vehicle] = index.get(lanes[-1].getID(), -1)
-        return np.asarray(self._charge[[self._entry[vehicle] for vehicle in pending]].sum(axis=0))
+        entries = np.fromiter(map(self._entry.__getitem__, pending), int, len(pending))
+        return self._charges.total(entries, np.ones(len(entries)))
 
 
 def rewards(
@@ -134,30 +132,3 @@ def rewards(
     )
     start = hindsight[:1] * (0, 0, 1, 1)  # Nothing is lost before the first decision.
     return cost.mean(axis=0) - cost, np.concatenate([start, hindsight])
-
-
-def _charges(topology: Topology, exit_share: float, neighbour_share: float) -> Floats:
-    """[lane, J]: how much of a lane's lost time each junction answers for. Lane -1 is nobody's."""
-    lanes, count = topology.network.lanes, len(topology.phase_count)
-    own, sent = np.zeros((2, len(topology.lane_ids) + 1, count))
-    index, driven = (
-        topology.lane_index,
-        list(zip(topology.movements, topology.junction, strict=True)),
-    )
-    for lane, junction in dict.fromkeys((m.from_lane, j) for m, j in driven):
-        for found, _, share in lanes.upstream(lane, _APPROACH_M):
-            own[index[found], junction] += share
-    for lane, junction in dict.fromkeys((m.to_lane, j) for m, j in driven):
-        for found, _, share in lanes.downstream(lane, _EXIT_M):
-            sent[index[found], junction] += share
-    for movement, junction in driven:
-        own[[index[lane] for lane in movement.inside if lane in index], junction] = 1
-    neighbours = np.zeros((count, count))
-    for road in topology.network.roads:
-        neighbours[road.source, road.target] = road.source != road.target
-    own = own.clip(max=1)
-    return np.asarray(
-        np.maximum(
-            own, np.maximum(exit_share * sent.clip(max=1), neighbour_share * own @ neighbours)
-        )
-    )

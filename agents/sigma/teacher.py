@@ -33,5 +33,6 @@ class Teacher(AdvancedPressure):
             _HOLD_BONUS + _STABILITY_BONUS * stability + _CYCLE_BONUS * cycle
         )
         scores[rows, (snapshot.phase + 1) % topology.phase_count] += _CYCLE_BONUS * cycle
-        scores += _PRIORITY_BONUS * theta_phases(topology.theta_fit(snapshot.theta))
+        if snapshot.theta.any():
+            scores += _PRIORITY_BONUS * theta_phases(topology.theta_fit(snapshot.theta))
         return np.asarray(_SHARPNESS * scores)

@@ -40,6 +40,9 @@ def command(
     seed: Annotated[
         int | None, typer.Option(metavar="N", min=0, max=options.MAX_SEED, help="The run's seed.")
     ] = None,
+    timing: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Train sigma with field, paper or resco.")
+    ] = None,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Change one config key. Repeatable."),
@@ -67,6 +70,7 @@ def command(
         "start_from": anchored(start_from, Path()),
         "minutes": minutes,
         "seed": seed,
+        "timing": timing,
     }
     given = {key: value for key, value in flags.items() if value is not None}
     overrides = merged(*map(parse_setting, settings or ()), given)

@@ -30,3 +30,5 @@ class Trainer:
     episodes, and the `tracker` that logs progress. Returns a summary."""
     fine_tune: Mapping[str, Any] = field(default_factory=dict)
     """Replaces defaults when starting from weights."""
+    implied: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda _values: {}
+    """Gives a new run the defaults that depend on its other values."""

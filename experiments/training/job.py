@@ -27,7 +27,13 @@ from sigma_net.scenarios import load_scenario
 
 logger = logging.getLogger(__name__)
 
-_FLAGS = {"scenarios": "SCENARIO", "start_from": "--from", "minutes": "--minutes", "seed": "--seed"}
+_FLAGS = {
+    "scenarios": "SCENARIO",
+    "start_from": "--from",
+    "minutes": "--minutes",
+    "seed": "--seed",
+    "timing": "--timing",
+}
 _LENGTHS = ("minutes", "iterations")
 
 
@@ -45,7 +51,9 @@ def new_job(source: str | None, overrides: Mapping[str, Any]) -> Job:
     values = read_values(source) if source else {}
     if not source and overrides.get("start_from"):
         values = dict(_trainer(_model_name(overrides)).fine_tune)
-    return _job(merged(values, overrides), overrides, source or "--set")
+    values = merged(values, overrides)
+    implied = _trainer(_model_name(values)).implied(values)
+    return _job(merged(implied, values), overrides, source or "--set")
 
 
 def resumed_job(folder: Path, source: str | None, overrides: Mapping[str, Any]) -> Job:
@@ -62,6 +70,8 @@ def resumed_job(folder: Path, source: str | None, overrides: Mapping[str, Any]) 
     values = merged(stored, read_values(source) if source else {}, overrides)
     job = _job(values, overrides, source or str(folder / RUN_FILE))
     asked = {**plain(job.config), "model": job.model}
+    # A key that the run's release did not have keeps its default.
+    stored = {**plain(_job(stored, {}, str(folder / RUN_FILE)).config), "model": record["model"]}
     for key in ("model", *stored):
         if key not in _LENGTHS and asked.get(key) != stored[key]:
             raise SigmaError(

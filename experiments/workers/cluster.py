@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import metadata
+from importlib.util import find_spec
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -156,6 +157,11 @@ def _wait(pending: Any, timeout_s: float, cancelled: threading.Event) -> Any:
 
 def _connect(address: str) -> None:
     """Ray itself retries a wrong address for minutes, and starts a new cluster for some words."""
+    if "://" in address and find_spec("grpc") is None:
+        raise SigmaError(
+            f"{address} needs Ray Client, which sigma-net does not install: run the command on a"
+            " node of the cluster, with --ray HOST:PORT or --ray auto"
+        )
     if address != "auto":
         try:
             parts = urlsplit(address if "://" in address else f"//{address}")
@@ -163,9 +169,7 @@ def _connect(address: str) -> None:
                 raise ValueError
             socket.create_connection((parts.hostname, parts.port), _CONNECT_TIMEOUT_S).close()
         except ValueError:
-            raise SigmaError(
-                f"--ray takes HOST:PORT, ray://HOST:PORT or auto, not {address!r}"
-            ) from None
+            raise SigmaError(f"--ray takes HOST:PORT or auto, not {address!r}") from None
         except OSError as error:
             cause = error.strerror or error
             raise SigmaError(f"no Ray cluster answers at {address}: {cause}") from error

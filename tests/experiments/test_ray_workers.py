@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -65,4 +66,6 @@ def test_a_wrong_address_is_one_line(cli):
         ours.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{ours.getsockname()[1]}"
         assert f"no Ray cluster answers at {address}" in cli(*command, address).error
+        words = "no Ray cluster answers" if find_spec("grpc") else "needs Ray Client"
+        assert words in cli(*command, f"ray://{address}").error
     assert not Path("runs").exists()

@@ -4,9 +4,12 @@ from tiny_training import write_files
 
 from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
 from sigma_net.experiments.training.job import new_job, run_job
+from sigma_net.experiments.training.sigma import episodes
 from sigma_net.experiments.training.sigma.config import SigmaConfig
 from sigma_net.experiments.training.sigma.curriculum import Curriculum
+from sigma_net.experiments.training.sigma.validation import Validation
 from sigma_net.experiments.workers import InlineWorkers
+from sigma_net.timing import TIMINGS
 
 
 def train(folder, **overrides):
@@ -37,3 +40,50 @@ def test_training_and_validation_share_no_network_or_seed():
 @pytest.mark.parametrize("setting", ["episodes=0", "reward.discount=2", "size.units=0"])
 def test_impossible_settings_are_refused(cli, setting):
     assert "must be" in cli("train", "--set", setting).error
+
+
+@pytest.mark.parametrize(
+    ("overrides", "timing"),
+    [
+        ({}, None),
+        ({"scenarios": ["grid:1x2"]}, "field"),
+        ({"scenarios": ["grid:1x2"], "start_from": "sigma"}, "field"),
+        ({"scenarios": ["single"]}, "paper"),
+        ({"scenarios": ["single"], "timing": "resco"}, "resco"),
+        ({"scenarios": ["grid:1x2"], "variety": {"paper_timing": 0.3}}, None),
+    ],
+)
+def test_a_run_trains_with_the_timing_that_it_will_be_evaluated_with(overrides, timing):
+    config = new_job(None, overrides).config
+    curriculum = Curriculum(config)
+    used = {
+        t.settings.timing for t in (*curriculum.rollouts(0, None), *curriculum.validations(None))
+    }
+    assert used == {TIMINGS[name] for name in ([timing] if timing else ["paper", "resco"])}
+
+
+def test_an_unknown_timing_is_refused(cli):
+    assert "did you mean 'field'" in cli("train", "--timing", "feild").error
+
+
+@pytest.mark.parametrize(
+    ("settings", "count"),
+    [
+        ({"iterations": 1, "episodes": 2}, 2),
+        ({"validation_episodes": 3}, 3),
+        ({"minutes": 1e-6}, 1),
+    ],
+)
+def test_validation_fits_the_run_and_shows_its_progress(settings, count, monkeypatch):
+    def run_episode(task, controller):
+        spans_s.append(task.scenario.end_s - task.scenario.begin_s)
+        return real(task, controller=controller)
+
+    spans_s, lines, real = [], [], episodes.run_episode
+    monkeypatch.setattr(episodes, "run_episode", run_episode)
+    config = SigmaConfig(scenarios=("grid:1x2",), episode_s=60, **settings)
+    validation = Validation(config, Curriculum(config), InlineWorkers(), lines.append)
+    weights = load_checkpoint(shipped_weights("sigma"))
+    assert validation.delay_s(weights) == validation.delay_s(weights) > 0
+    assert spans_s == [60] * 2 * count
+    assert lines[-1] == f"validating, {count} of {count} episodes done"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from sigma_net.agents.sigma.learning import Learning
 from sigma_net.agents.sigma.model import Size
 from sigma_net.errors import SigmaError
+from sigma_net.timing import as_timing
 
 
 @dataclass(frozen=True)
@@ -12,7 +13,7 @@ class Variety:
     """The share of episodes that get each condition."""
 
     paper_timing: float = 0.5
-    """The others use `resco` timing."""
+    """The others use `resco` timing. This applies if the run has no `timing` of its own."""
     sigma_phases: float = 0.12
     link_loss: float = 0.15
     """Some or all links are down."""
@@ -58,7 +59,7 @@ class SigmaConfig:
     episodes: int = 12
     """In each iteration."""
     episode_s: float = 900.0
-    """A longer scenario is trained on in random stretches of this length."""
+    """A longer scenario is trained on, and validated on, in stretches of this length."""
     networks: int = 200
     validation_episodes: int = 16
     validate_every: int = 40
@@ -68,8 +69,12 @@ class SigmaConfig:
     learning: Learning = field(default_factory=Learning)
     reward: Reward = field(default_factory=Reward)
     variety: Variety = field(default_factory=Variety)
+    timing: str | None = None
+    """The timing of every episode. None mixes them, by `variety`."""
 
     def __post_init__(self) -> None:
+        if self.timing is not None:
+            as_timing(self.timing)
         counts = ("iterations", "episodes", "networks", "validation_episodes", "validate_every")
         for name in (*counts, "averaged_iterations", "episode_s", "minutes"):
             if getattr(self, name) is not None and getattr(self, name) <= 0:

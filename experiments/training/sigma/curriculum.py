@@ -9,7 +9,7 @@ from sigma_net.experiments.training.sigma.episodes import Rollout, Task
 from sigma_net.objectives import PRESETS, Weights
 from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
-from sigma_net.timing import TIMINGS
+from sigma_net.timing import Timing, as_timing
 
 FIRST_TRAINING_NETWORK = 100_000
 FIRST_VALIDATION_NETWORK = 50_000
@@ -50,20 +50,23 @@ class Curriculum:
         ]
 
     def validations(self, checkpoint: Checkpoint) -> list[Task]:
-        """The same whole episodes for every `checkpoint`, with timings in training's proportion."""
+        """The same episodes for every `checkpoint`. Any first few are in training's proportions."""
         count, variety = self._config.validation_episodes, self._config.variety
         tasks = []
         for index in range(count):
-            timing = "paper" if (index + 0.5) / count < variety.paper_timing else "resco"
-            phases = "sigma" if (index + 0.5) / count > 1 - variety.sigma_phases else "program"
+            timing = self._timing(_is_due(index, variety.paper_timing))
+            phases = "sigma" if _is_due(index, variety.sigma_phases) else "program"
             number = FIRST_VALIDATION_NETWORK + index
-            settings = Settings(TIMINGS[timing], phases)
+            settings = Settings(timing, phases)
             tasks.append(Task(self._scenario(number), settings, number, checkpoint))
         return tasks
 
     def _scenario(self, number: int) -> Scenario | str:
         """A random network goes by name, so that the workers share the work of making it."""
         return self._own[number % len(self._own)] if self._own else f"random:{number}"
+
+    def _timing(self, is_paper: bool) -> Timing:
+        return as_timing(self._config.timing or ("paper" if is_paper else "resco"))
 
     def _settings(self, rng: np.random.Generator) -> Settings:
         variety = self._config.variety
@@ -73,8 +76,13 @@ class Curriculum:
             if rng.random() < _RANDOM_WEIGHTS_SHARE:
                 weights = Weights(*rng.dirichlet(np.ones(5)).tolist())
         return Settings(
-            timing=TIMINGS["paper" if rng.random() < variety.paper_timing else "resco"],
+            timing=self._timing(rng.random() < variety.paper_timing),
             phases="sigma" if rng.random() < variety.sigma_phases else "program",
             weights=weights,
             link_loss=float(rng.choice(_LINK_LOSSES)) if rng.random() < variety.link_loss else 0.0,
         )
+
+
+def _is_due(index: int, share: float) -> bool:
+    """True for that share of the indices, evenly spread."""
+    return int((index + 1) * share + 0.5) > int(index * share + 0.5)

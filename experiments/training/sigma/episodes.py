@@ -14,6 +14,7 @@ from sigma_net.agents.sigma.learning import Decisions, Experience, advantages, f
 from sigma_net.agents.sigma.model import MODEL, NEVER, ActorCritic
 from sigma_net.agents.sigma.rewards import REFERENCE_S, OutcomeMeter, rewards
 from sigma_net.agents.sigma.teacher import Teacher
+from sigma_net.agents.sigma.traced import TracedModel
 from sigma_net.episode import Episode
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.training.sigma.config import Reward
@@ -48,10 +49,16 @@ class Rollout(Task):
     teacher_drives: bool
 
 
-def validate(task: Task) -> float:
-    """The mean delay of `task` under the policy's best choices, as `evaluate` measures it."""
+def validate(task: Task, length_s: float | None = None) -> float:
+    """The mean delay of `task` under the policy's best choices, as `evaluate` measures it.
+
+    Of a scenario longer than `length_s`, only a stretch is run, which the task's seed decides.
+    """
+    scenario = _scenario(task)
+    if length_s is not None:
+        scenario = _stretch(scenario, length_s, np.random.default_rng(task.seed))
     controller = SigmaController.from_checkpoint(task.checkpoint)
-    episode = EpisodeTask(_scenario(task), MODEL, task.seed, task.settings)
+    episode = EpisodeTask(scenario, MODEL, task.seed, task.settings)
     return float(run_episode(episode, controller=controller).row["delay"] or 0.0)
 
 
@@ -60,6 +67,8 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     """The episode `task` under sampled choices, with the mean of each outcome."""
     rng = np.random.default_rng(task.seed)
     model, teacher = ActorCritic.from_checkpoint(task.checkpoint), Teacher()
+    weights = {name: tensor.numpy() for name, tensor in model.state_dict().items()}
+    policy = TracedModel(task.checkpoint.config, weights, ("scores", "summary"))
     observations, summaries, steps, outcomes = [], [], [], []
     with Episode(
         _stretch(_scenario(task), task.length_s, rng), task.settings, task.seed
@@ -72,13 +81,13 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
             if task.holds_priority:
                 _hold_at_random(episode, rng)
             snapshot = episode.snapshot
-            observation = observer.observe(snapshot)
-            scores, summary, _ = model(observer.graph, observation, snapshot.mask.shape[1])
+            observation = observer.measure(snapshot, observer.wiring)
+            own, summary = policy(observer.wiring, observation, snapshot.mask)
             summaries.append(summary)
             if episode.done:
                 break
-            own = scores.numpy()
-            taught = teacher.scores(snapshot).astype(np.float32)
+            has_choice = np.count_nonzero(snapshot.mask) > len(snapshot.mask)
+            taught = teacher.scores(snapshot).astype(np.float32) if has_choice else own
             acting = np.where(snapshot.mask, taught if task.teacher_drives else own, NEVER)
             action = (acting + rng.gumbel(size=acting.shape)).argmax(axis=1)
             serves = np.zeros_like(snapshot.mask)
@@ -96,7 +105,7 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
         torch.from_numpy(part).float()
         for part in rewards(outcomes, task.settings.weights, timing.decision_s)
     )
-    values = model.value(torch.stack(summaries), hindsight)
+    values = model.value(torch.from_numpy(np.stack(summaries)), hindsight)
     pace = timing.decision_s / REFERENCE_S
     advantage = advantages(earned, values, task.reward.discount**pace, task.reward.trace**pace)
     # Congestion hides the effect of one choice; such episodes should teach as much as the others.
@@ -113,7 +122,9 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
         advantage + values[:-1],
         hindsight[:-1],
     )
-    seen = Observation(*map(torch.stack, zip(*observations, strict=True)))
+    seen = Observation(
+        *(torch.from_numpy(np.stack(part)) for part in zip(*observations, strict=True))
+    )
     means = dict(zip(outcomes[0]._fields, np.mean(outcomes, axis=(0, 2)).tolist(), strict=True))
     return Experience(
         observer.graph, seen, decisions, futures(seen.movements, timing.decision_s)

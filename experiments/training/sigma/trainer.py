@@ -3,6 +3,8 @@
 import copy
 import logging
 import time
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +14,17 @@ import torch
 from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shipped_weights
 from sigma_net.agents.sigma.learning import update
 from sigma_net.agents.sigma.model import MODEL, ActorCritic, widened
+from sigma_net.experiments.choices import USUAL_TIMING
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training import Trainer
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.training.sigma.config import SigmaConfig
 from sigma_net.experiments.training.sigma.curriculum import Curriculum
-from sigma_net.experiments.training.sigma.episodes import collect, validate
+from sigma_net.experiments.training.sigma.episodes import collect
+from sigma_net.experiments.training.sigma.validation import Validation
 from sigma_net.experiments.workers import Workers
 from sigma_net.files.documents import plain
+from sigma_net.scenarios import load_scenario
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +36,7 @@ FINE_TUNE = {
     "validate_every": 25,
     "averaged_iterations": 10,
     "learning": {"rate": 2e-4, "final_rate": 2e-5, "entropy": 0.002, "teacher_weight": 0.005},
-    "variety": {"paper_timing": 0.5, "sigma_phases": 0.0},
+    "variety": {"sigma_phases": 0.0},
 }
 
 
@@ -53,6 +58,7 @@ class _Training:
     ) -> None:
         self._config, self._run, self._workers, self._tracker = config, run, workers, tracker
         self._curriculum = Curriculum(config)
+        self._validation = Validation(config, self._curriculum, workers, self._show)
         torch.manual_seed(config.seed)
         self._model = _first_model(config)
         self._optimiser = torch.optim.Adam(self._model.parameters(), betas=(0.9, 0.99), fused=True)
@@ -66,19 +72,25 @@ class _Training:
             for weights, moments in self._optimiser.state.items():
                 moments.update({name: widened(kept, weights) for name, kept in moments.items()})
             self._tally, self._best = state["tally"], state["best"]
+            self._validation.count = self._tally.get("validation_episodes")
             self._write_weights()
 
     def finish(self) -> dict[str, Any]:
         config, tally = self._config, self._tally
         if config.start_from and not self._best:
             tally["start_delay"] = self._validate()
-        while self._progress() < 1:
+        elif self._best and not self._validation.count:
+            # Release 0.1.0 judged whole scenarios, and its figure would not compare with ours.
+            kept = replace(self._average.to_checkpoint({}), tensors=self._best)
+            tally["best_delay"] = self._validation.delay_s(kept)
+            tally["validation_episodes"] = self._validation.count
+        while self._progress() < 1 or not tally["iterations"]:
             metrics = self._iterate()
             if tally["iterations"] % config.validate_every == 0:
                 metrics["validation_delay"] = self._validate()
             self._tracker.log(metrics, tally["iterations"])
             self._save()
-            self._run.progress(min(self._progress(), 1), f"{tally['decisions']:,} decisions")
+            self._show(f"{tally['decisions']:,} decisions")
         if tally.get("validated") != tally["iterations"]:
             self._tracker.log({"validation_delay": self._validate()}, tally["iterations"])
             self._save()
@@ -88,8 +100,12 @@ class _Training:
 
     def _progress(self) -> float:
         config = self._config
-        by_time = self._run.elapsed_s / (60 * config.minutes) if config.minutes else 0
+        spent_s = self._run.elapsed_s + self._validation.took_s  # With the last one still to come.
+        by_time = spent_s / (60 * config.minutes) if config.minutes else 0
         return float(max(self._tally["iterations"] / config.iterations, by_time))
+
+    def _show(self, note: str) -> None:
+        self._run.progress(min(self._progress(), 1), note)
 
     def _iterate(self) -> dict[str, float]:
         started_s, progress = time.monotonic(), self._progress()
@@ -123,10 +139,9 @@ class _Training:
 
     def _validate(self) -> float:
         """The geometric mean of delay. Keeps the weights if it is the lowest yet."""
-        tasks = self._curriculum.validations(self._average.to_checkpoint({}))
-        delay = float(np.expm1(np.log1p(self._workers.map(validate, tasks)).mean()))
-        tally = self._tally
+        delay, tally = self._validation.delay_s(self._average.to_checkpoint({})), self._tally
         tally["validated"] = tally["iterations"]
+        tally["validation_episodes"] = self._validation.count
         if delay < tally.get("best_delay", np.inf):
             tally["best_delay"], tally["best_iteration"] = delay, tally["iterations"]
             self._best = copy.deepcopy(dict(self._average.state_dict()))
@@ -161,4 +176,15 @@ def _first_model(config: SigmaConfig) -> ActorCritic:
     return ActorCritic.from_checkpoint(load_checkpoint(path))
 
 
-SIGMA = Trainer(SigmaConfig, train, FINE_TUNE)
+def _implied(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's own scenarios are trained on with the timing that they are evaluated with."""
+    scenarios, variety = values.get("scenarios"), values.get("variety")
+    if not isinstance(scenarios, list) or (
+        isinstance(variety, Mapping) and "paper_timing" in variety
+    ):
+        return {}
+    papers = {load_scenario(name).is_papers for name in scenarios if isinstance(name, str)}
+    return {"timing": "paper" if all(papers) else USUAL_TIMING} if papers else {}
+
+
+SIGMA = Trainer(SigmaConfig, train, FINE_TUNE, _implied)
