@@ -11,7 +11,8 @@ from typing import NoReturn
 import numpy as np
 
 import sigma_net
-from sigma_net.arrays import Floats, Ints
+from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.compiled import compiled
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
 from sigma_net.simulation import is_sumo_error
@@ -47,14 +48,27 @@ class Controller:
 
         In a cycle, a better phase anywhere ahead is a reason to advance.
         """
-        rows = np.arange(len(scores))
         allowed = self.topology.has_phase if self.settings.cyclic else snapshot.mask
-        scores = np.where(allowed, scores, -np.inf)
-        best = scores.argmax(axis=1)
-        holds = scores[rows, snapshot.phase] >= scores[rows, best] - _TIE
+        scores = np.asarray(scores, float)
+        if scores.shape != allowed.shape or not scores.flags.c_contiguous:
+            scores = np.broadcast_to(scores, allowed.shape).copy()
+        best = _best_phases(scores, allowed, snapshot.phase)
         if self.settings.cyclic:
-            best = (snapshot.phase + 1) % self.topology.phase_count
-        return np.where(holds, snapshot.phase, best)
+            return (snapshot.phase + (best != snapshot.phase)) % self.topology.phase_count
+        return best
+
+
+@compiled
+def _best_phases(scores: Floats, allowed: Bools, shown: Ints) -> Ints:
+    chosen = shown.copy()
+    for j in range(len(shown)):
+        best = -1
+        for p in range(allowed.shape[1]):
+            if allowed[j, p] and (best < 0 or scores[j, p] > scores[j, best]):
+                best = p
+        if not (allowed[j, shown[j]] and scores[j, shown[j]] >= scores[j, best] - _TIE):
+            chosen[j] = max(best, 0)
+    return chosen
 
 
 class ControllerWrapper(Controller):

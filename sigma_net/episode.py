@@ -212,7 +212,7 @@ class Episode:
         self._readings = self._sensors.read(self.truth) if self._sensors else self.truth
         signals, elapsed_s = self._signals, self.time_s - self._observed_s
         self._guard.observe(signals.phase, signals.interlock.held, self.truth, elapsed_s)
-        signals.interlock.watch(self.truth.usage)
+        signals.interlock.watch(self.truth, self.time_s)
         signals.interlock.excuse(self._guard.unserved_s)
         self._observed_s = self.time_s
         self.refresh()

@@ -12,17 +12,13 @@ from sigma_net.compiled import compiled_unchecked
 _ALL = slice(None)
 
 
-def _addmm(bias: Floats, rows: Floats, weights: Floats) -> Floats:
-    return _add_to_rows(np.dot(rows, weights), bias)
-
-
 def _mul(one: Any, other: Any) -> Any:
     is_column = getattr(other, "shape", ())[1:] == (1,) and other.shape[0] == len(one)
     return _scale_rows(one, other) if is_column else one * other
 
 
 def _index_add(sums: Floats, _dim: int, target: Ints, rows: Floats, alpha: float = 1.0) -> Floats:
-    return _add_rows(sums, target, rows, np.arange(len(rows)), np.float32(alpha))
+    return _add_rows(sums, target, rows, np.arange(len(rows)), alpha)
 
 
 def _index_put(table: Floats, indices: Sequence[Ints], values: Floats) -> Floats:
@@ -31,10 +27,11 @@ def _index_put(table: Floats, indices: Sequence[Ints], values: Floats) -> Floats
 
 
 @compiled_unchecked
-def _add_to_rows(rows: Floats, bias: Floats) -> Floats:
+def _add_to_rows(rows: Floats, bias: Floats, least: float) -> Floats:
+    floor = np.float32(least)
     for row in range(rows.shape[0]):
         for column in range(rows.shape[1]):
-            rows[row, column] += bias[column]
+            rows[row, column] = max(rows[row, column] + bias[column], floor)
     return rows
 
 
@@ -58,22 +55,23 @@ def _relu(rows: Floats) -> Floats:
 
 @compiled_unchecked
 def _add_rows(sums: Floats, target: Ints, rows: Floats, source: Ints, alpha: float) -> Floats:
+    factor = np.float32(alpha)
     for n in range(len(target)):
         total, row = sums[target[n]], rows[source[n]]
         for column in range(len(row)):
-            total[column] += alpha * row[column]
+            total[column] += factor * row[column]
     return sums
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
-    "addmm": _addmm,
+    "addmm": lambda bias, rows, weights: _add_to_rows(rows.dot(weights), bias, -np.inf),
     "cat": np.concatenate,
     "expand": lambda values, _shape: values,  # Whatever reads it broadcasts.
     "index_add_": _index_add,
     "index_put_": _index_put,
     "index_select": lambda rows, dim, index: rows.take(index, dim),
-    "mm": np.dot,
+    "mm": np.ndarray.dot,
     "mul": _mul,
     "new_full": lambda _like, shape, value: np.full(shape, value, np.float32),
     "new_zeros": lambda _like, shape: np.zeros(shape, np.float32),
@@ -89,9 +87,9 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "unsqueeze": lambda values, dim: values[(_ALL,) * dim + (None,)],
     "view": lambda values, shape: values.reshape(shape),
     "zeros_like": np.zeros_like,
-    # An `index_select` and the sum of its rows in one, with no copy between them.
-    "gather_add": lambda sums, target, rows, source: _add_rows(
-        sums, target.reshape(-1), rows, source, np.float32(1)
-    ),
+    # What `fusing.py` makes of several.
+    "add_": operator.iadd,
+    "addmm_relu": lambda bias, rows, weights: _add_to_rows(rows.dot(weights), bias, 0.0),
+    "gather_add": lambda sums, target, rows, source: _add_rows(sums, target, rows, source, 1.0),
 }
 """By their names in PyTorch. A name that ends in `_` changes its first argument, and returns it."""

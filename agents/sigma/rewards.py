@@ -12,6 +12,7 @@ from sigma_net.arrays import Floats
 from sigma_net.env.figures import figures_of
 from sigma_net.episode import Episode
 from sigma_net.objectives import Weights
+from sigma_net.sensing.getters import direct
 
 REFERENCE_S = 10.0
 """Rewards and discounts are stated for a decision interval of this length."""
@@ -64,7 +65,7 @@ class OutcomeMeter:
         """The outcome of the step just taken."""
         episode, before, now = self._episode, self._before, self._episode.snapshot
         topology, truth, ids = episode.topology, episode.truth, episode.truth.vehicles.ids
-        lost_s = list(map(episode.sumo.vehicle.getTimeLoss, ids))
+        lost_s = list(map(direct(episode.sumo.vehicle.getTimeLoss), ids))
         loss = np.subtract(lost_s, list(map(self._lost_s.get, ids, repeat(0.0))))
         loss = loss / (now.time_s - before.time_s)
         lanes = truth.vehicles.lane.tolist()

@@ -5,8 +5,7 @@ the user's cache. It holds no weights and no code, only the names of array opera
 """
 
 import json
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from operator import itemgetter
@@ -17,6 +16,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sigma_net.agents.sigma.array_ops import OPERATIONS
+from sigma_net.agents.sigma.fusing import shortened
 from sigma_net.agents.sigma.inputs import GROWING_WEIGHTS
 from sigma_net.agents.sigma.wiring import Wiring
 from sigma_net.arrays import Bools, Floats
@@ -25,8 +25,7 @@ from sigma_net.files.atomic import write_atomic
 from sigma_net.scenarios.cache import cache_folder, digest
 
 _DEFINITION = ("model.py", "graph.py", "inputs.py", "tracing.py", "wiring.py")
-
-_Step = tuple[str, str, list[Any]]
+_INPUTS = ("movements", "phases", "channels_up", "mask")
 
 
 class TracedModel:
@@ -49,26 +48,30 @@ class TracedModel:
         known = _fitted(weights, trace["weights"])
         self._values: list[Any] = []
         """Constants, and a place for each input and result."""
-        self._places: dict[str, int] = {}
-        self._steps: list[tuple[int, Callable[..., Any], Callable[[list[Any]], Any]]] = []
-        for name, operation, arguments in _needed(_fused(trace["steps"]), wanted):
+        self._places: dict[object, int] = {}
+        steps: list[tuple[int, Callable[..., Any], list[int]]] = []
+        for name, operation, arguments in shortened(trace["steps"], wanted):
             if operation in ("t", "sym_size") and arguments[0]["of"] in known:
                 known[name] = OPERATIONS[operation](known[arguments[0]["of"]], *arguments[1:])
             else:
-                self._add(name, OPERATIONS[operation], arguments)
+                self._add(steps, name, OPERATIONS[operation], arguments)
         for name in known.keys() & self._places.keys():
             self._values[self._places[name]] = known[name]
         self._outputs = [self._places[name] for name in wanted]
+        # An array is dropped once it has been read for the last time, so its memory is reused warm.
+        last = {place: n for n, (*_, places) in enumerate(steps) for place in places}
+        results = {place for place, *_ in steps} - set(self._outputs)
+        self._steps = [
+            (place, operation, _getter(places), [p for p in results if last[p] == n])
+            for n, (place, operation, places) in enumerate(steps)
+        ]
 
     def __call__(
         self, wiring: Wiring, observation: tuple[Floats, Floats, Bools], mask: Bools
     ) -> list[Floats]:
         """The outputs for one decision, from `Observer.measure`. `mask` gives the scores' shape."""
         values, places = self._values.copy(), self._places
-        given = zip(
-            ("movements", "phases", "channels_up", "mask"), (*observation, mask), strict=True
-        )
-        for name, array in (*wiring.items(), *given):
+        for name, array in (*wiring.items(), *zip(_INPUTS, (*observation, mask), strict=True)):
             if name in places:
                 values[places[name]] = array
         # The products are small: further threads would only spin, and slow the other workers.
@@ -76,66 +79,41 @@ class TracedModel:
         for library, _ in threads:
             library.set_num_threads(1)
         try:
-            for place, operation, arguments in self._steps:
+            for place, operation, arguments, spent in self._steps:
                 values[place] = operation(*arguments(values))
+                for old in spent:
+                    values[old] = None
         finally:
             for library, count in threads:
                 library.set_num_threads(count)
         return [values[place] for place in self._outputs]
 
-    def _add(self, name: object, operation: Callable[..., Any], arguments: Sequence[Any]) -> int:
-        places = [self._place(argument) for argument in arguments]
-        getter = itemgetter(*places) if places[1:] else itemgetter(slice(places[0], places[0] + 1))
-        self._steps.append((self._place({"of": name}), operation, getter))
-        return self._steps[-1][0]
+    def _add(self, steps: list[Any], name: object, operation: Any, arguments: list[Any]) -> int:
+        """Append a step, and return the place of its result."""
+        places = [
+            self._add(steps, object(), _as_tuple, one)
+            if isinstance(one, list)
+            else self._place(one)
+            for one in arguments
+        ]
+        steps.append((self._place({"of": name}), operation, places))
+        return self._places[name]
 
     def _place(self, argument: Any) -> int:
-        """Where an argument's value will be."""
-        if isinstance(argument, list):
-            return self._add(object(), _as_tuple, argument)
-        if isinstance(argument, dict) and argument["of"] in self._places:
-            return self._places[argument["of"]]
-        if isinstance(argument, dict):
-            self._places[argument["of"]] = len(self._values)
-        self._values.append(argument)
-        return len(self._values) - 1
+        """Where a constant, or a value that is named, will be."""
+        name = argument["of"] if isinstance(argument, dict) else object()
+        if name not in self._places:
+            self._places[name] = len(self._values)
+            self._values.append(argument)
+        return self._places[name]
 
 
 def _as_tuple(*items: Any) -> tuple[Any, ...]:
     return items
 
 
-def _reads(arguments: Any) -> Iterator[str]:
-    if isinstance(arguments, dict):
-        yield arguments["of"]
-    elif isinstance(arguments, list):
-        yield from (name for item in arguments for name in _reads(item))
-
-
-def _fused(steps: Sequence[_Step]) -> Iterator[_Step]:
-    """The steps, where a sum of selected rows reads them in place."""
-    uses = Counter(name for *_, arguments in steps for name in _reads(arguments))
-    selected = {
-        name: given for name, op, given in steps if op == "index_select" and uses[name] == 1
-    }
-    for name, operation, arguments in steps:
-        is_sum = operation in ("index_add_", "scatter_add_") and len(arguments) == 4
-        if is_sum and (selection := selected.get(arguments[3]["of"])):
-            yield name, "gather_add", [arguments[0], arguments[2], selection[0], selection[2]]
-        else:
-            yield name, operation, arguments
-
-
-def _needed(steps: Iterator[_Step], outputs: Sequence[str]) -> list[_Step]:
-    """The steps that lead to the outputs. One that works in place is known by its result."""
-    wanted, kept = set(outputs), []
-    for name, operation, arguments in reversed(list(steps)):
-        if operation.startswith("new_"):
-            arguments = [None, *arguments[1:]]  # The first gives only the type of the numbers.
-        if name in wanted:
-            wanted.update(_reads(arguments))
-            kept.append((name, operation, arguments))
-    return kept[::-1]
+def _getter(places: list[int]) -> Callable[[list[Any]], Any]:
+    return itemgetter(*places) if places[1:] else itemgetter(slice(places[0], places[0] + 1))
 
 
 def _fitted(weights: Mapping[str, Floats], shapes: Mapping[str, list[int]]) -> dict[str, Any]:

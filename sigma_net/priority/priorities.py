@@ -14,6 +14,7 @@ import numpy as np
 from sigma_net.arrays import Bools, Ints
 from sigma_net.errors import SigmaError
 from sigma_net.network.junction import RED, EdgePair, service_of
+from sigma_net.objectives import EVEN_WEIGHT
 from sigma_net.priority.course import Stop, Surveyor
 from sigma_net.priority.requests import Claim, Estimate, Hold, Tracked, Windows
 from sigma_net.safety.intervals import intervals_of
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from sigma_net.sensing.readings import Readings
     from sigma_net.timing import Timing
 
-_EVEN_WEIGHT = 0.2
 _LEAST_URGENCY = 0.25
 _STALLED_S = 8.0
 
@@ -114,7 +114,9 @@ class Priorities:
     def update(self, time_s: float, readings: Readings, weights: Weights) -> Bools:
         """θ for every movement, with conflicts resolved."""
         theta = np.zeros(len(self._topology.movements), bool)
-        urgency = max(round(math.sqrt(weights.emergency / _EVEN_WEIGHT), 3), _LEAST_URGENCY)
+        if not (self._requests or self.announces_emergencies):
+            return theta
+        urgency = max(round(math.sqrt(weights.emergency / EVEN_WEIGHT), 3), _LEAST_URGENCY)
         if self.announces_emergencies:
             self._announce(time_s, readings.vehicles.ids, urgency)
         if not self._requests:

@@ -24,12 +24,15 @@ from sigma_net.safety.clearance import clear_part, conflicts_of
 from sigma_net.safety.intervals import intervals_of
 from sigma_net.safety.rings import Ring, rings_of
 from sigma_net.safety.short_lanes import Pocket, jamming_pairs
+from sigma_net.sensing.getters import direct
+from sigma_net.sensing.readings import Readings
 from sigma_net.timing import EPSILON_S, Timing
 
 _GAP_M = 2.5  # Between standing vehicles.
 _PATIENCE = 1 / 3  # Of the longest wait; the rest leaves the guard time to serve the link.
 _RING_RESERVE_M = 10 * VEHICLE_SPACE_M  # For those who enter in a minimum green and a yellow.
 _LEAST_USAGE = 0.5  # One vehicle leaves this much of `Readings.usage` for about a quarter hour.
+_WATCH_EVERY_S = 20.0
 
 Link = tuple[int, int]
 """A junction, and a position in its signal state."""
@@ -40,14 +43,17 @@ class Interlock:
 
     def __init__(self, sumo: Any, topology: Topology, timing: Timing) -> None:
         self._sumo, self._lane, self._topology, self._timing = sumo, sumo.lane, topology, timing
+        self._halting = direct(sumo.lane.getLastStepHaltingNumber)
         self._lights = intervals_of(topology, timing).lights
         self.pairs = jamming_pairs(topology)
         self.rings: list[Ring] = []
         """Those on which vehicles have been seen turning round."""
         self._unused_rings = list(rings_of(topology))
         self._unused_turns = np.array([ring.u_turns for ring in self._unused_rings], int)
+        self._watch_s = -np.inf
         self._links: dict[Pocket | Ring, set[Link]] = {}
         self._movements: dict[Link, list[int]] = {}
+        self._link_of: dict[int, Link] = {}
         self._by_junction: dict[int, set[int]] = defaultdict(set)
         self._red_from_s: dict[Link, float] = {}
         self._green_from_s: dict[Link, float] = {}
@@ -59,9 +65,12 @@ class Interlock:
         for pocket in (pocket for pair in self.pairs for pocket in pair):
             self._gate(pocket)
 
-    def watch(self, usage: Floats) -> None:
-        """Start to guard each ring whose two U-turns are in use, by `Readings.usage`."""
-        if self._unused_rings and (least := usage[self._unused_turns].min(1)).max() > _LEAST_USAGE:
+    def watch(self, truth: Readings, time_s: float) -> None:
+        """Start to guard each ring whose two U-turns are in use."""
+        if not self._unused_rings or time_s < self._watch_s:
+            return
+        self._watch_s = time_s + _WATCH_EVERY_S
+        if (least := truth.usage[self._unused_turns].min(axis=1)).max() > _LEAST_USAGE:
             for number in reversed(np.flatnonzero(least > _LEAST_USAGE).tolist()):
                 self.rings.append(self._unused_rings.pop(number))
                 self._gate(self.rings[-1])
@@ -70,9 +79,9 @@ class Interlock:
     def excuse(self, unserved_s: Floats) -> None:
         """Let go of the links that have waited long enough, until they have had a green."""
         if self._movements:
-            is_late = (unserved_s > _PATIENCE * self._timing.max_wait_s).item
+            late = np.flatnonzero(unserved_s > _PATIENCE * self._timing.max_wait_s).tolist()
             self._overdue -= self._green_from_s.keys()
-            self._overdue |= {k for k, found in self._movements.items() if any(map(is_late, found))}
+            self._overdue |= {self._link_of[index] for index in late if index in self._link_of}
 
     def shown(self, junction: int, state: str | None, time_s: float) -> str:
         """What to show in place of `state`, or of the state last asked for."""
@@ -124,6 +133,7 @@ class Interlock:
             span = range(topology.first[junction], topology.first[junction + 1])
             found = [index for index in span if topology.movements[index].link == position]
             self._movements[junction, position] = found
+            self._link_of |= dict.fromkeys(found, (junction, position))
             self._by_junction[junction].add(position)
 
     def _may_end(self, link: Link, time_s: float) -> bool:
@@ -146,10 +156,12 @@ class Interlock:
         """The links into each pocket and ring that must take no more vehicles."""
         links = set()
         for pair in self.pairs:
-            are_tight = all(self._room_m(pocket) < VEHICLE_SPACE_M for pocket in pair)
             for pocket, twin in (pair, pair[::-1]):
                 # A platoon fills even an empty pocket sooner than a new green may end.
-                if self._stands(twin.lanes if are_tight else twin.overflow):
+                if self._stands(twin.lanes) and (
+                    self._stands(twin.overflow)
+                    or all(self._room_m(one) < VEHICLE_SPACE_M for one in (pocket, twin))
+                ):
                     links |= self._links[pocket]
         for ring in self.rings:
             if self._room_m(ring) < min(_RING_RESERVE_M, ring.length_m / 2):
@@ -157,7 +169,7 @@ class Interlock:
         return links
 
     def _stands(self, lanes: Iterable[str]) -> bool:
-        return any(map(self._lane.getLastStepHaltingNumber, lanes))
+        return any(map(self._halting, lanes))
 
     def _room_m(self, place: Pocket | Ring) -> float:
         lane = self._lane

@@ -1,5 +1,7 @@
 """Take readings from a live simulation."""
 
+from collections.abc import Callable
+from functools import cached_property
 from itertools import compress, repeat
 from typing import Any
 
@@ -9,6 +11,7 @@ from sigma_net.arrays import Floats
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.network.topology import VEHICLE_SPACE_M, Topology
 from sigma_net.sensing.detectors import detectors_of
+from sigma_net.sensing.getters import direct
 from sigma_net.sensing.readings import HALTED_M_S, Readings, Vehicles
 
 _TURN_PRIOR = {"straight": 1.0, "left": 0.4, "right": 0.4, "u-turn": 0.05, "crossing": 1.0}
@@ -61,18 +64,25 @@ class Sensors:
         """The vehicles as these detectors report them. Return new arrays: `vehicles` is shared."""
         return vehicles
 
+    @cached_property
+    def _getters(self) -> list[Callable[[str], Any]]:
+        names = "getLaneID", "getLanePosition", "getSpeed", "getWaitingTime"
+        return [direct(getattr(self._sumo.vehicle, name)) for name in names]
+
     def _vehicles(self) -> Vehicles:
-        vehicle = self._sumo.vehicle
-        ids = vehicle.getIDList()
+        ids, (lane_of, position_of, speed_of, waiting_of) = (
+            self._sumo.vehicle.getIDList(),
+            self._getters,
+        )
         count = len(ids)
-        lanes = map(self.topology.lane_index.get, map(vehicle.getLaneID, ids), repeat(-1))
+        lanes = map(self.topology.lane_index.get, map(lane_of, ids), repeat(-1))
         speed_m_s, waiting_s = (
-            np.fromiter(map(vehicle.getSpeed, ids), float, count),
+            np.fromiter(map(speed_of, ids), float, count),
             np.zeros(count),
         )
         stands = speed_m_s <= HALTED_M_S  # Only these have a waiting time to ask for.
-        waiting_s[stands] = list(map(vehicle.getWaitingTime, compress(ids, stands.tolist())))
-        position_m = np.fromiter(map(vehicle.getLanePosition, ids), float, count)
+        waiting_s[stands] = list(map(waiting_of, compress(ids, stands.tolist())))
+        position_m = np.fromiter(map(position_of, ids), float, count)
         return Vehicles(ids, np.fromiter(lanes, int, count), position_m, speed_m_s, waiting_s)
 
     def _walkers(self) -> list[tuple[int, float]]:
