@@ -1,5 +1,6 @@
 """One run of a scenario: SUMO under the safety layer, one decision at a time."""
 
+import copy
 import math
 import tempfile
 from collections import defaultdict
@@ -125,6 +126,19 @@ class Episode:
             readings=self._readings,
         )
         return self.snapshot
+
+    @property
+    def dead_detectors(self) -> Bools:
+        """[M]: the movements whose approaches report nothing to controllers. Assign to change it.
+
+        A change shows from the next reading on. `truth`, and so the safety layer, is not affected.
+        """
+        return (self._sensors or self._exact).dead
+
+    @dead_detectors.setter
+    def dead_detectors(self, dead: Bools) -> None:
+        self._sensors = self._sensors or copy.copy(self._exact)
+        self._sensors.dead = np.array(dead, bool)
 
     @property
     def longest_red_s(self) -> float:

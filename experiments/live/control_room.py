@@ -17,10 +17,13 @@ from sigma_net.experiments.live.sources import LineSource
 from sigma_net.experiments.live.units import UnitStatus
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.planner import Planner
+from sigma_net.llm.request import Situation
 from sigma_net.simulation import is_sumo_error
 
 _QUESTION_S = 300.0
 """How long a question stays open. After that, a bare name is no longer its answer."""
+_OFF_ROUTE_S = 3600.0
+"""The travel time given to every edge that a confirmed route does not use."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class ControlRoom(Hook):
 
         def confirm(episode: Episode) -> None:
             if (order := self._proposal(episode, ticket)) and order.plan:
-                order.time_s = episode.time_s
+                order.time_s, order.route = episode.time_s, order.plan.route
                 self.log.append(order)
                 self._confirmed.append((order, order.plan))
 
@@ -113,6 +116,11 @@ class ControlRoom(Hook):
         """The active units, each with its next light. Call it on the simulation's thread."""
         return self.orders.roster.statuses(episode)
 
+    def open_question(self, time_s: float) -> Order | None:
+        """The instruction whose question can still be answered at `time_s`."""
+        asked = self.question
+        return asked if asked and time_s - asked.time_s <= _QUESTION_S else None
+
     def switch_model(self, is_up: bool) -> None:
         """Fail the language model, so that the planner's fallback answers, or bring it back."""
         self._planner.is_switched_off = not is_up
@@ -140,7 +148,8 @@ class ControlRoom(Hook):
     def before_decision(self, episode: Episode) -> None:
         self.attend(episode)
         while self._confirmed and self._confirmed[0][0].time_s < episode.time_s:
-            self._accept(episode, *self._confirmed.popleft())
+            order, plan = self._confirmed.popleft()
+            self._accept(episode, order, self._understood(episode, order, plan))
         while self._readings and self._is_ready(self._readings[0], episode.time_s):
             self._conclude(episode, self._readings.popleft(), self._accept)
         self.orders.advance(episode)
@@ -160,7 +169,7 @@ class ControlRoom(Hook):
 
     def _due(self, now_s: float, before_s: float) -> list[Order]:
         lines = (line for source in self._sources for line in source.take(now_s, before_s))
-        return [Order(line.text, line.time_s, ticket=next(self._tickets)) for line in lines]
+        return [Order(n.text, n.time_s, ticket=next(self._tickets), route=n.route) for n in lines]
 
     def _take(self, now_s: float, before_s: float) -> None:
         for order in self._due(now_s, before_s):
@@ -181,23 +190,33 @@ class ControlRoom(Hook):
         self, episode: Episode, reading: _Reading, act: Callable[[Episode, Order, Plan], None]
     ) -> None:
         try:
-            plan = self._as_answer(episode, reading.plan.result())
+            plan = self._as_answer(episode, reading.order, reading.plan.result())
             self._latest = reading.order
-            plan = self.orders.roster.understand(episode, plan, self._planner.revise)
-            act(episode, reading.order, plan)
+            act(episode, reading.order, self._understood(episode, reading.order, plan))
         except SigmaError as error:
             self.orders.refuse(episode, reading.order, str(error))
 
-    def _as_answer(self, episode: Episode, plan: Plan) -> Plan:
-        asked = self.question
-        if not (asked and asked.plan and episode.time_s - asked.time_s <= _QUESTION_S):
+    def _understood(self, episode: Episode, order: Order, plan: Plan) -> Plan:
+        """What `plan` means now. A confirmed route stands, though the queues have moved."""
+
+        def revise(plan: Plan, situation: Situation) -> Plan:
+            if order.route:
+                off_route = dict.fromkeys(situation.travel_s.keys() - order.route, _OFF_ROUTE_S)
+                situation = replace(situation, travel_s=off_route)
+            return self._planner.revise(plan, situation)
+
+        return self.orders.roster.understand(episode, plan, revise)
+
+    def _as_answer(self, episode: Episode, order: Order, plan: Plan) -> Plan:
+        asked = self.open_question(episode.time_s)
+        if not (asked and asked.plan):
             self.question = None
             return plan
         answer = self._planner.answer(asked.plan, plan)
         is_dropped = answer and answer.status == "none" and not answer.kind
         if not answer or (is_dropped and self._latest is not asked):
             return plan  # After another instruction, "cancel that" is about that instruction.
-        self.question = None
+        self.question, order.answers = None, asked
         return answer
 
     def _accept(self, episode: Episode, order: Order, plan: Plan) -> None:

@@ -16,6 +16,7 @@ from sigma_net.experiments.emergencies.conditions import with_emergencies
 from sigma_net.experiments.emergencies.documents import wave_document
 from sigma_net.experiments.emergencies.vehicles import with_vehicle_type
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, Hook, inputs_of, run_episode
+from sigma_net.experiments.live.adjustments import Adjuster, split_schedule
 from sigma_net.experiments.live.control_room import ControlRoom
 from sigma_net.experiments.live.events import Listener
 from sigma_net.experiments.live.fleet import Rerun
@@ -30,6 +31,7 @@ from sigma_net.experiments.results.folder import EPISODES_FOLDER, REPORT_FILES, 
 from sigma_net.experiments.results.summary import GREEN_WAVE, NO_PRIORITY
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.planner import Planner
+from sigma_net.network.reader import read_network
 
 logger = logging.getLogger(__name__)
 
@@ -78,30 +80,41 @@ class LiveRun:
         terminals = [Terminal()] if operation.live else []
         orders = Orders(operation.source)
         orders.listeners += listeners
-        self.room = ControlRoom(
-            planner, orders, [Timetable(operation.schedule), *terminals, *sources]
-        )
+        task = operation.episode
+        network = read_network(task.scenario, task.settings.phases, task.settings.lights)
+        lines, adjustments = split_schedule(operation.schedule, network)
+        self.adjuster = Adjuster(adjustments)
+        self.room = ControlRoom(planner, orders, [Timetable(lines), *terminals, *sources])
         self.pace = Pace(
             operation.speed or math.inf,
             lambda: not self.room.is_ending and all(one.is_open for one in terminals),
         )
         self.pace.while_waiting.append(self.room.attend)
 
-    def run(self, folder: Path, hooks: Sequence[Hook] = ()) -> dict[str, Any]:
+    def run(
+        self,
+        folder: Path,
+        hooks: Sequence[Hook] = (),
+        *,
+        baseline_hooks: Sequence[Hook] = (),
+        also: Sequence[str] = (),
+    ) -> dict[str, Any]:
         """Run to the end, and return the stored document.
 
         Args:
             folder: Gets the results and the report.
             hooks: Further watchers of the live episode. The baseline runs without them.
+            baseline_hooks: Watchers of the baseline.
+            also: The names of further files that the hooks write in `folder`.
         """
         operation, room, watch = self._operation, self.room, _Watch(self._operation.tracked)
         place = folder / EPISODES_FOLDER / GREEN_WAVE
         names = [*REPORT_FILES, *(f"{EPISODES_FOLDER}/{one}" for one in (GREEN_WAVE, NO_PRIORITY))]
         inputs = inputs_of(operation.episode.scenario, [operation.episode.controller])
-        with closing(room), writing(folder, names, inputs):
+        with closing(room), writing(folder, [*names, *also], inputs):
             scenario = with_vehicle_type(operation.episode.scenario, place, operation.bluelight)
             task = replace(operation.episode, scenario=scenario, folder=place)
-            hooks = [room, watch, *hooks, self.pace]
+            hooks = [room, watch, *hooks, self.adjuster, self.pace]
             outcome = run_episode(task, hooks, serving_priority(self._controller))
             if room.is_ending:  # The baseline must cover the same time.
                 cut = replace(operation.episode.scenario, end_s=watch.ended_s)
@@ -112,7 +125,8 @@ class LiveRun:
             try:
                 if operation.baseline is not None:
                     rerun = Rerun(room.orders.fleet.record, self._router)
-                    baseline = _baseline(operation, operation.baseline, rerun, folder)
+                    again = [rerun, Adjuster(self.adjuster.record), *baseline_hooks]
+                    baseline = _baseline(operation, operation.baseline, again, folder)
                     outcomes.insert(0, with_emergencies(baseline, NO_PRIORITY, vehicles))
             except KeyboardInterrupt:
                 logger.warning("the run had finished, and is in %s with no comparison", folder)
@@ -144,8 +158,10 @@ def run_operation(
     return LiveRun(operation, controller, planner, listeners=listeners).run(folder)
 
 
-def _baseline(operation: Operation, source: Source, rerun: Rerun, folder: Path) -> EpisodeOutcome:
-    """The same traffic and the same emergency trips, with no priority."""
+def _baseline(
+    operation: Operation, source: Source, hooks: Sequence[Hook], folder: Path
+) -> EpisodeOutcome:
+    """The same traffic, emergency trips and adjustments, with no priority."""
     place, task = folder / EPISODES_FOLDER / NO_PRIORITY, operation.episode
     scenario = replace(task.scenario, announces_emergencies=False)
     episode = replace(
@@ -155,7 +171,7 @@ def _baseline(operation: Operation, source: Source, rerun: Rerun, folder: Path) 
         settings=replace(task.settings, gui=False),
         folder=place,
     )
-    return run_episode(episode, [rerun])
+    return run_episode(episode, hooks)
 
 
 def _document(

@@ -23,6 +23,8 @@ class TimedText:
 
     time_s: float
     text: str
+    route: tuple[str, ...] = ()
+    """Edges that its trip keeps to, whatever the traffic, because an operator confirmed them."""
 
 
 def parse_line(line: str, scenario: Scenario, source: str) -> TimedText:
@@ -34,7 +36,8 @@ def parse_line(line: str, scenario: Scenario, source: str) -> TimedText:
             f"{source}: expected a time and then the instruction, such as"
             f" '+120 Ambulance from A to B', not {line.strip()[:60]!r}"
         )
-    check_length(text, source)
+    if not text.startswith("!route "):  # The edges of a long trip outgrow any instruction.
+        check_length(text, source)
     return TimedText(_clock_s(match[1], scenario, source), text)
 
 

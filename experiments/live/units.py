@@ -39,6 +39,10 @@ class Order:
     """The units whose priority it ended."""
     companions: list["Order"] = field(default_factory=list)
     """One for each further unit on the same trip."""
+    route: tuple[str, ...] = ()
+    """See `TimedText.route`."""
+    answers: "Order | None" = None
+    """The instruction whose question it answers."""
 
     def as_json(self) -> dict[str, Any]:
         """The plan's own keys, with the times, the vehicle and the outcome."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.arrays import Floats
+from sigma_net.arrays import Bools, Floats
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.network.topology import VEHICLE_SPACE_M, Topology
 from sigma_net.sensing.detectors import detectors_of
@@ -17,6 +17,11 @@ from sigma_net.sensing.readings import HALTED_M_S, Readings, Vehicles
 _TURN_PRIOR = {"straight": 1.0, "left": 0.4, "right": 0.4, "u-turn": 0.05, "crossing": 1.0}
 _USAGE_MEMORY_S = 600.0
 _USAGE_SCALE_M = 20.0
+_BEFORE_THE_LINE = (
+    *("halted", "moving", "speeds", "queue", "queue_m"),
+    *("longest_wait_s", "stalled_s", "has_demand"),
+)
+"""The figures that come from an approach's own detectors."""
 _SENSING_STREAM = 2  # Keeps these draws apart from others that use the same seed.
 
 
@@ -39,6 +44,8 @@ class Sensors:
         self.usage_kept = float(np.exp(-interval_s / _USAGE_MEMORY_S))
         lengths_m = np.array([max(m.length_m, VEHICLE_SPACE_M) for m in movements])
         self.usage_gain: Floats = _USAGE_SCALE_M / lengths_m
+        self.dead: Bools = np.zeros(len(movements), bool)
+        """[M]: the movements whose approach detectors have failed, and so read as empty."""
         self._sumo = sumo
         crossings = [
             (m, int(lane))
@@ -57,6 +64,9 @@ class Sensors:
         vehicles = self._vehicles() if truth is None else truth.vehicles
         walkers = self._walkers() if truth is None else truth.walkers
         readings = Readings(self, self.detect(vehicles), walkers)
+        if self.dead.any():
+            for figure in _BEFORE_THE_LINE:
+                readings.table[figure][self.dead] = 0
         self.usage = readings.usage.copy()
         return readings
 

@@ -55,3 +55,15 @@ def test_sensors_change_the_scores_only_through_the_controller(scenario):
 def test_unknown_sensing_is_refused(sensing, words):
     with pytest.raises(SigmaError, match=words):
         Settings(sensing=sensing)
+
+
+@pytest.mark.parametrize("sensing", ["exact", MissesHalf])
+def test_dead_detectors_hide_their_approaches_until_mended(scenario, sensing):
+    with Episode(scenario, Settings(sensing=sensing)) as episode:
+        episode.dead_detectors = dead = episode.topology.junction == 0
+        seen = [episode.step(None) for _ in range(16)][-1].readings
+        assert not (seen.queue + seen.moving.sum(1) + seen.has_demand)[dead].any()
+        assert episode.truth.queue[dead].any() and seen.queue[~dead].any()
+        assert episode.snapshot.unserved_s[dead].any()  # The safety layer still counts the wait.
+        episode.dead_detectors = np.zeros_like(dead)
+        assert episode.step(None).readings.queue[dead].any()
