@@ -130,7 +130,9 @@ class _Queues:
         vehicle, lane = self._sumo.vehicle, self._sumo.lane
         here = vehicle.getLaneID(name)
         for onward, has_priority, _, _, _, state, *_ in vehicle.getNextLinks(name)[:1]:
-            if has_priority or state in "ru":
+            # In the wrong lane it waits to change lanes, and SUMO refuses to name its foes.
+            is_in_lane = any(link[0] == onward for link in lane.getLinks(here))
+            if has_priority or state in "ru" or not is_in_lane:
                 return False
             # A turner that waits inside a junction gives way to the foes of the lane it came by.
             inside = here.startswith(":")

@@ -11,8 +11,7 @@ from typing import Any
 
 from sigma_net.network.junction import PERMISSIVE, Movement, service_of
 
-_NO_LANE_CHANGE_M = 5.0
-_NO_STORAGE_M = 12.5  # Two cars.
+_NO_STORAGE_M = 12.5  # Two cars: on less, nobody can pull up beside a gap or wait out of the way.
 
 
 def split_phases(net: Any, movements: Sequence[Movement], phases: Sequence[str]) -> tuple[str, ...]:
@@ -38,7 +37,7 @@ def _jam(net: Any, a: Movement, b: Movement, yielding: set[str]) -> bool:
     length_m = max(one.getLength(), other.getLength())
     if one is other:
         first, second = (_exits(net.getLane(m.to_lane)) for m in (a, b))
-        return length_m < _NO_LANE_CHANGE_M and bool(first - second) and bool(second - first)
+        return length_m < _NO_STORAGE_M and bool(first - second) and bool(second - first)
     are_twins = (one.getFromNode(), one.getToNode()) == (other.getToNode(), other.getFromNode())
     return are_twins and length_m < _NO_STORAGE_M and {a.exit, b.exit} <= yielding
 

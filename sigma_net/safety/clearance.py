@@ -81,6 +81,17 @@ def conflicts_of(light: LightIntervals, cleared: str, after: str) -> tuple[Confl
         elif not movement.is_crossing and movement.inside and (links := foes & starting):
             way = movement.inside, movement.to_lane
             conflicts.append(PathConflict(links, light.straggler_s, *way, leaving_m_s))
+    # On a split light's inner road, a vehicle from one approach and the next one from another can
+    # end up side by side, each in the other's lane, with no room to change.
+    inner = {m.approach for m in junction.movements if junction.is_split}
+    feeders = [m for m in junction.movements if m.exit in inner and not m.is_crossing]
+    for movement in (m for m in feeders if not service_of(after[m.link])):
+        others = {
+            m.link for m in feeders if m.exit == movement.exit and m.approach != movement.approach
+        }
+        if links := frozenset(others & starting):
+            lanes = (*movement.inside, movement.to_lane)
+            conflicts.append(PathConflict(links, light.straggler_s, lanes, None, math.inf))
     for section in junction.sections:
         if links := section.facing & starting:
             conflicts.append(PathConflict(links, light.straggler_s, section.lanes, None, math.inf))

@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from odd_networks import ARM_BY_ARM, program, star, write_scenario
+from odd_networks import ARM_BY_ARM, odd_scenario, program, star, write_scenario
 
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
@@ -202,3 +202,9 @@ def test_counts_and_warnings_are_sumos_own_and_stay_off_the_terminal(tmp_path, c
     warnings = (tmp_path / "episode/sumo.log").read_text()
     assert warnings.count("performs emergency stop") == row["emergency_stops"]
     assert log.read_text() == warnings and "Warning" not in capfd.readouterr().err
+
+
+def test_two_vehicles_that_each_need_the_others_lane_are_a_lock_up():
+    scenario = replace(odd_scenario("joined"), end_s=700)
+    rows = [run_episode(EpisodeTask(scenario, "native", seed)).row for seed in (6, 8)]
+    assert all(row["stuck"] > 0 for row in rows)

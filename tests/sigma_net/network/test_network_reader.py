@@ -192,7 +192,7 @@ def test_an_edited_network_is_read_again(tmp_path):
     ("gap_m", "together"),
     [
         (15, [{"E-R"}, {"NL-L"}, {"NR-R"}, {"SL-L"}, {"SR-R"}, {"W-L"}]),
-        (22, [{"E-R"}, {"NL-L", "SL-L"}, {"NR-R", "SR-R"}, {"W-L"}]),
+        (22, [{"E-R"}, {"NL-L"}, {"NR-R"}, {"SL-L"}, {"SR-R"}, {"W-L"}]),
         (36, [{"E-R", "W-L"}, {"NL-L", "SL-L"}, {"NR-R", "SR-R"}]),
     ],
 )
