@@ -50,7 +50,9 @@ class Compared:
         if not self.results:
             return "\n".join(self.notes)
         summary = headline(Results.model_validate(self.document))
-        return "\n".join([summary, *self.notes, f"Report: {self.report}"])
+        return "\n".join(
+            [summary, *self.document.get("who_lost", ()), *self.notes, f"Report: {self.report}"]
+        )
 
 
 def evaluate(

@@ -10,7 +10,7 @@ from typing import Any
 from sigma_net.agents.own_code import ControllerObject
 from sigma_net.agents.registry import Source, weights_file
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.episodes import EpisodeOutcome
+from sigma_net.experiments.episodes import EpisodeOutcome, measured_episodes
 from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.report import save_results
 from sigma_net.experiments.results.document import Row
@@ -19,8 +19,11 @@ from sigma_net.experiments.results.folder import (
     EPISODES_FOLDER,
     METRICS_FILE,
     REPORT_FILES,
+    table_file,
     writing,
 )
+from sigma_net.experiments.results.junctions import TABLES, junction_tables
+from sigma_net.experiments.results.losers import LOSER_COLUMNS
 from sigma_net.experiments.results.parts import Parts
 from sigma_net.experiments.results.summary import label, on_shared_seeds
 from sigma_net.experiments.results.tracking import Tracker
@@ -93,7 +96,13 @@ def run_contest(contest: Contest, folder: Path, workers: Workers, wandb: bool) -
     config = {"scenario": blank["scenario"], **blank["settings"]}
     workers = _able_workers(contest.controllers, workers)
     cases = {one.folder.parent.relative_to(folder).as_posix() for one in entries}
-    names = (CSV_FILE, METRICS_FILE, *REPORT_FILES, *sorted(cases))
+    names = (
+        CSV_FILE,
+        *map(table_file, _sheets(blank)),
+        METRICS_FILE,
+        *REPORT_FILES,
+        *sorted(cases),
+    )
     with (
         writing(folder, names, contest.inputs),
         Tracker(folder, blank["kind"], config, wandb) as tracker,
@@ -218,13 +227,21 @@ def _store(
     outcomes = [one for one in outcomes if not is_cut or one.row["seed"] in seeds]
     document = contest.describe(outcomes)
     document |= {"notes": notes + document["notes"], "failures": failures}
+    document |= junction_tables(measured_episodes(outcomes))
     if is_cut:
         document["unpaired"] = unpaired
         write_csv(folder / CSV_FILE, document["results"])
     if outcomes:
+        for name, columns in _sheets(document).items():
+            write_csv(folder / table_file(name), document[name], columns)
         recordings = [one.recording for one in outcomes if one.recording]
         document["report"] = save_results(folder, document, recordings)
     return document
+
+
+def _sheets(document: Document) -> dict[str, Sequence[str] | None]:
+    """The tables that are also CSV files, with the columns of any that may have no rows."""
+    return dict.fromkeys(TABLES) | ({"losers": LOSER_COLUMNS} if "losers" in document else {})
 
 
 def _track(tracker: Tracker, contest: Contest, document: Document) -> None:

@@ -1,20 +1,25 @@
 """Run one controller through one episode, and measure it."""
 
 import tempfile
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sigma_net.agents.controller import Controller, checked_act, checked_start
 from sigma_net.agents.registry import Source, controller_files, make_controller
 from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.results.junctions import MeasuredEpisode
 from sigma_net.files.atomic import check_room
+from sigma_net.metrics import totals
+from sigma_net.metrics.junction_figures import SignalFigures
 from sigma_net.metrics.lock_ups import find_lock_up
 from sigma_net.metrics.meter import Meter
-from sigma_net.metrics.trips import Trips, read_trips
+from sigma_net.metrics.signal_log import request_signal_log
+from sigma_net.metrics.trips import read_trips
 from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.scenarios.inputs import input_files
 from sigma_net.scenarios.span import span_notes
@@ -52,6 +57,9 @@ class EpisodeOutcome:
     """What a reader of the row must know."""
     measured_from_s: float = 0.0
     """The row leaves out the trips that were due before this."""
+    figures: SignalFigures | None = field(default=None, compare=False)
+    spreads_s: Mapping[str, float] = field(default_factory=dict)
+    """The standard deviation of delay within each vehicle class, and among the walkers."""
 
     def labelled(self, label: str) -> "EpisodeOutcome":
         """The same, with `label` as its name in the replay."""
@@ -79,26 +87,44 @@ def run_episode(
 
         recorder = Recorder(str(task.controller))
         hooks = [*hooks, recorder]
-    with ExitStack() as stack:
-        folder = task.folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        scenario = load_scenario(task.scenario)
+    scenario = load_scenario(task.scenario)
+    options = dict(scenario.options) | dict(settings.sumo_options)
+    added = tuple(totals.emission_options(options).items())
+    settings = replace(settings, sumo_options=(*settings.sumo_options, *added))
+    with tempfile.TemporaryDirectory(prefix="sigma-net-") as name:
+        scratch = Path(name)
+        folder, outputs = task.folder or scratch, [request_signal_log(scratch)]
         try:
-            with Episode(scenario, settings, task.seed, folder, drive=controller.drives) as episode:
-                measured = _play(episode, controller, hooks)
-            assert episode.tripinfo is not None
-            trips = read_trips(episode.tripinfo, scenario.measured_from_s)
+            with Episode(
+                scenario, settings, task.seed, folder, drive=controller.drives, outputs=outputs
+            ) as episode:
+                meter = Meter(episode)
+                measured = _play(episode, meter, controller, hooks)
+                classes = totals.vehicle_classes(episode.sumo)
+            every_trip = read_trips(episode.tripinfo)
+            figures = meter.figures(every_trip, scratch)
         except SigmaError:
             check_room(folder)
+            check_room(scratch)
             raise
+    trips = every_trip.due_from(scenario.measured_from_s)
+    delays_s = totals.delays_by_group(trips, classes)
     row = {
         "controller": str(task.controller),
         "seed": task.seed,
-        **_trip_columns(trips),
+        **totals.trip_columns(trips, delays_s, options),
         **measured,
         "tripinfo": str(episode.tripinfo) if task.folder else None,
     }
-    recording, notes = recorder.recording() if recorder else None, span_notes(scenario)
-    return EpisodeOutcome(row, recording, (*notes, *episode.notes), scenario.measured_from_s)
+    notes = (*span_notes(scenario), *episode.notes, *totals.emission_notes(trips))
+    spreads_s = {group: float(np.std(own_s)) for group, own_s in delays_s.items()}
+    recording = recorder.recording() if recorder else None
+    return EpisodeOutcome(row, recording, notes, scenario.measured_from_s, figures, spreads_s)
+
+
+def measured_episodes(outcomes: Iterable[EpisodeOutcome]) -> list[MeasuredEpisode]:
+    """Those of `outcomes` that have figures for their junctions."""
+    return [MeasuredEpisode(one.row, one.figures, one.spreads_s) for one in outcomes if one.figures]
 
 
 def inputs_of(scenario: Scenario, controllers: Iterable[Source]) -> list[Path]:
@@ -107,8 +133,9 @@ def inputs_of(scenario: Scenario, controllers: Iterable[Source]) -> list[Path]:
     return list(dict.fromkeys(filter(None, [scenario.config_file, *input_files(scenario), *own])))
 
 
-def _play(episode: Episode, controller: Controller, hooks: Sequence[Hook]) -> dict[str, Any]:
-    meter = Meter(episode)
+def _play(
+    episode: Episode, meter: Meter, controller: Controller, hooks: Sequence[Hook]
+) -> dict[str, Any]:
     checked_start(controller, episode)
     for hook in hooks:
         hook.start(episode)
@@ -119,6 +146,7 @@ def _play(episode: Episode, controller: Controller, hooks: Sequence[Hook]) -> di
         meter.observe(episode.step(checked_act(controller, snapshot)))
     for hook in hooks:
         hook.finish(episode)
+    meter.finish()
     counts = {
         key: int(episode.sumo.simulation.getParameter("", f"stats.{name}"))
         for key, name in _STATISTICS.items()
@@ -133,14 +161,4 @@ def _play(episode: Episode, controller: Controller, hooks: Sequence[Hook]) -> di
         "lock_up_streets": list(lock_up.streets),
         **asdict(meter.metrics()),
         "end_s": episode.time_s,
-    }
-
-
-def _trip_columns(trips: Trips) -> dict[str, Any]:
-    return {
-        "delay": trips.delay_s(),
-        "vehicles": len(trips.vehicles),
-        "arrived": trips.arrived,
-        "walkers": trips.walkers,
-        "walkers_arrived": trips.walkers_arrived,
     }

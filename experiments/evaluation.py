@@ -9,9 +9,16 @@ from typing import Any
 from sigma_net.agents.own_code import ControllerCode
 from sigma_net.agents.registry import Source
 from sigma_net.experiments.compare import Contest, Entry, episode_folder, run_contest
-from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, inputs_of, run_episode
+from sigma_net.experiments.episodes import (
+    EpisodeOutcome,
+    EpisodeTask,
+    inputs_of,
+    measured_episodes,
+    run_episode,
+)
 from sigma_net.experiments.results.folder import CSV_FILE as CSV_FILE
 from sigma_net.experiments.results.folder import file_stem
+from sigma_net.experiments.results.losers import who_lost
 from sigma_net.experiments.results.record import episodes_document
 from sigma_net.experiments.results.summary import group_rows, on_shared_seeds
 from sigma_net.experiments.workers import Workers
@@ -69,9 +76,11 @@ def _document(
     choices = {"seeds": list(evaluation.seeds)}
     means = [
         {"controller": group.controller, **{key: group.mean(key) for key in MEASURES}}
+        | {"by_class": group.class_means()}
         for group in group_rows(on_shared_seeds(rows))
     ]
     document = episodes_document(
         "evaluate", scenario, evaluation.settings, rows, notes, choices, inputs
     )
-    return {**document, "means": means}
+    labels = (label for label, source in evaluation.controllers.items() if source == "native")
+    return {**document, "means": means, **who_lost(measured_episodes(outcomes), next(labels, None))}

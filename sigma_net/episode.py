@@ -4,7 +4,7 @@ import copy
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -34,7 +34,10 @@ SEED_COUNT = 2**31
 
 
 class Episode:
-    """A live simulation. `folder` gets SUMO's trip file; `drive=False` leaves SUMO the lights."""
+    """A live simulation. `folder` gets SUMO's trip file; `drive=False` leaves SUMO the lights.
+
+    `outputs` are additional files that only ask SUMO for records. They are loaded as they are.
+    """
 
     def __init__(
         self,
@@ -44,6 +47,7 @@ class Episode:
         folder: Path | None = None,
         *,
         drive: bool = True,
+        outputs: Sequence[Path] = (),
     ) -> None:
         if not 0 <= seed < SEED_COUNT:
             raise SigmaError(f"the seed must be from 0 to {SEED_COUNT - 1}, not {seed}")
@@ -65,6 +69,11 @@ class Episode:
                 folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sigma-net-")))
             folder.mkdir(parents=True, exist_ok=True)
             options = self._options(folder)
+            if files := [
+                *filter(None, [options.get("additional-files")]),
+                *map(sumo_path, outputs),
+            ]:
+                options["additional-files"] = ",".join(files)
             self._simulation = Simulation(options, folder / "sumo.log", self.settings.gui)
             stack.callback(self._simulation.close)
             with self._simulation.explained():

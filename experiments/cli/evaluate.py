@@ -1,6 +1,6 @@
 """`sigma-net evaluate`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -11,6 +11,8 @@ from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
 from sigma_net.scenarios import Scenario, load_scenario
+
+_WORST_SHOWN = 5
 
 
 @option_groups()
@@ -39,7 +41,7 @@ def command(
 ) -> None:
     """Compare controllers on a scenario.
 
-    Reports delay and the paper's seven metrics, and writes a CSV file and report.html.
+    Reports delay, stops, fuel, level of service and who lost, and writes CSV files and report.html.
     """
     from sigma_net.experiments.api import evaluate
     from sigma_net.experiments.compare import raise_failures
@@ -78,14 +80,21 @@ def _scenario(source: str, routes: str | None) -> Scenario:
 
 
 def _show(document: Mapping[str, Any]) -> None:
+    from sigma_net.experiments.results.document import Results
     from sigma_net.experiments.results.notes import routine_notes
-    from sigma_net.metrics.columns import FAULTS, PAPER, TRAFFIC, WALKERS
+    from sigma_net.experiments.results.spans import span_sentence
+    from sigma_net.experiments.results.summary import class_table
+    from sigma_net.metrics.columns import COSTS, FAULTS, PAPER, TRAFFIC, WALKERS
 
     means, seeds = document["means"], document["settings"]["seeds"]
     over = f"seed {seeds[0]}" if len(seeds) == 1 else f"mean of {len(seeds)} seeds"
     traffic = [*TRAFFIC, *(one for one in FAULTS if any(row[one.key] for row in means))]
-    traffic += WALKERS[1:] if any(row["walkers"] for row in means) else ()
-    tables = {f"{document['scenario']}, {over}": traffic, "The paper's metrics": PAPER}
+    traffic += WALKERS[1:2] if any(row["walkers"] for row in means) else ()
+    tables = {
+        f"{document['scenario']}, {over}": traffic,
+        "Stops, time and fuel": COSTS,
+        "The paper's metrics": PAPER,
+    }
     for title, measures in tables.items():
         rows = [
             [row["controller"], *(_cell(row[one.key], one.is_count) for one in measures)]
@@ -93,10 +102,33 @@ def _show(document: Mapping[str, Any]) -> None:
         ]
         print_table(["Controller", *(one.heading for one in measures)], rows, title)
         print_text()
-    for note in (*document["notes"], *routine_notes(document["empty"])):
+    if classes := class_table(document["results"]):
+        print_table(classes.columns, classes.rows, classes.title)
+        print_text()
+    _show_junctions(document["junctions"])
+    span = span_sentence(Results(**{key: document[key] for key in ("kind", "settings", "results")}))
+    notes = *document["who_lost"], *document["notes"], *routine_notes(document["empty"])
+    for note in filter(None, (span, *notes)):
         print_text(note)
     if not document["failures"]:
         print_note(f"Report: {document['report']}")
+
+
+def _show_junctions(rows: Sequence[Mapping[str, Any]]) -> None:
+    """Those with the most delay under any controller."""
+    controllers = list(dict.fromkeys(row["controller"] for row in rows))
+    names, cells = {}, dict[str, dict[str, str]]()
+    for row in sorted(rows, key=lambda row: -(row["delay"] or 0)):
+        if row["los"]:
+            names[row["junction"]] = row["name"]
+            cell = f"{row['delay']:.1f} {row['los']}"
+            cells.setdefault(row["junction"], {})[row["controller"]] = cell
+    shown = [[names[key], *map(cells[key].get, controllers)] for key in list(cells)[:_WORST_SHOWN]]
+    if shown:
+        part = f": the worst {len(shown)} of {len(cells)}" * (len(shown) < len(cells))
+        title = f"Control delay, s, and level of service{part}"
+        print_table(["Junction", *controllers], shown, title)
+        print_text()
 
 
 def _cell(mean: float | None, is_count: bool) -> float | None:

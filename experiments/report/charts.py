@@ -9,11 +9,12 @@ from sigma_net.experiments.results.statistics import Interval
 from sigma_net.experiments.results.summary import (
     GREEN_WAVE,
     Group,
+    class_table,
     group_rows,
     is_comparable,
     on_shared_seeds,
 )
-from sigma_net.metrics.columns import EMERGENCY, FAULTS, PAPER, TRAFFIC
+from sigma_net.metrics.columns import COSTS, EMERGENCY, FAULTS, PAPER, TRAFFIC, WALKER_DELAY
 
 LEADING_COLOUR = SERIES[0]
 OTHER_COLOUR = "#A3ACB9"
@@ -24,7 +25,10 @@ CHARTED = {
     "amwt": ("Longest wait", "seconds, averaged over approaches (AMWT)"),
     "aewt": ("Emergency wait", "seconds at a junction (AEWT)"),
 }
-TABULATED = {measure.key: measure.heading for measure in (*EMERGENCY, *TRAFFIC, *FAULTS, *PAPER)}
+TABULATED = {
+    measure.key: measure.heading
+    for measure in (*EMERGENCY, *TRAFFIC, *COSTS, WALKER_DELAY, *FAULTS, *PAPER)
+}
 GLOSSARY = " ".join(f"{measure.name}: {measure.meaning}." for measure in PAPER)
 
 
@@ -81,6 +85,7 @@ def result_tables(results: Results) -> list[Table]:
     ]
     note = " ".join([GLOSSARY, *routine_notes(results.empty)])
     tables = [Table(title="All figures", columns=["", *titles], rows=means, note=note)]
+    tables += filter(None, [class_table(results.results)])
     if len(episodes) > len(means):
         tables.append(Table(title="Every episode", columns=["", "Seed", *titles], rows=episodes))
     return tables

@@ -59,6 +59,53 @@ class StoredInstruction(BaseModel):
 Instruction = StoredInstruction  # Its name in the first release.
 
 
+class StoredFigures(BaseModel):
+    """A row of `junctions` or of `approaches`."""
+
+    controller: str
+    condition: str | None = None
+    junction: str
+    name: str
+    approach: str | None = None
+    side: str | None = None
+    vehicles: float
+    per_hour: float | None = None
+    unserved: float = 0
+    delay: float | None = None
+    los: str | None = None
+    queue_95_m: float | None = None
+    on_green: float | None = None
+
+
+class StoredPhase(BaseModel):
+    """A row of `phases`."""
+
+    controller: str
+    condition: str | None = None
+    junction: str
+    phase: int
+    state: str
+    serves: str = ""
+    mean_green_s: float | None = None
+    green_share: float | None = None
+
+
+class StoredLoser(BaseModel):
+    """A row of `losers`."""
+
+    controller: str
+    kind: str
+    name: str
+    junction: str | None = None
+    junction_name: str | None = None
+    approach: str | None = None
+    side: str | None = None
+    count: float
+    delay: float
+    native_delay: float
+    extra_delay: float
+
+
 class Results(BaseModel):
     """The part of `results.json` that the report shows. Other keys are ignored."""
 
@@ -70,6 +117,11 @@ class Results(BaseModel):
     notes: list[str] = []
     empty: dict[str, str] = {}
     results: list[Row] = []
+    junctions: list[StoredFigures] = []
+    approaches: list[StoredFigures] = []
+    phases: list[StoredPhase] = []
+    losers: list[StoredLoser] = []
+    who_lost: list[str] = []
     instructions: list[StoredInstruction] = []
     tables: list[Table] = []
     figures: list[Figure] = []

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from sigma_net.experiments.results.document import Results, Row
+from sigma_net.experiments.results.document import Results, Row, Table
 from sigma_net.experiments.results.statistics import Interval, bootstrap_interval
 
 NO_PRIORITY = "no-priority"
@@ -32,6 +32,30 @@ class Group:
     def mean(self, key: str) -> float | None:
         values = self.values(key)
         return sum(values) / len(values) if values else None
+
+    def class_means(self) -> dict[str, dict[str, float]]:
+        """`by_class` over the seeds. Delay is over all of a class's vehicles, as some are rare."""
+        seeds = [row["by_class"] for row in self.rows if isinstance(row.get("by_class"), dict)]
+        means = {}
+        for name in sorted({name for classes in seeds for name in classes}):
+            own = [classes[name] for classes in seeds if name in classes]
+            count = sum(one["vehicles"] for one in own)
+            delay_s = sum(one["vehicles"] * one["delay"] for one in own) / max(count, 1)
+            means[name] = {"vehicles": count / len(seeds), "delay": delay_s}
+        return means
+
+
+def class_table(rows: list[Row]) -> Table | None:
+    """Delay by vehicle class and on foot, or None if `rows` have only one kind of traveller."""
+    groups = group_rows(on_shared_seeds(rows))
+    delays_s: list[dict[str, float | None]] = [
+        {name: one["delay"] for name, one in group.class_means().items()}
+        | ({"walkers": group.mean("walker_delay")} if group.values("walker_delay") else {})
+        for group in groups
+    ]
+    names = list(dict.fromkeys(name for own in delays_s for name in own))
+    cells = [[g.label, *map(own.get, names)] for g, own in zip(groups, delays_s, strict=True)]
+    return Table("Delay by class, s", ["Controller", *names], cells) if len(names) > 1 else None
 
 
 def rows_by(rows: Iterable[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]:

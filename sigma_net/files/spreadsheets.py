@@ -26,8 +26,9 @@ def write_csv(
 
     Text that a spreadsheet would take for a formula, number or date gets a leading apostrophe.
     None and NaN leave the cell empty. The byte-order mark makes Excel read UTF-8.
+    A mapping gets a column for each of its keys, such as `by_class.bus.delay`.
     """
-    rows = list(rows)
+    rows = [_flat(row) for row in rows]
     if columns is None:
         columns = list(dict.fromkeys(key for row in rows for key in row))
     buffer = io.StringIO()
@@ -36,6 +37,14 @@ def write_csv(
     writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
     write_atomic(path, buffer.getvalue().encode("utf-8-sig", errors="replace"))
     return path
+
+
+def _flat(row: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    cells: dict[str, object] = {}
+    for key, value in row.items():
+        name = f"{prefix}{key}"
+        cells |= _flat(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+    return cells
 
 
 def _cell(value: object) -> str:

@@ -18,8 +18,8 @@ class Measure:
 
     @property
     def heading(self) -> str:
-        """For a table of episodes, where only times carry their unit."""
-        return f"{self.name}, s" if self.unit == "s" else self.name
+        """For a table of episodes, where only times and masses carry their unit."""
+        return f"{self.name}, {self.unit}" if self.unit in ("s", "kg") else self.name
 
     @property
     def title(self) -> str:
@@ -36,6 +36,14 @@ TRAFFIC = (
     Measure("arrived", "Arrived", is_count=True),
     Measure("teleports", "Teleports", is_count=True),
 )
+_NOT_MODELLED = "no vehicle drove, or the config turns off SUMO's emission device"
+COSTS = (
+    Measure("stops", "Stops", "", "halts a vehicle"),
+    Measure("travel_time", "Travel time", "s"),
+    Measure("fuel_kg", "Fuel", "kg", empty_if=f"{_NOT_MODELLED} or asks for fuel by volume"),
+    Measure("co2_kg", "CO₂", "kg", empty_if=_NOT_MODELLED),
+)
+WALKER_DELAY = Measure("walker_delay", "Walkers' delay", "s")
 FAULTS = (
     Measure("stuck", "Stuck", is_count=True),
     Measure("emergency_stops", "Emergency stops", is_count=True),
@@ -44,6 +52,7 @@ FAULTS = (
 WALKERS = (
     Measure("walkers", "Walkers", is_count=True),
     Measure("walkers_arrived", "Walkers arrived", is_count=True),
+    WALKER_DELAY,
 )
 PAPER = (
     Measure("awt", "AWT", "s", "mean wait at a light", empty_if=_NOBODY),
@@ -71,5 +80,5 @@ EMERGENCY = (
 )
 """Only in episodes that emergency vehicles were sent into."""
 
-EVERY_EPISODE = (*TRAFFIC, *FAULTS, *WALKERS, *PAPER)
+EVERY_EPISODE = (*TRAFFIC, *COSTS, *FAULTS, *WALKERS, *PAPER)
 BY_KEY = {measure.key: measure for measure in (*EMERGENCY, *EVERY_EPISODE)}

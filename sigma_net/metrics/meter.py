@@ -1,13 +1,20 @@
-"""The SIGMA paper's seven metrics, for any network and controller."""
+"""The SIGMA paper's seven metrics and each junction's figures, for any network and controller."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
+from sigma_net.metrics.approaches import approaches_of
+from sigma_net.metrics.control_delay import DelaySurvey
+from sigma_net.metrics.junction_figures import QUEUE_SHARE, SignalFigures, junction_figures
+from sigma_net.metrics.queues import QueueSurvey
+from sigma_net.metrics.signal_log import SignalRecord
 from sigma_net.metrics.stop_lines import LineCrossing, PassageLog
+from sigma_net.metrics.trips import Trips
 from sigma_net.network.junction import Junction
 from sigma_net.snapshot import Snapshot
 
@@ -79,20 +86,42 @@ class Meter:
         self._start_s, self._time_s = episode.time_s + episode.scenario.warmup_s, episode.time_s
         self._log = PassageLog(episode.sumo, topology, episode.time_s)
         self._vehicle_part = topology.lane_part * ~topology.is_crossing
-        self._approaches = len({m.approach for m in topology.movements if not m.is_crossing})
-        self._phases: list[Ints] = [episode.snapshot.phase.copy()]
+        self._approaches = len(approaches_of(topology))
+        self._measured_from_s = max(episode.scenario.measured_from_s, episode.time_s)
+        self._queue_survey = QueueSurvey(self._log.journeys, self._approaches)
+        self._delay_survey = DelaySurvey(episode.sumo, self._log.journeys, self._queue_survey)
+        self._phases: list[Ints] = [episode.snapshot.phase.astype(np.int16)]
         self._queues: list[float] = []
 
     def observe(self, snapshot: Snapshot) -> None:
         """Count the decision interval that ends with `snapshot`."""
         self._time_s = snapshot.time_s
         self._log.observe(snapshot.time_s, self._episode.truth.vehicles)
+        self._queue_survey.observe(is_counted=snapshot.time_s > self._measured_from_s)
+        self._delay_survey.observe()
         if snapshot.time_s <= self._start_s:
             self._phases.clear()
         else:
             halted = float(self._episode.truth.queue @ self._vehicle_part)
             self._queues.append(halted / max(self._approaches, 1))
-        self._phases.append(snapshot.phase.copy())
+        self._phases.append(snapshot.phase.astype(np.int16))
+
+    def finish(self) -> None:
+        """Call it after the last step, while SUMO can still be asked, if `figures` are wanted."""
+        self._delay_survey.finish()
+
+    def figures(self, trips: Trips, folder: Path) -> SignalFigures:
+        """The figures of each approach and phase, once SUMO has closed.
+
+        Args:
+            trips: The whole trip file.
+            folder: The one given to `request_signal_log`.
+        """
+        topology, span = self._topology, (self._measured_from_s, self._time_s)
+        visits = self._delay_survey.visits(trips, topology.network.net)
+        queue_m = self._queue_survey.percentile_m(QUEUE_SHARE)
+        log = SignalRecord(folder, topology, self._time_s)
+        return junction_figures(topology, visits, queue_m, log, span)
 
     def notes(self) -> list[str]:
         """Why every metric is empty so far, if so."""

@@ -3,15 +3,32 @@
 Vehicles are looked at once a decision. Their routes tell which lines they crossed in between.
 """
 
-import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sigma_net.network.topology import REACH_M, Topology
+import numpy as np
+
+from sigma_net.arrays import Floats, Ints, Records
+from sigma_net.compiled import compiled
+from sigma_net.metrics.approaches import approaches_of
+from sigma_net.metrics.journeys import TOP_SPEED_M_S, Journeys
+from sigma_net.metrics.routes import grown
+from sigma_net.network.topology import Topology
 from sigma_net.sensing.readings import Vehicles
 
-_TOP_SPEED_M_S = 40.0
 _STOPS_LOOKED_BACK = 8  # More than a bus makes on one approach.
+_MEMORY_S = 100.0  # SUMO's accumulated waiting time forgets what is older.
+_TOP_ACCELERATION_M_S2 = 4.0
+_STEADY = 0.8  # A vehicle that keeps this part of its speed between two looks has not halted.
+_WAIT = np.dtype(
+    [
+        ("has_halted", bool),
+        ("halted_at_s", float),
+        ("dwelt_s", float),  # At its own stops since then, which no light is to blame for.
+        ("waited_s", float),  # SUMO's accumulated waiting time, which shows halts between looks.
+        ("asked_s", float),
+    ],
+    align=True,
+)
 
 
 class LineCrossing(NamedTuple):
@@ -29,90 +46,50 @@ class LineCrossing(NamedTuple):
 Passage = LineCrossing  # Its name in the first release.
 
 
-@dataclass(slots=True)
-class _Track:
-    """What was last seen of one vehicle."""
-
-    route: tuple[str, ...]
-    index: int
-    """Of the first edge of the route whose end it has not passed."""
-    is_emergency: bool
-    lane: int = -1
-    is_inside: bool = False
-    position_m: float = 0.0
-    speed_m_s: float = 0.0
-    halted_at_s: float | None = None
-    waited_s: float = 0.0
-    """SUMO's accumulated waiting time at the last look, which shows halts between two looks."""
-    has_stops: bool = False
-    dwelt_s: float = 0.0
-    """Time at its own stops since its first halt, which no light is to blame for."""
-
-    def wait_s(self, time_s: float) -> float:
-        """Its wait on this approach, up to `time_s`."""
-        halted_s = 0.0 if self.halted_at_s is None else time_s - self.halted_at_s
-        return max(halted_s - self.dwelt_s, 0.0)
-
-
 class PassageLog:
     """Call `observe` at each decision."""
 
     def __init__(self, sumo: Any, topology: Topology, time_s: float) -> None:
-        self._vehicle, self._time_s, self._elapsed_s = sumo.vehicle, time_s, 0.0
-        net = topology.network.net
-        self._length_m = {edge.getID(): edge.getLength() for edge in net.getEdges(False)}
-        self._places = [_place(net.getLane(lane)) for lane in topology.lane_ids]
-        self._inside_m: dict[tuple[str, ...], float] = {
-            (m.approach, m.exit): m.length_m for m in topology.movements if not m.is_crossing
-        }
-        self._tracks: dict[str, _Track] = {}
-        self._crossed: list[LineCrossing] = []
+        self.journeys = Journeys(sumo, topology, time_s)
+        self._vehicle = sumo.vehicle
+        self._approaches = [approach.edge for approach in approaches_of(topology)]
+        self._waits: Records = np.zeros(0, _WAIT)
+        self._crossed: list[Floats] = []
 
     def observe(self, time_s: float, vehicles: Vehicles) -> None:
         """Take note of where every vehicle is at `time_s`."""
-        self._elapsed_s, self._time_s = time_s - self._time_s, time_s
-        gone, self._tracks = self._tracks, {}
-        columns = (vehicles.lane, vehicles.position_m, vehicles.speed_m_s, vehicles.waiting_s)
-        totals_s = map(self._vehicle.getAccumulatedWaitingTime, vehicles.ids)
-        seen = zip(vehicles.ids, totals_s, *(column.tolist() for column in columns), strict=True)
-        for name, waited_s, lane, position_m, speed_m_s, waiting_s in seen:
-            track = gone.pop(name) if name in gone else self._first_sight(name, position_m)
-            self._tracks[name] = track
-            if track.halted_at_s is None and waited_s - waiting_s > track.waited_s:
-                unseen_s = self._elapsed_s + waited_s + waiting_s - track.waited_s
-                self._halt(track, time_s - min(unseen_s / 2, self._elapsed_s))
-            if track.has_stops and track.halted_at_s is not None:
-                track.dwelt_s = self._dwell_s(name, track.halted_at_s)
-            if lane != track.lane and lane >= 0:
-                self._advance(name, track, lane, position_m, speed_m_s, waiting_s)
-            if waiting_s and track.halted_at_s is None:
-                self._halt(track, time_s - waiting_s)
-            # Only a vehicle at a stop stands without waiting. It may be given one on its way.
-            track.has_stops = track.has_stops or (not speed_m_s and not waiting_s)
-            track.position_m, track.speed_m_s, track.waited_s = position_m, speed_m_s, waited_s
-        for track in gone.values():
-            self._leave(track)
+        journeys = self.journeys
+        journeys.observe(time_s, vehicles)
+        self._waits = waits = grown(self._waits, len(journeys.table))
+        table, present, elapsed_s = journeys.table, journeys.present, journeys.elapsed_s
+        unsure, stopping = _to_ask(waits, table, present, elapsed_s)
+        for row in stopping.tolist():
+            waits[row]["dwelt_s"] = self._dwell_s(journeys.names[row], waits[row]["halted_at_s"])
+        totals_s = journeys.ask(self._vehicle.getAccumulatedWaitingTime, unsure)
+        crossed = _follow(
+            *(waits, table, journeys.routes.steps, present, journeys.gone),
+            *(unsure, totals_s, float(time_s), float(elapsed_s), TOP_SPEED_M_S),
+        )
+        if len(crossed):
+            self._crossed.append(crossed)
 
     def passages(self) -> list[LineCrossing]:
         """Every crossing so far, then the vehicles that have halted and not yet crossed."""
-        queued = [
-            LineCrossing(approach, self._time_s, t.wait_s(self._time_s), t.is_emergency, False)
-            for t in self._tracks.values()
-            if t.halted_at_s is not None and (approach := self._approach_of(t))
+        return [
+            LineCrossing(self._approaches[int(line)], time_s, wait_s, urgent > 0, crossed > 0)
+            for line, time_s, wait_s, urgent, crossed in self.table().tolist()
         ]
-        return self._crossed + queued
 
-    def _first_sight(self, name: str, position_m: float) -> _Track:
-        """It may have left its first edges already."""
-        route, index = self._vehicle.getRoute(name), self._vehicle.getRouteIndex(name)
-        if index > 0:
-            driven_m = min(self._vehicle.getDistance(name), _TOP_SPEED_M_S * self._elapsed_s)
-            while index > 0 and driven_m > position_m:
-                index -= 1
-                driven_m -= self._length_m[route[index]]
-        is_emergency = self._vehicle.getVehicleClass(name) == "emergency"
-        has_stops = bool(self._vehicle.getStops(name, 1))
-        return _Track(route, max(index, 0), is_emergency, has_stops=has_stops)
+    def table(self) -> Floats:
+        """[passage, field]: the same as numbers, with the index of each approach."""
+        journeys, time_s = self.journeys, self.journeys.time_s
+        rows = journeys.present[self._waits["has_halted"][journeys.present]]
+        halted, waits, steps = journeys.table[rows], self._waits[rows], journeys.routes.steps
+        line = steps["line_in_sight"][halted["route"] + halted["index"]]
+        wait_s = np.maximum(time_s - waits["halted_at_s"] - waits["dwelt_s"], 0.0)
+        approach, zeros = steps["approach"][halted["route"] + line], np.zeros(len(rows))
+        queued = np.column_stack([approach, zeros + time_s, wait_s, halted["is_emergency"], zeros])
+        return np.concatenate([*self._crossed, queued[line >= 0]])
 
     def _dwell_s(self, name: str, since_s: float) -> float:
         """Time at stops from `since_s` until now. A negative limit asks SUMO for past stops."""
@@ -121,87 +98,90 @@ class PassageLog:
             *self._vehicle.getStops(name, 1),
         )
         spans = {
-            (max(stop.arrival, since_s), stop.depart if stop.depart >= 0 else self._time_s)
+            (max(stop.arrival, since_s), stop.depart if stop.depart >= 0 else self.journeys.time_s)
             for stop in stops
             if stop.arrival >= 0
         }
         return sum(max(end_s - start_s, 0.0) for start_s, end_s in spans)
 
-    def _halt(self, track: _Track, time_s: float) -> None:
-        if not track.is_inside and self._approach_of(track):
-            track.halted_at_s = time_s
 
-    def _advance(
-        self,
-        name: str,
-        track: _Track,
-        lane: int,
-        position_m: float,
-        speed_m_s: float,
-        waiting_s: float,
-    ) -> None:
-        edge, is_inside = self._places[lane]
-        try:
-            index = track.route.index(edge, track.index)
-        except ValueError:  # It was rerouted. SUMO keeps the part already driven.
-            track.route = self._vehicle.getRoute(name)
-            index = self._vehicle.getRouteIndex(name) + is_inside
-        route = track.route
-        for i in range(track.index, index):
-            inside_m = self._inside_m.get(route[i : i + 2])
-            if inside_m is not None and track.halted_at_s is None:
-                self._cross(track, i, self._time_s - self._elapsed_s / 2)
-            elif inside_m is not None:
-                past_m = position_m + self._between_m(route, i + 1, index)
-                past_m += 0.0 if is_inside and index == i + 1 else inside_m
-                self._cross(track, i, self._crossing_time_s(track, i, past_m, speed_m_s, waiting_s))
-        track.lane, track.index, track.is_inside = lane, index, is_inside
+@compiled
+def _to_ask(waits: Records, table: Records, present: Ints, elapsed_s: float) -> tuple[Ints, Ints]:
+    """The rows that may have halted unseen, and those that halted and may have been at a stop."""
+    is_unsure, is_stopping = np.zeros(len(present), np.bool_), np.zeros(len(present), np.bool_)
+    for n in range(len(present)):
+        one, wait = table[present[n]], waits[present[n]]
+        if one.looks == 1:
+            wait.has_halted, wait.dwelt_s, wait.waited_s = False, 0.0, 0.0
+        elif one.speed_m_s == 0 and one.waiting_s == 0:
+            one.has_stops = True  # Only at a stop does it stand without waiting.
+        if wait.has_halted:
+            is_unsure[n], is_stopping[n] = one.index > one.was_index, one.has_stops
+            continue
+        steady_m = _STEADY * elapsed_s * max(one.speed_m_s, one.was_speed_m_s)
+        is_slow = one.speed_m_s < _TOP_ACCELERATION_M_S2 * elapsed_s
+        is_unsteady = is_slow and one.along_m - one.was_along_m <= steady_m
+        is_unsure[n] = is_unsteady or one.waiting_s > 0 or one.was_waiting_s > 0
+    return present[is_unsure], present[is_stopping]
 
-    def _leave(self, track: _Track) -> None:
-        """The vehicle arrived or was teleported, having crossed the lines within its reach."""
-        time_s, route = self._time_s - self._elapsed_s / 2, track.route
-        reach_m = track.position_m + _TOP_SPEED_M_S * self._elapsed_s
-        for i in range(track.index, len(route) - 1):
-            reach_m -= self._length_m[route[i]]
-            if reach_m < 0 and track.halted_at_s is None:
-                break
-            if route[i : i + 2] in self._inside_m:
-                self._cross(track, i, time_s)
 
-    def _cross(self, track: _Track, index: int, time_s: float) -> None:
-        wait_s = track.wait_s(time_s)
-        self._crossed.append(LineCrossing(track.route[index], time_s, wait_s, track.is_emergency))
-        track.halted_at_s, track.dwelt_s = None, 0.0
+@compiled
+def _follow(
+    waits: Records,
+    table: Records,
+    steps: Records,
+    present: Ints,
+    gone: Ints,
+    asked: Ints,
+    totals_s: Floats,
+    time_s: float,
+    elapsed_s: float,
+    top_speed_m_s: float,
+) -> Floats:
+    """The crossings since the last look, as rows of `PassageLog.table`."""
+    found, midway_s = [(0.0, 0.0, 0.0, 0.0, 0.0)], time_s - elapsed_s / 2
 
-    def _crossing_time_s(
-        self, track: _Track, index: int, past_m: float, speed_m_s: float, waiting_s: float
-    ) -> float:
-        """When the end of edge `index` was passed, taking the acceleration as constant."""
-        before_m = max(self._between_m(track.route, track.index, index + 1) - track.position_m, 0.0)
+    def halt(row: int, index: int, is_inside: bool, at_s: float) -> None:
+        if not is_inside and steps[table[row].route + index].line_in_sight >= 0:
+            waits[row].has_halted, waits[row].halted_at_s = True, at_s
+
+    def cross(row: int, approach: int, at_s: float) -> None:
+        wait = waits[row]
+        wait_s = max(at_s - wait.halted_at_s - wait.dwelt_s, 0.0) if wait.has_halted else 0.0
+        found.append((approach * 1.0, at_s, wait_s, table[row].is_emergency * 1.0, 1.0))
+        wait.has_halted, wait.dwelt_s = False, 0.0
+
+    def crossing_time_s(row: int, line_m: float) -> float:
+        """Taking the acceleration as constant."""
+        one = table[row]
+        before_m, past_m = max(line_m - one.was_along_m, 0.0), one.along_m - line_m
         part = before_m / max(before_m + past_m, 0.1)
-        at_line_m_s = math.sqrt((1 - part) * track.speed_m_s**2 + part * speed_m_s**2)
-        mean_m_s = (at_line_m_s + speed_m_s) / 2
-        if waiting_s or not mean_m_s:
-            return self._time_s - (self._elapsed_s + min(waiting_s, self._elapsed_s)) / 2
-        return self._time_s - min(past_m / mean_m_s, self._elapsed_s)
+        at_line_m_s = np.sqrt((1 - part) * one.was_speed_m_s**2 + part * one.speed_m_s**2)
+        mean_m_s = (at_line_m_s + one.speed_m_s) / 2
+        if one.waiting_s > 0 or mean_m_s == 0:
+            return time_s - (elapsed_s + min(one.waiting_s, elapsed_s)) / 2
+        return time_s - min(past_m / mean_m_s, elapsed_s)
 
-    def _between_m(self, route: tuple[str, ...], first: int, end: int) -> float:
-        return sum(map(self._length_m.__getitem__, route[first:end]))
-
-    def _approach_of(self, track: _Track) -> str | None:
-        """The next approach on the route, if the vehicle's edge is it or ends in sight of it."""
-        route, ahead_m = track.route, 0.0
-        for i in range(track.index, len(route) - 1):
-            if route[i : i + 2] in self._inside_m:
-                return route[i]
-            ahead_m += self._length_m[route[i + 1]]
-            if ahead_m > REACH_M:
+    for n in range(len(asked)):
+        one, wait = table[asked[n]], waits[asked[n]]
+        added_s = totals_s[n] - (wait.waited_s if time_s - wait.asked_s < _MEMORY_S else 0.0)
+        if not wait.has_halted and added_s > one.waiting_s:
+            unseen_s = min((elapsed_s + added_s + one.waiting_s) / 2, elapsed_s)
+            halt(asked[n], one.was_index, one.was_inside, time_s - unseen_s)
+        wait.waited_s, wait.asked_s = totals_s[n], time_s
+    for row in present:
+        one = table[row]
+        for step in steps[one.route + one.was_index : one.route + one.index]:
+            if step.approach >= 0:
+                at_s = crossing_time_s(row, step.end_m) if waits[row].has_halted else midway_s
+                cross(row, step.approach, at_s)
+        if one.waiting_s > 0 and not waits[row].has_halted:
+            halt(row, one.index, one.is_inside, time_s - one.waiting_s)
+    for row in gone:  # It arrived or was teleported, having crossed the lines within its reach.
+        one = table[row]
+        for step in steps[one.route + one.index : one.route + one.steps]:
+            if step.end_m > one.along_m + top_speed_m_s * elapsed_s and not waits[row].has_halted:
                 break
-        return None
-
-
-def _place(lane: Any) -> tuple[str, bool]:
-    """The lane's edge, or the edge that it leads to if it lies inside a junction, and which."""
-    is_inside = lane.getID().startswith(":")
-    onward = lane.getOutgoing() if is_inside else ()
-    return (onward[0].getTo() if onward else lane.getEdge()).getID(), is_inside
+            if step.approach >= 0:
+                cross(row, step.approach, midway_s)
+    return np.array(found)[1:]

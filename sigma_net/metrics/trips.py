@@ -1,7 +1,7 @@
 """SUMO's trip file: what became of every vehicle and walker that was due in an episode."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sigma_net.errors import SigmaError
@@ -22,11 +22,29 @@ class Trip:
     waiting_s: float
     departed: bool
     arrived: bool
+    stops: int = 0
+    """How often it halted, apart from its own stops: SUMO's `waitingCount`."""
+    duration_s: float = 0.0
+    due_s: float = 0.0
+    ends: tuple[str, str] = ("", "")
+    """The edges on which it set off and arrived."""
+    emitted_mg: tuple[float, float] | None = None
+    """Fuel and CO₂, if SUMO modelled them."""
 
     @property
     def delay_s(self) -> float:
         """Time lost on the road, plus time spent waiting to enter it."""
         return self.time_loss_s + self.depart_delay_s
+
+
+@dataclass(slots=True)
+class Walker:
+    """One person."""
+
+    due_s: float
+    delay_s: float = 0.0
+    has_walk: bool = False
+    arrived: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +55,20 @@ class Trips:
     walkers: int
     """People whose journey has a stage on foot."""
     walkers_arrived: int
+    walks: tuple["Walker", ...] = ()
+    """One for each of `walkers`."""
+
+    def due_from(self, time_s: float) -> "Trips":
+        """Without those who were due to set off before `time_s`, as in a warm-up."""
+        if not time_s:
+            return self
+        vehicles = tuple(trip for trip in self.vehicles if trip.due_s >= time_s - _ROUNDING_S)
+        return _trips(vehicles, [one for one in self.walks if one.due_s >= time_s - _ROUNDING_S])
+
+    @property
+    def walker_delays_s(self) -> list[float]:
+        """The time that each walker lost on foot."""
+        return [walker.delay_s for walker in self.walks]
 
     @property
     def arrived(self) -> int:
@@ -68,58 +100,72 @@ def read_trips(path: Path | str | None, due_from_s: float = 0.0) -> Trips:
         raise SigmaError(f"there is no trip file at {path}")
     if root_tag(path) != "tripinfos":
         raise SigmaError(f"{path} is not a trip file: SUMO writes one with --tripinfo-output")
-    vehicles: list[Trip] = []
-    people: list[list[tuple[str, bool]]] = []
-    early = _due_before(path, due_from_s) if due_from_s else set()
-    is_counted = True
+    reader = _Reader()
+    scan_xml(path, reader.visit)
+    return reader.trips().due_from(due_from_s)
 
-    def visit(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal is_counted
-        if tag in ("tripinfo", "personinfo"):
-            is_counted = (tag, attributes["id"]) not in early
-        if not is_counted:
-            return
+
+class _Reader:
+    """Sees each element once. A vehicle is complete when its emissions have been seen."""
+
+    def __init__(self) -> None:
+        self._vehicles: list[Trip] = []
+        self._people: list[Walker] = []
+        self._open: dict[str, str] | None = None
+
+    def visit(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "tripinfo":
-            vehicles.append(_trip(attributes))
+            self._complete(None)
+            self._open = attributes
+        elif tag == "emissions":
+            self._complete((float(attributes["fuel_abs"]), float(attributes["CO2_abs"])))
         elif tag == "personinfo":
-            people.append([])
-        elif tag in ("walk", "ride") and people:
-            people[-1].append((tag, _happened(attributes, "arrival")))
+            self._people.append(Walker(seconds_of(attributes.get("depart", "0"))))
+        elif tag in ("walk", "ride") and self._people:
+            person = self._people[-1]
+            person.arrived = _happened(attributes, "arrival")
+            if tag == "walk":
+                # SUMO gives an unfinished walk no time loss, however long it has waited.
+                lost = attributes.get("timeLoss" if person.arrived else "waitingTime", "0")
+                person.delay_s, person.has_walk = person.delay_s + max(seconds_of(lost), 0), True
 
-    scan_xml(path, visit)
-    walkers = [stages for stages in people if any(tag == "walk" for tag, _ in stages)]
-    return Trips(tuple(vehicles), len(walkers), sum(stages[-1][1] for stages in walkers))
+    def trips(self) -> Trips:
+        self._complete(None)
+        # One that never got in waited until the end, when those in its way were still on the road.
+        driven = (one for one in self._vehicles if one.departed)
+        end_s = max((one.due_s + one.depart_delay_s + one.duration_s for one in driven), default=0)
+        vehicles = tuple(
+            one if one.departed else replace(one, due_s=end_s - one.depart_delay_s)
+            for one in self._vehicles
+        )
+        return _trips(vehicles, [person for person in self._people if person.has_walk])
 
-
-def _due_before(path: Path, time_s: float) -> set[tuple[str, str]]:
-    """(tag, id) of each vehicle and person that was due before `time_s`."""
-    rows: list[tuple[str, dict[str, str]]] = []
-    scan_xml(path, lambda tag, row: rows.append((tag, row)) if tag.endswith("info") else None)
-
-    def seconds(row: dict[str, str], name: str) -> float:
-        return _seconds(row.get(name, "0"))
-
-    # One that never got in waited until the end, when those in its way were still on the road.
-    ends_s = (seconds(row, "depart") + seconds(row, "duration") for _, row in rows)
-    end_s = max(ends_s, default=0.0)
-    return {
-        (tag, row["id"])
-        for tag, row in rows
-        if (seconds(row, "depart") if _happened(row, "depart") else end_s)
-        - seconds(row, "departDelay")
-        < time_s - _ROUNDING_S
-    }
+    def _complete(self, emitted_mg: tuple[float, float] | None) -> None:
+        if self._open is not None:
+            self._vehicles.append(_trip(self._open, emitted_mg))
+        self._open = None
 
 
-def _trip(attributes: dict[str, str]) -> Trip:
+def _trips(vehicles: tuple[Trip, ...], walkers: list[Walker]) -> Trips:
+    return Trips(vehicles, len(walkers), sum(one.arrived for one in walkers), tuple(walkers))
+
+
+def _trip(row: dict[str, str], emitted_mg: tuple[float, float] | None) -> Trip:
+    depart_s, held_s = seconds_of(row.get("depart", "-1")), seconds_of(row["departDelay"])
+    first, last = row.get("departLane", ""), row.get("arrivalLane", "")
     return Trip(
-        id=attributes["id"],
-        type=attributes.get("vType", ""),
-        time_loss_s=_seconds(attributes["timeLoss"]),
-        depart_delay_s=_seconds(attributes["departDelay"]),
-        waiting_s=_seconds(attributes["waitingTime"]),
-        departed=_happened(attributes, "depart"),
-        arrived=_happened(attributes, "arrival") and not attributes.get("vaporized"),
+        id=row["id"],
+        type=row.get("vType", ""),
+        time_loss_s=seconds_of(row["timeLoss"]),
+        depart_delay_s=held_s,
+        waiting_s=seconds_of(row["waitingTime"]),
+        departed=depart_s >= 0,
+        arrived=_happened(row, "arrival") and not row.get("vaporized"),
+        stops=int(row.get("waitingCount", 0)),
+        duration_s=max(seconds_of(row.get("duration", "0")), 0.0),
+        due_s=depart_s - held_s,
+        ends=(first.rpartition("_")[0], last.rpartition("_")[0]),
+        emitted_mg=emitted_mg,
     )
 
 
@@ -128,7 +174,10 @@ def _happened(attributes: dict[str, str], event: str) -> bool:
     return not attributes.get(event, "-1").startswith("-")
 
 
-def _seconds(text: str) -> float:
+def seconds_of(text: str) -> float:
+    """A time in one of SUMO's outputs, which a setting can put on the clock."""
+    if text.startswith("-"):
+        return -1.0
     return parse_time_s(text) if ":" in text else float(text)
 
 
