@@ -20,6 +20,7 @@ COMMANDS = (
     "evaluate",
     "plan",
     "run",
+    "console",
     "greenwave",
     "scenario",
     "train",

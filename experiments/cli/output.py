@@ -5,6 +5,7 @@ Text is never read as terminal markup, and its control characters are shown esca
 
 import contextlib
 import ctypes
+import json
 import logging
 import os
 import re
@@ -24,6 +25,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _INTERVAL = re.compile(r"[\d.]+ [±(\[][-\d.,\s]+[)\]]?")
 _UNLIMITED_WIDTH = 10_000
 _held_documents: list[list[str]] = []
+_held_stdouts: list[int] = []
 
 
 def print_json(document: object) -> None:
@@ -33,6 +35,11 @@ def print_json(document: object) -> None:
         _held_documents[-1].append(text)
     else:
         print(text)
+
+
+def print_json_line(document: object) -> None:
+    """Print one line of JSON at once, for a program that waits for it. The document comes later."""
+    os.write(_held_stdouts[-1] if _held_stdouts else 1, f"{json.dumps(document)}\n".encode())
 
 
 def print_text(text: str = "") -> None:
@@ -89,6 +96,7 @@ def stdout_for_json() -> Iterator[None]:
     _held_documents.append(documents)
     sys.stdout.flush()
     saved = os.dup(1)
+    _held_stdouts.append(saved)
     os.dup2(2, 1)
     try:
         with contextlib.redirect_stdout(sys.stderr):
@@ -98,7 +106,7 @@ def stdout_for_json() -> Iterator[None]:
         if os.name == "posix":
             ctypes.CDLL(None).fflush(None)
         os.dup2(saved, 1)
-        os.close(saved)
+        os.close(_held_stdouts.pop())
         _held_documents.pop()
         for text in documents:
             print(text)

@@ -15,11 +15,23 @@ from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.live.schedule import TimedText
 from sigma_net.network.reader import Network
+from sigma_net.network.topology import Topology
 from sigma_net.objectives import Weights, as_weights
 from sigma_net.timing import EPSILON_S
 
 _DIRECTIVE = re.compile(r"!(weights|fail|mend|route)\b\s*(.*)", re.IGNORECASE | re.DOTALL)
 _MOST_NOTED = 12
+
+
+@dataclass
+class Outlook:
+    """The parts of an `Episode` that adjustments change, as they will be at the next decision."""
+
+    network: Network
+    topology: Topology
+    weights: Weights
+    dead_detectors: Bools
+    links_up: Bools
 
 
 @dataclass(frozen=True)
@@ -28,7 +40,7 @@ class NewWeights:
 
     weights: Weights
 
-    def apply(self, episode: Episode) -> None:
+    def apply(self, episode: Episode | Outlook) -> None:
         episode.weights = self.weights
 
     def line(self) -> str:
@@ -60,7 +72,7 @@ class DetectorSwitch:
                 raise SigmaError(f"light {light} has no approach {edge!r}, only {', '.join(known)}")
         return cls(light, tuple(approaches) or known, is_up)
 
-    def apply(self, episode: Episode) -> None:
+    def apply(self, episode: Episode | Outlook) -> None:
         topology, dead = episode.topology, episode.dead_detectors.copy()
         span = topology.span(episode.network.index[self.light])
         dead[span][
@@ -94,7 +106,7 @@ class LinkSwitch:
             raise SigmaError(f"lights {' and '.join(lights)} are not neighbours")
         return switch
 
-    def apply(self, episode: Episode) -> None:
+    def apply(self, episode: Episode | Outlook) -> None:
         episode.links_up = np.where(self._roads(episode.network), self.is_up, episode.links_up)
 
     def line(self) -> str:
@@ -124,6 +136,13 @@ class Adjuster(Hook):
         self.waiting = deque(sorted(timed, key=lambda entry: entry[0]))
         self.record: list[tuple[float, Adjustment]] = []
         """Those that were made, each with the time of its decision."""
+
+    def outlook(self, episode: Episode) -> Outlook:
+        """What holds once those that wait are made. The `episode` is left as it is."""
+        outlook = Outlook(*(getattr(episode, one.name) for one in fields(Outlook)))
+        for _, adjustment in self.waiting:
+            adjustment.apply(outlook)
+        return outlook
 
     def before_decision(self, episode: Episode) -> None:
         while self.waiting and self.waiting[0][0] <= episode.time_s + EPSILON_S:

@@ -6,8 +6,11 @@ from collections.abc import Callable
 
 from sigma_net.episode import Episode, Hook
 
+SLOWEST, FASTEST = 0.01, 1000.0
+"""The speeds that an operator may ask for, in times real time."""
 _GLANCE_S = 0.05
 """How soon a waiting run notices the operator."""
+_MADE_UP_S = 0.5
 
 
 class Pace(Hook):
@@ -36,7 +39,10 @@ class Pace(Hook):
             time.sleep(min(left_s, _GLANCE_S))
             for callback in self.while_waiting:
                 callback(episode)
-        self._time_s, self._at = episode.time_s, time.monotonic()
+        # A second that ran late is made up by the next ones; a pause or a long stall is not.
+        late_s = -self._left_s(episode)
+        self._time_s = episode.time_s
+        self._at = time.monotonic() - (late_s if 0 < late_s < _MADE_UP_S else 0.0)
 
     def _left_s(self, episode: Episode) -> float:
         if self.is_paused:

@@ -1,0 +1,105 @@
+// One junction: its phases with the policy's scores, its queues, and its detectors and links.
+
+class JunctionPanel {
+  constructor(app) {
+    Object.assign(this, { app, chooser: byId("light") });
+    element(this.chooser, "option", "", "Choose a junction").value = "";
+    const label = ({ id, name }) => (name === id ? id : `${name} (${id.length > 14 ? `${id.slice(0, 12)}…` : id})`);
+    for (const light of app.setup.map.lights.toSorted((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }))) {
+      element(this.chooser, "option", "", label(light)).value = light.id;
+    }
+    this.chooser.onchange = () => this.select(this.chooser.value);
+  }
+
+  // The junction to ask the server about. A light that is left to SUMO has no details.
+  get watched() {
+    return !byId("junction-panel").hidden && this.light?.is_controlled ? this.light.id : null;
+  }
+
+  select(id) {
+    const { map } = this.app;
+    this.light = map.lights.get(id);
+    this.chooser.value = id;
+    map.selected = id;
+    if (this.light) map.reveal([this.light.position]);
+    map.draw();
+    this.app.openTab(byId("junction-tab"));
+  }
+
+  show(state) {
+    const { light } = this;
+    const junction = state.junction?.id === light?.id ? state.junction : undefined;
+    if (!junction && this.app.isLive && light && this.shown === light) return; // The simulation was busy.
+    this.shown = junction && light;
+    byId("light-details").hidden = !junction;
+    if (!junction) {
+      const why = light?.is_controlled ? "" : "SUMO runs this light by its own program.";
+      say(byId("light-now"), !this.app.isLive ? "The run is over." : light ? why : "Or click one on the map.");
+      return;
+    }
+    const green = junction.green_s < 0 ? `Changing to phase ${junction.phase + 1}` : `Phase ${junction.phase + 1}, green for ${spanText(junction.green_s)}`;
+    const least = junction.lock_s > 0 ? `; its minimum ends in ${spanText(junction.lock_s)}` : "";
+    say(byId("light-now"), `${green}${least}.${state.theta.includes(light.id) ? " Holding θ." : ""}`);
+    this.showPhases(junction);
+    const keyOf = (one) => `${light.id} ${one.id}`;
+    keep(byId("approaches"), "tr", junction.approaches, keyOf, (row, one) => this.approach(row, light.id, one));
+    keep(byId("neighbours"), "tr", junction.neighbours, keyOf, (row, { id }) => {
+      element(row, "td", "", this.app.nameOf(id));
+      return this.failSwitch(row, `the link to ${this.app.nameOf(id)}`, { do: "link", lights: [light.id, id] });
+    });
+    byId("links").hidden = !junction.neighbours.length;
+  }
+
+  // A bar is the phase's share of the softmax over the scores.
+  showPhases({ id, phases, phase: shown }) {
+    const hasScores = phases[0].score !== null;
+    const best = Math.max(...phases.map((phase) => phase.score));
+    const total = phases.reduce((sum, phase) => sum + Math.exp(phase.score - best), 0);
+    const rows = phases.map((phase, index) => ({ ...phase, index, isShown: index === shown, share: Math.exp(phase.score - best) / total }));
+    byId("score-head").hidden = !hasScores;
+    say(byId("no-scores"), hasScores ? "" : `The controller ${this.app.setup.controller} gives no scores; sigma does.`);
+    keep(byId("phases"), "tr", rows, (phase) => `${id} ${phase.index}`, (row, { index, serves }) => {
+      const remark = element(element(row, "td", "", `${index + 1}. ${capital(serves)} `), "small");
+      const cell = Object.assign(element(row, "td"), { hidden: !hasScores });
+      const [meter, figure] = [element(cell, "meter"), element(cell, "output")];
+      meter.ariaLabel = `Preference for phase ${index + 1}`;
+      figure.ariaLive = "off";
+      return (phase) => {
+        row.className = phase.isShown ? "shown" : "";
+        say(remark, phase.isShown ? "(now)" : phase.is_allowed ? "" : "(barred)");
+        meter.value = phase.share;
+        say(figure, phase.score?.toFixed(2) ?? "");
+      };
+    });
+  }
+
+  approach(row, light, { id, street, side }) {
+    const name = element(row, "td");
+    const key = Object.assign(element(name, "i"), { role: "img" });
+    element(name, "span", "", `${capital(side)} `);
+    const theta = element(name, "b");
+    element(name, "small", "", street);
+    const [queue, reported, wait] = [0, 1, 2].map(() => element(row, "td"));
+    const update = this.failSwitch(row, `the detectors on ${street || id} from ${side}`, { do: "detectors", light, approaches: [id] });
+    return (now) => {
+      const shown = aspect(now.state, [...now.state].map((_, link) => link));
+      Object.assign(key, { className: `key ${shown}`, ariaLabel: { go: "Green", amber: "Yellow", stop: "Red", turn: "Partly green" }[shown] });
+      say(theta, now.has_theta ? "θ " : "");
+      say(queue, Math.round(now.queue));
+      say(reported, Math.round(now.reported));
+      say(wait, `${Math.round(now.longest_wait_s)} s`);
+      update(now);
+    };
+  }
+
+  failSwitch(row, what, command) {
+    let isUp;
+    const toggle = button(element(row, "td"), "", () => this.app.command({ ...command, is_up: !isUp }), "live");
+    return (now) => {
+      isUp = now.is_up;
+      row.className = isUp ? "" : "down";
+      say(toggle, isUp ? "Fail" : "Mend");
+      toggle.ariaLabel = `${toggle.textContent} ${what}`;
+    };
+  }
+}
