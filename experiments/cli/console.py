@@ -22,7 +22,9 @@ def command(
     scenario: options.ScenarioArgument,
     port: Annotated[
         int,
-        typer.Option(metavar="N", min=0, max=65535, help="The port on 127.0.0.1; 0 is any free one."),
+        typer.Option(
+            metavar="N", min=0, max=65535, help="The port on 127.0.0.1; 0 is any free one."
+        ),
     ] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page.")] = True,
     speed: Annotated[float, typer.Option(metavar="FACTOR", help="Times real time.")] = 1.0,

@@ -86,7 +86,7 @@ class DispatchPanel {
     });
     byId("no-log").hidden = state.log.length > 0;
     // Only the page that asked is moved to Confirm, and never out of something being typed.
-    const confirm = byId("proposals").rows.get(this.ticket)?.node.querySelector(".primary");
+    const confirm = byId("proposals").kept.get(this.ticket)?.node.querySelector(".primary");
     if (confirm && this.offered !== this.ticket) {
       this.offered = this.ticket;
       const { route } = state.proposals.find((one) => one.ticket === this.ticket);

@@ -8,7 +8,7 @@ function say(node, text) {
 
 // One child of `parent` for each item. `build(node, item)` runs once for a key, and may return a function that updates it.
 function keep(parent, tag, items, keyOf, build) {
-  const known = (parent.rows ??= new Map());
+  const known = (parent.kept ??= new Map());
   const keys = items.map(keyOf);
   for (const [key, row] of known) {
     if (keys.includes(key)) continue;

@@ -1,6 +1,9 @@
 // Drawing tools, and the road map with its signals and traffic. The report and the console share them.
 
 const VEHICLE_SPACE_M = 7.5;
+const FEW_PLACES = 20;
+const MOST_BLOCKS = 5;
+const WIDEST_JUNCTION_M = 45;
 
 const rootStyle = getComputedStyle(document.documentElement);
 const COLOUR = Object.fromEntries(
@@ -123,51 +126,65 @@ class Projection {
     for (const light of this.map.lights) disc(pen, this.at(light.position), this.roadWidth * 1.1, COLOUR.road);
   }
 
-  // Names that would overlap a light or an earlier name are left out.
-  drawNames(pen) {
-    const reach = this.roadWidth * 2;
+  // Names that would overlap a light or an earlier name are left out. Of many places, only those that leave room for the streets.
+  drawNames(pen, textScale = 1) {
+    const reach = this.roadWidth * 1.6;
     const taken = this.map.lights.map((light) => this.at(light.position)).map(([x, y]) => ({ x, y, across: reach, up: reach }));
-    const claim = (x, y, across, up) => {
-      const inside = x > across && x < this.width - across && y > up && y < this.height - up;
-      const free = taken.every((other) => Math.abs(other.x - x) > other.across + across || Math.abs(other.y - y) > other.up + up);
-      return inside && free && taken.push({ x, y, across, up });
-    };
-    pen.font = font(10.5, 600);
+    const isFree = ({ x, y, across, up }) =>
+      x > across && x < this.width - across && y > up && y < this.height - up &&
+      taken.every((other) => Math.abs(other.x - x) > other.across + across || Math.abs(other.y - y) > other.up + up);
+    const claim = (...boxes) => boxes.every(isFree) && taken.push(...boxes);
+    const order = [this.drawPlaceNames, this.drawStreetNames];
+    for (const draw of this.map.places.length > FEW_PLACES ? order.reverse() : order) draw.call(this, pen, claim, textScale);
+  }
+
+  drawPlaceNames(pen, claim, textScale) {
+    const margin = this.map.places.length > FEW_PLACES ? 14 : 0;
+    pen.font = font(10.5 * textScale, 600);
     for (const place of this.map.places) {
       const [x, y] = this.at(place.position);
-      const name = shorten(pen, place.name, 130);
+      const name = shorten(pen, place.name, 130 * textScale);
       const half = pen.measureText(name).width / 2 + 2;
       const centre = Math.min(Math.max(x, half + 1), this.width - half - 1);
       if (x < 0 || x > this.width) continue;
-      const level = [y - 10, y + 11, y - 20, y + 21].find((tried) => claim(centre, tried, half, 7));
+      const level = [y - 10, y + 11, y - 20, y + 21].find((tried) => claim({ x: centre, y: tried, across: half, up: 7 + margin }));
       if (level === undefined) continue;
       disc(pen, [x, y], 2.6, "#fff", COLOUR.ink, 1.3);
       write(pen, name, centre, level, COLOUR.muted);
     }
-    this.drawStreetNames(pen, claim);
   }
 
-  drawStreetNames(pen, claim) {
+  // Each name once, beside a straight stretch that is long enough: one block if it will do, or else several.
+  drawStreetNames(pen, claim, textScale) {
     const named = new Set();
-    pen.font = font(9.5);
-    this.map.roads.forEach((road, index) => {
-      if (!road.name || named.has(road.name)) return;
-      const points = this.roads[index];
-      const [from, to] = [points[0], points.at(-1)];
-      const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
-      const half = pen.measureText(road.name).width / 2;
-      const [dx, dy] = heading(from, to);
-      if (length < 2 * half + 6 || pathLength(points) > 1.03 * length) return;
-      const aside = (this.map.left_hand ? -1 : 1) * (this.roadWidth / 2 + 7);
-      const [x, y] = [(from[0] + to[0]) / 2 - dy * aside, (from[1] + to[1]) / 2 + dx * aside];
-      if (!claim(x, y, Math.abs(dx) * half + 5, Math.abs(dy) * half + 5)) return;
-      named.add(road.name);
-      pen.save();
-      pen.translate(x, y);
-      pen.rotate(Math.atan(dy / dx) - (dy / dx > 3 ? Math.PI : 0)); // Steep names all read upwards.
-      write(pen, road.name, 0, 0, "#7b8696");
-      pen.restore();
-    });
+    const onward = onwardRoads(this.map);
+    pen.font = font(9.5 * textScale);
+    for (let blocks = 1; blocks <= MOST_BLOCKS; blocks++) {
+      this.map.roads.forEach((road, index) => {
+        if (!road.name || named.has(road.name)) return;
+        const stretch = [index];
+        while (stretch.length < blocks && onward[stretch.at(-1)] !== undefined) stretch.push(onward[stretch.at(-1)]);
+        if (stretch.length < blocks) return;
+        const points = stretch.flatMap((one) => this.roads[one]);
+        const [from, to] = [points[0], points.at(-1)];
+        const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
+        const half = pen.measureText(road.name).width / 2;
+        const [dx, dy] = heading(from, to);
+        if (length < 2 * half + 6 || pathLength(points) > 1.03 * length) return;
+        const aside = (this.map.left_hand ? -1 : 1) * (this.roadWidth * (blocks > 1 ? 2 : 0.5) + 7);
+        const [x, y] = [(from[0] + to[0]) / 2 - dy * aside, (from[1] + to[1]) / 2 + dx * aside];
+        // Small squares along the name fit a slanting street, as one upright box would not.
+        const steps = Math.ceil(half / 8);
+        const along = Array.from({ length: 2 * steps + 1 }, (_, i) => (i / steps - 1) * (half - 3));
+        if (!claim(...along.map((step) => ({ x: x + dx * step, y: y + dy * step, across: 5, up: 5 })))) return;
+        named.add(road.name);
+        pen.save();
+        pen.translate(x, y);
+        pen.rotate(Math.atan(dy / dx) - (dy / dx > 3 ? Math.PI : 0)); // Steep names all read upwards.
+        write(pen, road.name, 0, 0, "#667284");
+        pen.restore();
+      });
+    }
   }
 
   drawScale(pen) {
@@ -177,6 +194,24 @@ class Projection {
     pen.font = font(10);
     write(pen, `${metres} m`, 15 + metres * this.scale, y - 2, COLOUR.muted, "left");
   }
+}
+
+// For each road, the one that carries its street on beyond the next junction, if any.
+function onwardRoads(map) {
+  if (map.onward) return map.onward;
+  const streets = new Map();
+  map.roads.forEach(({ name }, index) => name && (streets.get(name) ?? streets.set(name, []).get(name)).push(index));
+  const course = ({ points }) => heading(points[0], points.at(-1));
+  map.onward = map.roads.map((road, index) => {
+    const [dx, dy] = course(road);
+    const gap = (other) => pathLength([road.points.at(-1), map.roads[other].points[0]]);
+    const isAhead = (other) => {
+      const [x, y] = course(map.roads[other]);
+      return other !== index && x * dx + y * dy > 0.95 && gap(other) < WIDEST_JUNCTION_M;
+    };
+    return (streets.get(road.name) ?? []).filter(isAhead).sort((a, b) => gap(a) - gap(b))[0];
+  });
+  return map.onward;
 }
 
 function heading([x0, y0], [x1, y1]) {
