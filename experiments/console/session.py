@@ -202,7 +202,7 @@ class Session(Hook):
 
     def _adjust(self, episode: Episode, adjustment: Adjustment) -> None:
         self._live.adjuster.waiting.append((episode.time_s, adjustment))
-        self._dialogue.write(episode.time_s, "adjusted", f"{adjustment}.")
+        self._dialogue.write(episode.time_s, "adjusted", f"{self._streets.worded(adjustment)}.")
 
     def _remarks(self) -> list[str]:
         if not self._model_switches:

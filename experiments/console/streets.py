@@ -8,10 +8,13 @@ import numpy as np
 from sumolib.geomhelper import positionAtShapeOffset
 
 from sigma_net.episode import Episode
+from sigma_net.experiments.live.adjustments import Adjustment, LinkSwitch, NewWeights
 from sigma_net.experiments.live.units import UnitStatus
 from sigma_net.experiments.report.replay.roadmap import RoadMap
 from sigma_net.llm.geography.places import Place
 from sigma_net.llm.plan import Plan
+from sigma_net.llm.words import listed
+from sigma_net.scenarios.bearings import bearing_in, compass_point
 from sigma_net.sensing.readings import HALTED_M_S
 
 _TREND_S = 600.0
@@ -77,6 +80,18 @@ class Streets:
             "lights": [light.id for light in plan.intersections],
             "ends": [self._spot(*end) for end in ends] if plan.route else [],
         }
+
+    def worded(self, adjustment: Adjustment) -> str:
+        """An `adjustment` for the log, with street names where the results' notes have ids."""
+        if isinstance(adjustment, NewWeights):
+            return str(adjustment)
+        names = {light["id"]: light["name"] for light in self.map["lights"]}
+        verb = "Mended" if adjustment.is_up else "Failed"
+        if isinstance(adjustment, LinkSwitch):
+            return f"{verb} the link from {' to '.join(names[one] for one in adjustment.lights)}"
+        edges = map(self._episode.network.net.getEdge, adjustment.approaches)
+        sides = listed([*dict.fromkeys(compass_point(bearing_in(edge)) for edge in edges)], "and")
+        return f"{verb} the detectors at {names[adjustment.light]}, from the {sides}"
 
     def _numbered(self, edges: tuple[str, ...]) -> list[int]:
         return [self.road_map.road_index[e] for e in edges if e in self.road_map.road_index]

@@ -8,6 +8,7 @@ class JunctionPanel {
     for (const light of app.setup.map.lights.toSorted((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }))) {
       element(this.chooser, "option", "", label(light)).value = light.id;
     }
+    byId("all-detectors").onclick = () => app.command({ do: "detectors", light: this.light.id, is_up: this.isBlind });
     this.chooser.onchange = () => this.select(this.chooser.value);
   }
 
@@ -47,6 +48,8 @@ class JunctionPanel {
       element(row, "td", "", this.app.nameOf(id));
       return this.failSwitch(row, `the link to ${this.app.nameOf(id)}`, { do: "link", lights: [light.id, id] });
     });
+    this.isBlind = junction.approaches.every((one) => !one.is_up);
+    say(byId("all-detectors"), this.isBlind ? "Mend all detectors" : "Fail all detectors");
     byId("links").hidden = !junction.neighbours.length;
   }
 
@@ -66,7 +69,7 @@ class JunctionPanel {
       figure.ariaLive = "off";
       return (phase) => {
         row.className = phase.isShown ? "shown" : "";
-        say(remark, phase.isShown ? "(now)" : phase.is_allowed ? "" : "(barred)");
+        say(remark, phase.isShown ? "(now)" : phase.is_allowed ? "" : "(not allowed now)");
         meter.value = phase.share;
         say(figure, phase.score?.toFixed(2) ?? "");
       };

@@ -37,5 +37,5 @@ const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 function spanText(seconds) {
   const whole = Math.round(seconds);
-  return whole < 100 ? `${whole} s` : `${Math.floor(whole / 60)} min ${two(whole % 60)} s`;
+  return whole < 100 ? `${whole}\u00a0s` : `${Math.floor(whole / 60)}\u00a0min\u00a0${two(whole % 60)}\u00a0s`;
 }

@@ -1,5 +1,6 @@
 // The live map, and the trend of queues beneath it.
 
+const PROPOSED = rootStyle.getPropertyValue("--proposed").trim();
 const DRAG_PX = 5;
 const KEY_STEP_PX = 40;
 const MOST_GLIDING = 800; // More vehicles than this jump from second to second, which costs far less.
@@ -181,9 +182,9 @@ class LiveMap {
     projection.drawRoads(pen);
     active.forEach((road) => stroke(pen, projection.roads[road], COLOUR.sky, width + 2, "round"));
     pen.setLineDash([10, 5]);
-    proposed.forEach((road) => stroke(pen, projection.roads[road], COLOUR.loss, width + 3));
+    proposed.forEach((road) => stroke(pen, projection.roads[road], PROPOSED, width + 3));
     pen.setLineDash([]);
-    projection.drawNames(pen, 1.15);
+    projection.drawNames(pen, projection.width > 600 ? 1.15 : 0.95);
     projection.drawScale(pen);
   }
 
@@ -234,5 +235,5 @@ function drawTrend(canvas, { trend, adjusted_s: marks }) {
   stroke(pen, points, COLOUR.queue, 1.5);
   marks.forEach((time) => stroke(pen, [[x(time), 15], [x(time), height]], COLOUR.stop, 1.5));
   pen.font = font(12);
-  write(pen, `Standing, last ${Math.round(spanS / 60)} min (peak ${most})`, 0, 9, COLOUR.muted, "left");
+  write(pen, `Queued, last ${Math.round(spanS / 60)} min (peak ${most})`, 0, 9, COLOUR.muted, "left");
 }
