@@ -20,8 +20,8 @@ TYPES = (
 )
 
 
-def varied_scenario(seed, folder, duration_s):
-    """The scenario, and the facts about it that its files were made from."""
+def varied_scenario(seed, folder, duration_s, stars=3):
+    """The scenario, and the facts that its files were made from. Many `stars` mean light traffic."""
     rng, shape = np.random.default_rng(seed), SHAPES[seed % len(SHAPES)]
     plan = Blueprint(left_hand=bool(rng.random() < 0.3))
     facts = {"all_red_s": int(rng.choice([0, 0, 1, 2, 4])), "min_green_s": 0, "section": ()}
@@ -38,7 +38,7 @@ def varied_scenario(seed, folder, duration_s):
         _section(plan, rng)
         facts["section"], options["tls.layout"] = ("L-R", "R-L"), "alternateOneWay"
     else:
-        _stars(plan, rng) if shape == "stars" else _pair(plan, rng, shape == "joined")
+        _stars(plan, rng, stars) if shape == "stars" else _pair(plan, rng, shape == "joined")
         if rng.random() < 0.6:
             options |= {"sidewalks.guess": True, "sidewalks.guess.max-speed": 30}
             options |= {"crossings.guess": True, "crossings.guess.speed-threshold": 30}
@@ -49,9 +49,9 @@ def varied_scenario(seed, folder, duration_s):
     return replace(Scenario(f"varied-{seed}", net_file, (routes,)), end_s=duration_s), facts
 
 
-def _stars(plan, rng):
-    """Three junctions that are not connected, so that one run tries three."""
-    for light, x_m in (("A", 0), ("B", 1000), ("C", 2000)):
+def _stars(plan, rng, count):
+    """Junctions that are not connected, so that one run tries them all."""
+    for light, x_m in ((f"S{n}_", 1000 * n) for n in range(count)):
         plan.node(light, x_m, 0, light=True)
         arms = rng.choice([3, 4, 4, 4, 5])
         for arm in range(arms):
@@ -113,8 +113,9 @@ def _rewrite_programs(net_file, rng, may_lead):
 def _demand(net, rng, duration_s, shape):
     ends = [node for node in net.getNodes() if len(node.getOutgoing()) == 1]
     ways = [(a.getOutgoing()[0], b.getIncoming()[0]) for a, b in itertools.permutations(ends, 2)]
+    ways = [(a, b) for a, b in ways if shape != "stars" or a.getToNode() is b.getFromNode()]
     ways = [(a, b) for a, b in ways if net.getShortestPath(a, b, vClass="bus")[0]]
-    busy = 1 if duration_s < 1000 else rng.choice([0.15, 0.15, 0.3, 0.3, 1])
+    busy = max(len(net.getTrafficLights()) / 3, 1) ** 0.4
     lines, rate = [TYPES], busy * (0.25 if shape == "stars" else 0.1) / len(ways)
     for n, (start, end) in enumerate(ways):
         trip = f'begin="0" end="{duration_s}" from="{start.getID()}" to="{end.getID()}"'

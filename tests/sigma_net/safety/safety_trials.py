@@ -61,7 +61,8 @@ class Light:
         self.foes, self.oncoming = defaultdict(set), defaultdict(set)
         for a, b in ((movements[a], movements[b]) for a, b in np.argwhere(junction.foes)):
             self.foes[a.link].add(b.link)
-            if a.turn in ("left", "right") and b.turn == "straight":
+            meet = any(p[a.link] == "g" and p[b.link] == "G" for p in junction.phases)
+            if meet and a.turn in ("left", "right") and b.turn == "straight":
                 apart = (
                     junction.arms[a.from_arm].bearing_deg - junction.arms[b.from_arm].bearing_deg
                 )
@@ -179,9 +180,8 @@ def breaches(light, switches, watcher, timing, facts, seen):
             yield f"{light.id}: {kind} of {link} ({other}) at {time_s} s: {value_s} < {least_s}"
 
 
-def play(scenario, folder, settings, seed, control, section=(), times_waits=False):
+def play(scenario, log, settings, seed, control, section=(), times_waits=False):
     """Run one episode. Return its network, signal log, watcher and number of phase changes."""
-    scenario, log = with_signal_log(scenario, folder)
     rng, changes = np.random.default_rng(seed), 0
     controller = RandomPhases() if control in CONTROLS[:2] else Native()
     if control in CONTROLS[1:]:
@@ -192,39 +192,42 @@ def play(scenario, folder, settings, seed, control, section=(), times_waits=Fals
         watcher.notes = episode.notes
         controller.start(episode)
         while not episode.done:
-            if control in CONTROLS[1:] and rng.random() < 0.03 * settings.timing.decision_s:
+            holds = rng.poisson(0.012 * len(junctions) * settings.timing.decision_s)
+            for _ in range(holds * (control in CONTROLS[1:])):
                 junction = junctions[rng.integers(len(junctions))]
                 pairs = junction.edge_pairs()
                 chosen = [pair for pair in pairs if rng.random() < 0.2] or pairs[:1]
                 episode.priorities.hold(junction.id, chosen, rng.uniform(5, 40))
-                episode.refresh()
-            actions = controller.act(episode.snapshot)
+            actions = controller.act(episode.refresh() if holds else episode.snapshot)
             if control == "actions":  # Masked and absurd ones too.
                 actions = rng.integers(-1, episode.topology.phase_count + 1)
             episode.step(actions)
     switches = read_log(log)
+    log.unlink()
     for states in switches.values():
         ours = [("y" in state, is_ours) for _, state, is_ours in states]
         changes += sum(not a[0] and b == (True, True) for a, b in itertools.pairwise(ours))
     return episode.network, switches, watcher, changes
 
 
-def trial(seed, folder, duration_s=400, episodes=1):
+def trial(seed, folder, duration_s=400, episodes=1, stars=3):
     """Build network `seed` and run it. Return the breaches, and counts of what was checked."""
     rng, seen, found = np.random.default_rng([seed, 7]), Counter(), []
-    scenario, facts = varied_scenario(seed, folder, duration_s)
-    network, own, *_ = play(replace(scenario, end_s=400), folder / "own", Settings(), 0, None)
+    scenario, facts = varied_scenario(seed, folder, duration_s, stars)
+    scenario, log = with_signal_log(scenario, folder)
+    network, own, *_ = play(replace(scenario, end_s=400), log, Settings(), 0, None)
     for number in range(seed * episodes, (seed + 1) * episodes):
         control, timing = CONTROLS[number % 3], ALL_TIMINGS[rng.integers(len(ALL_TIMINGS))]
         settings = Settings(timing, cyclic=control == "actions" and rng.random() < 0.2)
+        is_small = len(network.junctions) < stars  # These make few changes for their cost.
         _, switches, watcher, changes = play(
-            scenario,
-            folder / str(number),
+            replace(scenario, end_s=min(duration_s, 400)) if is_small else scenario,
+            log,
             settings,
             number,
             control,
             facts["section"],
-            number % 5 == 0,
+            number % 20 == 0,
         )
         seen["changes"] += changes
         seen[f"changes: {control}"] += changes
@@ -244,7 +247,7 @@ if __name__ == "__main__":
     total, faults = Counter(), 0
     for seed in itertools.count(int(sys.argv[2]) if sys.argv[2:] else 0):
         with tempfile.TemporaryDirectory() as scratch:
-            lines, seen = trial(seed, Path(scratch), duration_s=2000, episodes=6)
+            lines, seen = trial(seed, Path(scratch), duration_s=2000, episodes=6, stars=40)
         total, faults = total + seen + Counter(networks=1), faults + len(lines)
         print(*lines[:4], f"{faults} breaches in {dict(total)}", sep="\n", flush=True)
         if total["changes"] >= int(sys.argv[1]):
