@@ -44,7 +44,7 @@ def _on_first_call(function: Callable[..., _Result], checks_bounds: bool) -> Cal
 def _compile(function: Callable[..., Any], checks_bounds: bool) -> Any:
     import numba
 
-    options = {"boundscheck": checks_bounds, "error_model": "numpy"}
+    options: dict[str, Any] = {"boundscheck": checks_bounds, "error_model": "numpy"}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:

@@ -23,6 +23,7 @@ from sigma_net.safety.wait_bound import Guard
 from sigma_net.scenarios.launch import sumo_options
 from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.scenario import Scenario
+from sigma_net.sensing.readings import Readings
 from sigma_net.sensing.sensors import Sensors, as_sensors
 from sigma_net.settings import Settings
 from sigma_net.simulation import Simulation, is_sumo_error
@@ -38,6 +39,13 @@ class Episode:
 
     `outputs` are additional files that only ask SUMO for records. They are loaded as they are.
     """
+
+    priorities: Priorities
+    truth: Readings
+    """The exact readings, for metrics, rewards and safety. Controllers get the snapshot's."""
+    _readings: Readings
+    _sensors: Sensors | None
+    _guard: Guard
 
     def __init__(
         self,
@@ -231,7 +239,6 @@ class Episode:
 
     def _observe(self) -> None:
         self.truth = self._exact.read()
-        """The exact readings, for metrics, rewards and safety. Controllers get the snapshot's."""
         self._readings = self._sensors.read(self.truth) if self._sensors else self.truth
         signals, elapsed_s = self._signals, self.time_s - self._observed_s
         self._guard.observe(signals.phase, signals.interlock.held, self.truth, elapsed_s)

@@ -21,7 +21,7 @@ TYPES = (
 
 
 def varied_scenario(seed, folder, duration_s, stars=3):
-    """The scenario, and the facts that its files were made from. Many `stars` mean light traffic."""
+    """The scenario, and the facts that it was made from. Many `stars` mean light traffic."""
     rng, shape = np.random.default_rng(seed), SHAPES[seed % len(SHAPES)]
     plan = Blueprint(left_hand=bool(rng.random() < 0.3))
     facts = {"all_red_s": int(rng.choice([0, 0, 1, 2, 4])), "min_green_s": 0, "section": ()}

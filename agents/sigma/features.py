@@ -82,7 +82,10 @@ class Observer:
         self._tables = topology.junction, topology.grade, topology.lane_part, topology.capacity
         self._opposing = _opposing_lanes(topology)
         self._worth = GRADE_WORTH[topology.grade]
-        self._no_fit = np.zeros(topology.has_phase.shape), np.zeros_like(topology.has_phase)
+        self._no_fit: tuple[Floats, Bools] = (
+            np.zeros(topology.has_phase.shape),
+            np.zeros_like(topology.has_phase),
+        )
 
     @cached_property
     def graph(self) -> "Graph":

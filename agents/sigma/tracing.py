@@ -24,7 +24,7 @@ def trace(size: Size) -> dict[str, Any]:
         model = ActorCritic(size)
 
     def forward(weights: dict[str, Tensor], given: dict[str, Tensor]) -> tuple[Tensor, ...]:
-        graph = Graph(given["mask"].shape[0], *(given[f.name] for f in fields(Graph)[1:]))  # type: ignore[arg-type]
+        graph = Graph(given["mask"].shape[0], *(given[f.name] for f in fields(Graph)[1:]))
         observation = Observation(*(given[name] for name in Observation._fields))
         arguments = graph, observation, given["mask"].shape[1]
         output = torch.func.functional_call(model, weights, arguments)

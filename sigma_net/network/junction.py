@@ -84,6 +84,8 @@ class OwnIntervals:
     """From the end of the link's yellow to the next green."""
     red_before_s: dict[int, float] = field(default_factory=dict)
     """The all-red before the link's green."""
+    red_to_foes_s: dict[int, float] = field(default_factory=dict)
+    """The all-red before the link's first conflicting green, even if phases come between."""
     long_red_s: dict[int, float] = field(default_factory=dict)
     """`red_after_s`, where it is too long to be meant for the junction alone."""
     walkers_clearance_s: dict[int, float] = field(default_factory=dict)
@@ -134,10 +136,13 @@ class Junction:
         links = np.array([m.link for m in self.movements])
         return tuple(frozenset(links[row].tolist()) for row in self.foes)
 
-    def foe_links(self, link: int) -> frozenset[int]:
-        """The links whose traffic crosses or merges with this link's."""
-        pairs = zip(self.movements, self.movement_foe_links, strict=True)
-        return frozenset().union(*(foes for m, foes in pairs if m.link == link))
+    @cached_property
+    def foe_links(self) -> dict[int, frozenset[int]]:
+        """For each link, those whose traffic crosses or merges with its own."""
+        found = dict.fromkeys(self.links, frozenset[int]())
+        for movement, foes in zip(self.movements, self.movement_foe_links, strict=True):
+            found[movement.link] |= foes
+        return found
 
     def services(self, state: str) -> tuple[int, ...]:
         """The right of way that a signal state gives each movement."""
@@ -147,6 +152,15 @@ class Junction:
     def service(self) -> Ints:
         """[phase, movement]: RED, PERMISSIVE or PROTECTED."""
         return np.array([self.services(state) for state in self.phases])
+
+    def is_phase(self, state: str) -> bool:
+        """Whether a signal state is one of its phases, or of its own programs'."""
+        is_changing = any(state[link] in "yYu" for link in self.links)
+        return not is_changing and self.services(state) in self._phase_services
+
+    @cached_property
+    def _phase_services(self) -> set[tuple[int, ...]]:
+        return {self.services(phase) for phase in (*self.phases, *self.own.phases)}
 
     def edge_pairs(
         self, from_arm: int | None = None, to_arm: int | None = None

@@ -41,6 +41,7 @@ def read_own_intervals(
                 _read_green(own, junction, phase, program, step)
         for steps in _changes(program, [phase is not None for phase in shown]):
             reader.read(steps)
+        _read_red_to_foes(own, junction, program)
     return own
 
 
@@ -52,6 +53,17 @@ def _read_green(
         _raise(own.min_green_s, phase, least_s)
     elif greens <= junction.crossing_links:
         _raise(own.min_green_s, phase, program.durations_s[step])  # Its length is the walk time.
+
+
+def _read_red_to_foes(own: OwnIntervals, junction: Junction, program: Program) -> None:
+    """A link that a turn phase follows has no all-red of its own: that comes after the turn."""
+    changes = list(pairwise((*program.states, program.states[0]))) if own.red_before_s else []
+    gains = [_gains(before, after) for before, after in changes]
+    for at, (before, after) in enumerate(changes):
+        for link in _gains(after, before) & junction.links:
+            foes = (gained & junction.foe_links[link] for gained in gains[at:] + gains[:at])
+            for foe in next(filter(None, foes), ()):
+                _raise(own.red_to_foes_s, link, own.red_before_s.get(foe, 0.0))
 
 
 def _read_rings(
@@ -135,7 +147,7 @@ class _ChangeReader:
         for n, (_, duration_s) in enumerate(steps):
             if passed_s > LONGEST_ALL_RED_S:
                 break
-            if gains[n] and not gains[n].isdisjoint(self._junction.foe_links(link)):
+            if gains[n] & self._junction.foe_links[link]:
                 count = max(count, n)
             passed_s += duration_s
         return count

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from enum import Enum, auto
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sigma_net.network.junction import PERMISSIVE, Junction, service_of
 from sigma_net.safety.clearance import clear_part, conflicts_of
-from sigma_net.safety.intervals import RED_REVERT_S, LightIntervals
+from sigma_net.safety.intervals import RED_REVERT_S, LightIntervals, kept_with_light
 from sigma_net.timing import EPSILON_S
 
 RECHECK_S = 1.0
@@ -57,7 +56,7 @@ def run_change(sumo: Any, light: LightIntervals, before: str, after: str) -> Ite
         waited_s = sumo.simulation.getTime() - since_s
 
 
-@lru_cache(maxsize=2**17)
+@kept_with_light
 def change_steps(
     light: LightIntervals, before: str, after: str
 ) -> tuple[tuple[tuple[str, float], ...], str]:

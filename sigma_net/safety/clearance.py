@@ -9,11 +9,10 @@ way until the crossing is empty.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 from sigma_net.network.junction import PROTECTED, RED, service_of
-from sigma_net.safety.intervals import LightIntervals
+from sigma_net.safety.intervals import LightIntervals, kept_with_light
 from sigma_net.timing import EPSILON_S
 
 _LEAVING_M_S = 2.0  # A vehicle this fast is gone before the next stream can reach it.
@@ -64,7 +63,7 @@ class CrossingConflict(Conflict):
         return bool(sumo.edge.getLastStepPersonIDs(self.edge))
 
 
-@lru_cache(maxsize=2**17)
+@kept_with_light
 def conflicts_of(light: LightIntervals, cleared: str, after: str) -> tuple[Conflict, ...]:
     """The places to look at when a light goes from `cleared`, the end of a change, to `after`."""
     junction = light.junction

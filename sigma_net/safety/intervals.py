@@ -1,8 +1,9 @@
 """The intervals that each light keeps: its own program's, its speeds' and the timing's."""
 
 import math
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +23,8 @@ RED_REVERT_S = 2.0
 
 _YELLOWS_S = ((52.0, 3.0), (62.0, 4.0))  # (up to km/h, seconds), as in Germany's RiLSA.
 _FAST_YELLOW_S, _REACTION_S, _BRAKING_M_S2 = 5.0, 1.8, 3.0
+
+_Plan = TypeVar("_Plan")
 
 
 def yellow_for_s(speed_m_s: float) -> float:
@@ -51,6 +54,8 @@ class LightIntervals:
         """From the end of a link's yellow to the next phase."""
         self.red_before_s = own.red_before_s if keeps else {}
         """The all-red that a link's green needs after any other traffic."""
+        self.red_to_foes_s = own.red_to_foes_s if keeps else {}
+        """The all-red that a link needs before a green that conflicts with it."""
         self.walkers_clearance_s = dict(own.walkers_clearance_s) if keeps else {}
         """From the end of a crossing's walk signal to the next phase."""
         for m in junction.movements:
@@ -69,6 +74,8 @@ class LightIntervals:
         self.straggler_s = timing.tangle_clearance_s if tangles else timing.max_clearance_s
         """The longest that a green waits for a vehicle inside the junction."""
         self._min_greens_s: dict[str, float] = {}
+        self.planned: dict[tuple[object, str, str], Any] = {}
+        """What `kept_with_light` has worked out for it."""
 
     def min_green_s(self, state: str) -> float:
         """The least time for which a phase is shown."""
@@ -108,8 +115,10 @@ class LightIntervals:
             red_s = self.red_after_s.get(link, timing.all_red_s)
             if link in junction.crossing_links:
                 leads_s[link] = max(yellow_s + red_s, self.walkers_clearance_s.get(link, 0.0))
-            else:
-                leads_s[link] = yellow_s + max(red_s, before_s)
+                continue
+            if link in self.red_to_foes_s and starting & junction.foe_links[link]:
+                red_s = max(red_s, self.red_to_foes_s[link])
+            leads_s[link] = yellow_s + max(red_s, before_s)
         # The roads inside a split light drain before their own signals end.
         if junction.is_split and (inner := ending & junction.inner_links):
             drained_s = max(leads_s[link] for link in inner) + yellow_s + timing.all_red_s
@@ -144,6 +153,20 @@ class LightIntervals:
             else 0.0
             for link in junction.links
         )
+
+
+def kept_with_light(
+    plan: Callable[[LightIntervals, str, str], _Plan],
+) -> Callable[[LightIntervals, str, str], _Plan]:
+    """Work out a light's `plan` for two states once. It is forgotten with the light."""
+
+    @wraps(plan)
+    def planned(light: LightIntervals, before: str, after: str) -> _Plan:
+        if (key := (plan, before, after)) not in light.planned:
+            light.planned[key] = plan(light, before, after)
+        return light.planned[key]
+
+    return planned
 
 
 @lru_cache(maxsize=4)

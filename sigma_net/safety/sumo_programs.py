@@ -61,7 +61,6 @@ def await_phase(sumo: Any, light: LightIntervals) -> Iterator[None]:
     section. A state that the scenario's programs do not have counts once it has outlasted them.
     """
     junction, seen, since_s = light.junction, "", 0.0
-    phases = {junction.services(state) for state in junction.own.phases}
     while True:
         state, time_s = (
             sumo.trafficlight.getRedYellowGreenState(junction.id),
@@ -70,7 +69,7 @@ def await_phase(sumo: Any, light: LightIntervals) -> Iterator[None]:
         if state != seen:
             seen, since_s = state, time_s
         if nearest_phase(junction, state) is not None and (
-            junction.services(state) in phases
+            junction.is_phase(state)
             or time_s - since_s > max(map(light.leave_s, junction.own.phases), default=-1.0)
         ):
             return

@@ -19,6 +19,9 @@ from sigma_net.sensing.readings import Readings
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import EPSILON_S
 
+_PATIENCE_S = 30.0  # After a priority, the wait for a program to come round by itself.
+_ACTUATED_TYPES = (3, 5)  # TraCI's gap-based and delay-based programs.
+
 
 class LiveEpisode(Protocol):
     """What a takeover needs of an `Episode`."""
@@ -119,11 +122,14 @@ class _Takeover:
         program, passed_over = self._lights.getProgram(name), None
         self._state, self._free_from_s = state, since_s + light.min_green_s(state)
         self._show(state)
-        phases = {self._junction.services(phase) for phase in self._junction.own.phases}
+        needed_until_s = episode.time_s
         while True:
             wanted = self._target
-            if wanted is None:
+            if wanted is not None:
+                needed_until_s = episode.time_s
+            else:
                 self._lights.setProgram(name, program)
+                waits = episode.time_s - needed_until_s > _PATIENCE_S and self._wind_on(program)
                 state = self._lights.getRedYellowGreenState(name)
                 left_s = self._lights.getNextSwitch(name) - episode.time_s
                 if state == self._state and self._can_last(left_s):
@@ -131,15 +137,34 @@ class _Takeover:
                 self._show(self._state)
                 # A green that may be about to end is not worth a change: wait for the next one.
                 passed_over = passed_over or state
-                is_phase = self._is_green(state) and self._junction.services(state) in phases
                 needed_s = light.leave_s(self._state) + light.min_green_s(state)
-                if is_phase and (left_s >= needed_s or state != passed_over):
+                if self._junction.is_phase(state) and (
+                    left_s >= needed_s or state != passed_over or waits
+                ):
                     wanted = state
             if wanted and wanted != self._state and self.lock_s < EPSILON_S:
                 yield from self._change(self._state, wanted)
                 passed_over = None
             else:
                 yield True
+
+    def _wind_on(self, program: str) -> bool:
+        """Put an actuated program in the phase that is shown, or else its first. False for others.
+
+        While it runs unseen it may rest for good, since its loops see queues that never move.
+        """
+        name = self._junction.id
+        [logic] = [
+            one for one in self._lights.getAllProgramLogics(name) if one.programID == program
+        ]
+        states = [phase.state for phase in logic.phases]
+        phases = [n for n, state in enumerate(states) if self._junction.is_phase(state)]
+        if logic.type not in _ACTUATED_TYPES or not phases:
+            return False
+        self._lights.setPhase(
+            name, next((n for n in phases if states[n] == self._state), phases[0])
+        )
+        return True
 
     def _can_last(self, left_s: float) -> bool:
         """Whether the program's green covers the minimum green, once lengthened if need be."""
@@ -163,9 +188,6 @@ class _Takeover:
             until_s = episode.time_s + span_s
             while episode.time_s < until_s - EPSILON_S:
                 yield True
-
-    def _is_green(self, state: str) -> bool:
-        return nearest_phase(self._junction, state) is not None
 
     def _show(self, state: str) -> None:
         self._lights.setRedYellowGreenState(self._junction.id, state)

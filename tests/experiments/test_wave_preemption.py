@@ -13,14 +13,15 @@ from sigma_net.agents.controller import Controller
 from sigma_net.agents.preemption import Preemption, serving_priority
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode
+from sigma_net.settings import Settings
 from sigma_net.timing import Timing
 
 
-def play(kind, name, folder, holds):
+def play(kind, name, folder, holds, settings=None):
     """`holds` is (time, arm, duration). Return the first light's switches, junction and waits."""
     controller = Preemption(make_controller(name))
     scenario, log = with_signal_log(replace(odd_scenario(kind), end_s=420), folder)
-    with Episode(scenario, drive=controller.drives) as episode:
+    with Episode(scenario, settings, drive=controller.drives) as episode:
         junction, waits = episode.network.junctions[0], Waits(episode)
         controller.start(episode)
         while not episode.done:
@@ -67,6 +68,13 @@ def test_any_controller_serves_a_hold_with_safe_signals(kind, name, tmp_path):
         assert all(span_s >= least_s.get(colour, 0) for colour, span_s in intervals), intervals
         assert "Gr" not in "".join(colour for colour, _ in intervals)
     assert len([time_s for time_s, _ in switches if time_s > 320]) >= 3
+
+
+def test_a_light_goes_back_to_a_program_of_phases_that_are_not_its_own(tmp_path):
+    switches, _, _ = play(
+        "left-hand", "actuated", tmp_path, [(20, 1, 30)], Settings(phases="sigma")
+    )
+    assert len([time_s for time_s, _ in switches if 120 < time_s < 300]) > 6
 
 
 def test_a_fixed_plan_is_back_in_step_after_a_priority(tmp_path):

@@ -73,6 +73,14 @@ def test_skipping_a_turn_phase_keeps_the_all_red_that_follows_it(tmp_path):
     assert steps_of(scenario, 0, 2) == [(NS_ENDS, 3), (RED, 2)]
 
 
+def test_so_does_skipping_to_a_phase_that_has_no_all_red_before_it(tmp_path):
+    north, south, east = "GGGrrrrrrrrr", "rrrrrrGGGrrr", "rrrGGGrrrrrr"
+    steps = (north, 9), ("yyGrrrrrrrrr", 3), (LAG, 9), (LAG.replace("G", "y"), 3), (RED, 4)
+    steps += (east, 9), (east.replace("G", "y"), 3), (south, 9), (south.replace("G", "y"), 3)
+    scenario = scenario_with(tmp_path, logic(*steps))
+    assert sum(span_s for _, span_s in steps_of(scenario, 0, 3)) == 3 + 4
+
+
 def test_intervals_follow_next_and_cover_a_timetables_other_programs(tmp_path):
     greens = (NS, 30, 'next="3"'), (EW, 30), (EW_ENDS, 3, 'next="0"'), (NS_ENDS, 6, 'next="1"')
     night = logic((NS, 9), (NS_ENDS, 3), (EW, 9), (EW_ENDS, 4), name="night")
