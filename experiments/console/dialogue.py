@@ -20,6 +20,11 @@ MOST_OPEN = 8
 _LOG_LINES = 60
 
 
+def one_line(text: str) -> str:
+    """Typed `text` as a line of a timed file can hold it, where a leading `!` is no instruction."""
+    return " ".join("".join(c if c >= " " else " " for c in text).split()).lstrip("! ")
+
+
 class Dialogue:
     """Passes instructions to a control `room`, and follows each. Use it on the run's thread."""
 
@@ -36,7 +41,7 @@ class Dialogue:
     def instruct(self, time_s: float, text: str) -> int:
         """Have `text`, typed at `time_s`, read and proposed. Returns its ticket."""
         check_length(text)
-        if not (text := " ".join("".join(c if c >= " " else " " for c in text).split())):
+        if not (text := one_line(text)):
             raise SigmaError("the instruction is empty")
         if len(self._reading) + len(self._room.proposals) >= MOST_OPEN:
             raise SigmaError(f"{MOST_OPEN} instructions are open: confirm or discard some first")
@@ -90,6 +95,7 @@ class Dialogue:
         return {
             "ticket": order.ticket,
             "text": order.text,
+            "kind": plan.kind,
             "readback": plan.readback,
             "backend": plan.backend,
             "fallback": plan.fallback,

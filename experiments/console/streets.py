@@ -19,6 +19,9 @@ from sigma_net.sensing.readings import HALTED_M_S
 
 _TREND_S = 600.0
 """How far back the trend of queues goes: several cycles before and after a failure."""
+_MOST_PLACES = 500
+_LABELLED_FIRST = ("hospital", "fire station", "police", "ambulance station")
+"""Where labels compete for room, these win: units start and end there."""
 _MOST_DRAWN = 1500
 """Among more vehicles than this, single ones cannot be told apart, so only queues are sent."""
 
@@ -28,7 +31,9 @@ class Streets:
 
     def __init__(self, episode: Episode, places: list[Place]) -> None:
         self._episode, self.road_map = episode, RoadMap(episode.network)
-        self.map = self.road_map.to_json([(p.name, p.position) for p in places if p.position])
+        places = sorted(places, key=lambda place: place.category not in _LABELLED_FIRST)
+        located = [(place.name, place.position) for place in places if place.position]
+        self.map = self.road_map.to_json(located, _MOST_PLACES)
         for light in self.map["lights"]:
             light["is_controlled"] = light["id"] in episode.network.index
         self._trend: deque[tuple[float, int]] = deque()

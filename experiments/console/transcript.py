@@ -65,8 +65,7 @@ def _lines(order: Order) -> Iterator[str]:
 
 
 def _quoted(text: str) -> str:
-    """Typed text must not come back as a `!` line."""
-    return '"{}"'.format(text.lstrip("! ").replace('"', '""'))
+    return '"{}"'.format(text.replace('"', '""'))
 
 
 def _seconds(time_s: float) -> str:

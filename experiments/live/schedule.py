@@ -74,6 +74,8 @@ def read_schedule(path: Path, scenario: Scenario) -> list[TimedText]:
 
 
 def _is_header(line: str) -> bool:
+    if re.match(rf'(?:# )?{_TIME} "', line):  # A quoted instruction may hold any words.
+        return False
     return {cell.strip().strip('"').lower() for cell in re.split("[,;\t|]", line)} >= _HEADER_CELLS
 
 

@@ -21,6 +21,7 @@ class JunctionPanel {
     const { map } = this.app;
     this.light = map.lights.get(id);
     this.chooser.value = id;
+    byId("junction-panel").scrollTop = 0;
     map.selected = id;
     if (this.light) map.reveal([this.light.position]);
     map.draw();

@@ -6,6 +6,9 @@ const KEY_STEP_PX = 40;
 const MOST_GLIDING = 800; // More vehicles than this jump from second to second, which costs far less.
 const GLIDE_FRAME_MS = 50;
 
+// A trip is one line through its junctions. A hold is the separate approaches that it serves.
+const linesOf = ({ kind, route }) => (kind === "route" ? [route] : route.map((road) => [road]));
+
 class LiveMap {
   // `onLight(id)` hears a click on a junction, and `onPoint([x, y])` one while `picked` is a list.
   constructor(map, onLight, onPoint) {
@@ -163,7 +166,10 @@ class LiveMap {
       const from = (glide && glide.units.get(unit)) || position;
       const [x, y] = projection.at(position.map((value, axis) => from[axis] + share * (value - from[axis])));
       drawVehicle(pen, [x, y]);
-      write(pen, shorten(pen, unit, 140), x, y - 18, COLOUR.blue);
+      const label = shorten(pen, capital(unit), 140);
+      stroke(pen, [[x + 21, y], [x + 15 + pen.measureText(label).width, y]], COLOUR.blue, 18, "round");
+      Object.assign(pen, { textAlign: "left", textBaseline: "middle", fillStyle: "#fff" });
+      pen.fillText(label, x + 18, y + 1);
     }
     if (this.canvas.matches(":focus-visible")) this.paintCross();
     clearTimeout(this.timer);
@@ -173,16 +179,17 @@ class LiveMap {
   // Routes lie under the names, so the background is drawn again when one changes.
   paintBackground() {
     const { projection, state } = this;
-    const [active, proposed] = [state.units, state.proposals].map((list) => list.flatMap((one) => one.route));
-    const routes = `${active}/${proposed}`;
+    const [active, proposed] = [state.units, state.proposals].map((list) => list.flatMap(linesOf));
+    const routes = JSON.stringify([active, proposed]);
     if (this.isLaidOut && routes === this.routes) return;
     Object.assign(this, { routes, isLaidOut: true });
     const pen = penFor(this.background, projection.width, projection.height);
     const width = Math.max(projection.roadWidth, 3);
     projection.drawRoads(pen);
-    active.forEach((road) => stroke(pen, projection.roads[road], COLOUR.sky, width + 2, "round"));
+    const line = (roads) => roads.flatMap((road) => projection.roads[road]);
+    active.forEach((roads) => stroke(pen, line(roads), COLOUR.sky, width + 2, "round"));
     pen.setLineDash([10, 5]);
-    proposed.forEach((road) => stroke(pen, projection.roads[road], PROPOSED, width + 3));
+    proposed.forEach((roads) => stroke(pen, line(roads), PROPOSED, width + 3));
     pen.setLineDash([]);
     projection.drawNames(pen, projection.width > 600 ? 1.15 : 0.95);
     projection.drawScale(pen);

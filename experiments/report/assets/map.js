@@ -159,7 +159,9 @@ class Projection {
     const named = new Set();
     const onward = onwardRoads(this.map);
     pen.font = font(9.5 * textScale);
-    for (let blocks = 1; blocks <= MOST_BLOCKS; blocks++) {
+    // Far enough aside to clear the lights is the last resort: there a name could be the next street's.
+    const tries = [0.5, 1.6].flatMap((widths) => Array.from({ length: MOST_BLOCKS }, (_, i) => [widths, i + 1]));
+    for (const [widths, blocks] of tries) {
       this.map.roads.forEach((road, index) => {
         if (!road.name || named.has(road.name)) return;
         const stretch = [index];
@@ -171,7 +173,7 @@ class Projection {
         const half = pen.measureText(road.name).width / 2;
         const [dx, dy] = heading(from, to);
         if (length < 2 * half + 6 || pathLength(points) > 1.03 * length) return;
-        const aside = (this.map.left_hand ? -1 : 1) * (this.roadWidth * (blocks > 1 ? 2 : 0.5) + 7);
+        const aside = (this.map.left_hand ? -1 : 1) * (this.roadWidth * widths + 6.5);
         const [x, y] = [(from[0] + to[0]) / 2 - dy * aside, (from[1] + to[1]) / 2 + dx * aside];
         // Small squares along the name fit a slanting street, as one upright box would not.
         const steps = Math.ceil(half / 8);

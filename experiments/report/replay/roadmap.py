@@ -26,7 +26,10 @@ class RoadMap:
                     self._links[link.getTLSID()][edge].add(link.getTLLinkIndex())
         self.light_index = {light: index for index, light in enumerate(self._links)}
 
-    def to_json(self, places: list[tuple[str, tuple[float, float]]]) -> dict[str, Any]:
+    def to_json(
+        self, places: list[tuple[str, tuple[float, float]]], most_places: int = _MAX_PLACES
+    ) -> dict[str, Any]:
+        """What `map.js` draws, with the first `most_places` of the (name, position) `places`."""
         light_ahead = self._light_ahead()
         roads = [
             {
@@ -41,8 +44,8 @@ class RoadMap:
             "left_hand": self._left_hand,
             "roads": roads,
             "lights": [self._light(light) for light in self._links],
-            "places": [{"name": name, "position": _rounded(at)} for name, at in places][
-                :_MAX_PLACES
+            "places": [
+                {"name": name, "position": _rounded(at)} for name, at in places[:most_places]
             ],
         }
 
