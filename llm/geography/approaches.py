@@ -68,6 +68,10 @@ class _Search:
             if intent.destination and not point_of(intent.destination):
                 self._find(intent.destination, "To")
             raise Unresolved("At which junction, or between which two places?", slot="At")
+        with suppress(Unresolved):
+            ring = self._find(intent.junction, "At", road=True)
+            if named and ring.kind == "street" and self._atlas.is_ring(ring):
+                return ring
         if named and len(intent.junction) == len(named[0]) == 1:
             with suppress(Unresolved):
                 corner = self._find((*named[0], *intent.junction), "At")
@@ -133,10 +137,11 @@ class _Search:
         if not phrase or (not self._atlas.gazetteer.names and not phrase[0].isupper()):
             return []  # Where nothing has a name, "to the hospital" tells nothing.
         place = self._find(phrase, "From" if arriving else "To", road=True)
-        roads = {
-            edge for arm in junction.arms for edge in (arm.approaches if arriving else arm.exits)
-        }
-        if exactly and place.kind == "street" and not roads.intersection(place.edges):
+        if (
+            exactly
+            and place.kind == "street"
+            and not self._atlas.arms_on(junction, place, arriving=arriving)
+        ):
             if arriving:
                 raise Unresolved(f"{place.name} does not lead into that light.")
             return []  # It is left at a later light of the group.

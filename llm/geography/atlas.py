@@ -14,6 +14,7 @@ from sigma_net.network.junction import EdgePair, Junction
 from sigma_net.network.reader import Network
 
 _BESIDE_LIGHT_M = 100.0
+_SLIP_ROAD_EDGES = 2
 _SHORT_M = 400.0
 
 
@@ -71,15 +72,19 @@ class Atlas:
         return [junction for junction in self.network.junctions if self._is_at(junction, place)]
 
     def is_short(self, street: Place) -> bool:
-        """Whether the spot on `street` hardly matters: it has at most one light, and no length."""
+        """Whether the spot on `street` hardly matters."""
+        is_compact = self._extent_m(street) <= _SHORT_M or len(self.network.junctions) == 1
+        return self.is_ring(street) or (is_compact and len(self.lights_at(street)) <= 1)
+
+    def is_ring(self, street: Place) -> bool:
+        """Whether `street` is a roundabout, which is one junction however many lights it has."""
+        rings = self.network.net.getRoundabouts()
+        return {*street.edges} <= {edge for ring in rings for edge in ring.getEdges()}
+
+    def _extent_m(self, street: Place) -> float:
         shapes = (self.network.net.getEdge(edge).getRawShape() for edge in street.edges)
         xs, ys = zip(*(point[:2] for shape in shapes for point in shape), strict=True)
-        extent_m = math.hypot(max(xs) - min(xs), max(ys) - min(ys))
-        lights = len(self.lights_at(street))
-        is_ring = extent_m <= _BESIDE_LIGHT_M * 1.5
-        return is_ring or (
-            lights <= 1 and (extent_m <= _SHORT_M or len(self.network.junctions) == 1)
-        )
+        return math.hypot(max(xs) - min(xs), max(ys) - min(ys))
 
     def light_at(self, place: Place) -> Junction:
         """The only light at a place."""
@@ -106,16 +111,34 @@ class Atlas:
             junction.id, light_nodes(self.network, junction.id), text
         )
 
+    def arms_on(self, junction: Junction, place: Place, *, arriving: bool) -> list[int]:
+        """The arms on a street, or else those that a slip road with no name joins to it."""
+        roads = [{*(arm.approaches if arriving else arm.exits)} for arm in junction.arms]
+        for _ in range(_SLIP_ROAD_EDGES + 1):
+            if arms := [i for i, edges in enumerate(roads) if edges & {*place.edges}]:
+                return arms
+            roads = [
+                {
+                    other.getID()
+                    for edge in map(self.network.net.getEdge, edges)
+                    for other in (edge.getIncoming() if arriving else edge.getOutgoing())
+                    if not edge.getName() and place.kind == "street"
+                }
+                for edges in roads
+            ]
+        return []
+
     def arms_for(self, junction: Junction, place: Place, *, arriving: bool) -> list[int]:
         """The arms that lie on a street, or else the arm of the quickest way from or to a place."""
         roads = [arm.approaches if arriving else arm.exits for arm in junction.arms]
-        if arms := [i for i, edges in enumerate(roads) if {*edges} & {*place.edges}]:
+        if arms := self.arms_on(junction, place, arriving=arriving):
             return arms
         if place.kind == "street" and not self._leads(junction, place, arriving=arriving):
             way = "into" if arriving else "out of"
             problem = f"{place.name} does not lead {way} {self.light_name(junction)}"
             raise Unresolved(f"{problem}; which side is meant?", slot="From" if arriving else "To")
-        light = Place(junction.id, "junction", nodes=light_nodes(self.network, junction.id))
+        nodes = light_nodes(self.network, junction.id)
+        light = Place(self.light_name(junction), "junction", nodes=nodes)
         route = self.router.route(*((place, light) if arriving else (light, place)))
         return [i for i, edges in enumerate(roads) if {*edges} & {*route}]
 

@@ -30,7 +30,8 @@ _PADDING = re.compile(
     r"^((the|junction|intersection|node|edge|signal|light|corner|of|at) )+"
     r"|( (main|front|back|rear|side|north|east|south|west))?"
     r"( (gate|entrance|door|side|area|junction|corner|itself|only|signal|lights?|roundabout"
-    r"|intersection|crossing|crossroads|forecourt|car park|parking lot|lobby|grounds))+$"
+    r"|intersection|crossing|crossroads|forecourt|car park|parking lot|lobby|grounds|chowk|naka"
+    r"|basement|roof|kitchen|platform|concourse|foyer|canteen|playground|ward|wing|bay|steps))+$"
 )
 _TWO_NAMES = re.compile(
     r"(.+?) (?:and|n|/|x|at|with|on|in|off|near|,) (?:the )?(.+)|(.+?) - (.+)"

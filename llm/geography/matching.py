@@ -130,7 +130,12 @@ def _rank(said: Words, name: _Name, road: bool) -> tuple[int, ...] | None:
         return 0, name.is_alias, cost
     if cost is not None:
         return 2, 0, cost
-    if len(said) == 1 and not road and (compass_of(said[0]) or len(said[0]) < 3):
+    if (
+        len(said) == 1
+        and not road
+        and (compass_of(said[0]) or len(said[0]) < 3)
+        and said != ("hq",)
+    ):
         return None
     ranks = []
     for part in [said] if is_street else _without_kind(said, name.place):

@@ -92,7 +92,7 @@ class KeywordReader:
     name = "keywords"
 
     def __init__(self, gazetteer: Gazetteer) -> None:
-        self._gazetteer = gazetteer
+        self.gazetteer = gazetteer
 
     def load(self) -> None:
         """There is nothing to load."""
@@ -176,7 +176,7 @@ class KeywordReader:
             is_plain &= not (
                 _FUNCTION_WORDS.fullmatch(run[-1]) or (run[0].isdigit() and not run[1:])
             )
-            if is_plain and self._gazetteer.knows(" ".join(run), road=road):
+            if is_plain and self.gazetteer.knows(" ".join(run), road=road):
                 return end
         return None
 

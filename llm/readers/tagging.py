@@ -11,10 +11,11 @@ import torch
 
 from sigma_net.errors import SigmaError
 from sigma_net.llm.adapter import Adapter
+from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.intent import FIELDS, LIST_FIELDS, Instruction, Intent, Phrase, point_of
+from sigma_net.llm.readers.mending import mend
 from sigma_net.llm.tagger import Tagger
-from sigma_net.llm.tags import JOINS, KINDS, NO_ROLE, ROLES, TURN_ROLES, Tag, phrases_of
-from sigma_net.llm.units import find_call_signs
+from sigma_net.llm.tags import JOINS, KINDS, ROLES, TURN_ROLES, Tag, phrases_of
 from sigma_net.llm.words import compass_of
 
 _SURE = 0.6
@@ -25,6 +26,7 @@ _WORTH_ASKING = 0.3
 """A remark that has this chance of being a request or a stand-down gets a question."""
 _WORTH_ASKING_TOGETHER = 0.1
 """The same, where the keyword reader finds a request or a stand-down too."""
+_CLEAR = 0.65
 _EVEN = 0.5
 _RIVAL = 0.3
 """Another role with this chance makes a rival reading."""
@@ -39,10 +41,11 @@ class Tagging:
         model: A T5 encoder with the adapter merged in.
         tokenizer: The model's own.
         adapter: Holds the heads.
+        gazetteer: The names to which the tags are fitted.
     """
 
-    def __init__(self, model: Any, tokenizer: Any, adapter: Adapter) -> None:
-        self._tagger = Tagger(model, tokenizer)
+    def __init__(self, model: Any, tokenizer: Any, adapter: Adapter, gazetteer: Gazetteer) -> None:
+        self._tagger, self._gazetteer = Tagger(model, tokenizer), gazetteer
         try:
             self._tagger.heads.load_state_dict(adapter.heads)
         except RuntimeError as error:
@@ -56,12 +59,14 @@ class Tagging:
         verdict, is_doubtful = _verdict(dict(zip(KINDS, kinds.tolist(), strict=True)), second)
         best = zip(roles.argmax(-1).tolist(), joins.argmax(-1).tolist(), strict=True)
         tags = [Tag(ROLES[role], JOINS[join]) for role, join in best]
-        intent = _intent(words, tags)
+        tags = _without_faint_turns(tags, roles)
+        intent = _intent(words, mend(instruction, tags, self._gazetteer))
         if verdict != "request":
             return replace(intent, verdict=verdict, is_doubtful=is_doubtful)
         if replace(intent, units=None) == second and not (is_doubtful and kinds[0] < _EVEN):
             return intent  # The keywords find the very same.
-        rivals = tuple(_intent(words, other) for other in _other_tags(tags, roles))
+        others = (mend(instruction, one, self._gazetteer) for one in _other_tags(tags, roles))
+        rivals = tuple(_intent(words, other) for other in others)
         return replace(intent, is_doubtful=is_doubtful or intent.is_doubtful, rivals=rivals)
 
 
@@ -78,6 +83,14 @@ def _verdict(chances: dict[str, float], second: Intent) -> tuple[str, bool]:
     return kind, False
 
 
+def _without_faint_turns(tags: list[Tag], chances: torch.Tensor) -> list[Tag]:
+    """Many words might mean straight on or a heading. One of them must do so clearly."""
+    roles = {tag.role for tag in tags}
+    optional = ("Straight", "Back", *(("Head",) if {"From", "To"} <= roles else ()))
+    faint = [role for role in optional if chances[:, ROLES.index(role)].max() < _CLEAR]
+    return [Tag() if tag.role in faint else tag for tag in tags]
+
+
 def _other_tags(tags: list[Tag], chances: torch.Tensor) -> Iterator[list[Tag]]:
     """The tags with one word in its second role, or with all such words at once."""
     seconds = chances.topk(2).indices[:, 1].tolist()
@@ -91,7 +104,6 @@ def _other_tags(tags: list[Tag], chances: torch.Tensor) -> Iterator[list[Tag]]:
 
 
 def _intent(words: Sequence[str], tags: list[Tag]) -> Intent:
-    tags = _with_house_numbers(words, tags)
     said: dict[str, list[Phrase]] = defaultdict(list)
     for role, names in phrases_of(words, tags):
         phrase = tuple(dict.fromkeys(filter(_is_a_name, (_SMALL_WORDS.sub("", n) for n in names))))
@@ -124,19 +136,6 @@ def _is_a_name(name: str) -> bool:
 
 def _point(name: str) -> str | None:
     return point_of((re.sub(r" (side|arm|leg|approach|exit)$", "", name),))
-
-
-def _with_house_numbers(words: Sequence[str], tags: list[Tag]) -> list[Tag]:
-    """A number that stands between `to` and a street belongs to the address."""
-    tags, in_call_signs = list(tags), {i for span in find_call_signs(words) for i in span}
-    for i, tag in enumerate(tags):
-        if tag.role not in ("From", "To", "Stop", "At") or (i and tags[i - 1].role == tag.role):
-            continue
-        number = re.search(r"\b(?:to|from|at|the) (\d+[a-z]?( block( of)?)?)$", " ".join(words[:i]))
-        first = i - len(number[1].split()) if number else i
-        if first < i and first not in in_call_signs and tags[first].role in (NO_ROLE, tag.role):
-            tags[first : i + 1] = [Tag(tag.role), *[Tag(tag.role, "same")] * (i - first)]
-    return tags
 
 
 def _units(tags: Sequence[Tag]) -> tuple[range, ...]:

@@ -34,7 +34,9 @@ class TunedReader:
             )
             adapter.merge_into(model)
             self._model = (
-                Tagging(model, tokenizer, adapter) if adapter.heads else Decoding(model, tokenizer)
+                Tagging(model, tokenizer, adapter, self._keywords.gazetteer)
+                if adapter.heads
+                else Decoding(model, tokenizer)
             )
         except SigmaError as error:
             raise ReaderError(str(error)) from error

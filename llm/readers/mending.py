@@ -1,0 +1,134 @@
+"""Mend a model's tags with what the map knows. The model has never seen this town's names."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+from sigma_net.llm.geography.gazetteer import Gazetteer
+from sigma_net.llm.intent import Instruction, Unresolved
+from sigma_net.llm.tags import NO_ROLE, Tag
+from sigma_net.llm.words import compass_of, is_mark
+
+_ENDS = ("From", "To", "Stop", "At")
+_NAMED = (*_ENDS, "Via", "Avoid", "On")
+_LONGEST_NAME = 7
+_NO_EDGE_OF_A_NAME = re.compile(r"the|a|an|and|or|to|from|at|of|on|in|by|for|via|is|\W")
+_CORNER = ("and", "/", "x", "at")
+_LISTS_ANOTHER = re.compile(r"\b(and|or|nor|then|avoid\w*|via|not|no|off|use|take)\b|^,?$")
+
+
+def mend(instruction: Instruction, tags: Sequence[Tag], gazetteer: Gazetteer) -> list[Tag]:
+    """The `tags` of the words of `instruction`, fitted to the names in `gazetteer`."""
+    mender = _Mender(instruction, list(tags), gazetteer)
+    if gazetteer.names:
+        mender.find_missing_ends()
+        mender.complete_names()
+        mender.complete_corners()
+        mender.drop_descriptions()
+    return mender.tags
+
+
+class _Mender:
+    def __init__(self, instruction: Instruction, tags: list[Tag], gazetteer: Gazetteer) -> None:
+        self._instruction, self._words, self._gazetteer = instruction, instruction.words, gazetteer
+        self.tags = tags
+
+    def find_missing_ends(self) -> None:
+        """Where a trip lacks an end, a known place after `to` or `from` is that end."""
+        for role, cue in (("To", "to"), ("From", "from")):
+            if self._spans(role) or not any(self._spans(other) for other in _ENDS):
+                continue
+            after = [i + 1 for i, word in enumerate(self._words) if word == cue]
+            starts = [i + (self._words[i : i + 1] == ("the",)) for i in after]
+            found = [run for start in starts if (run := self._longest_free(start, road=False))]
+            if len(found) == 1:
+                self._tag(found[0], Tag(role))
+        stops = self._spans("Stop")
+        is_collected = len(stops) == 1 and "from there" in " ".join(self._words)
+        if is_collected and not self._spans("From"):
+            self._tag(stops[0], Tag("From"))
+
+    def complete_names(self) -> None:
+        """`Central` grows into `Central Fire`, and `Lavaca` into `1505 Lavaca`."""
+        for role in _NAMED:
+            done = 0
+            for span in self._spans(role):
+                if span.start < done or (len(span) == 1 and compass_of(self._words[span.start])):
+                    continue
+                runs = (run for run in self._around(span, role) if self._is_known(run))
+                if run := max(runs, key=len, default=None):
+                    self._tag(run, self.tags[span.start])
+                    done = run.stop
+
+    def complete_corners(self) -> None:
+        """A lone street is no end, but it is one with the cross street that stands beside it."""
+        for role in _ENDS:
+            spans = self._spans(role)
+            if len(spans) != 1 or not {*self._words[spans[0].stop :][:1]} & {*_CORNER}:
+                continue
+            if other := self._longest_free(spans[0].stop + 1, road=True):
+                corner = (self._text(spans[0]), self._text(other))
+                if self._kind(corner) == "junction":
+                    self._tag(other, Tag(role, "crossing"))
+
+    def drop_descriptions(self) -> None:
+        """In `the boiler room at A` and `avoid P, the parade is on`, only one name is a place."""
+        for role in ("From", "To", "Via", "Avoid"):
+            for first, second in itertools.pairwise(self._spans(role)):
+                gap = self._text(range(first.stop, second.start))
+                kinds = [self._kind((self._text(one),), road=True) for one in (first, second)]
+                if role in _ENDS:
+                    if kinds == [None, "landmark"] and re.fullmatch("(at|in|of)( the)?", gap):
+                        self._tag(first, Tag())
+                elif kinds == ["street", None] and not _LISTS_ANOTHER.search(gap):
+                    self._tag(second, Tag())
+
+    def _spans(self, role: str) -> list[range]:
+        spans: list[range] = []
+        for i, tag in enumerate(self.tags):
+            if tag.role == role and tag.join == "same" and spans and spans[-1].stop == i:
+                spans[-1] = range(spans[-1].start, i + 1)
+            elif tag.role == role:
+                spans.append(range(i, i + 1))
+        return spans
+
+    def _around(self, span: range, role: str) -> Iterator[range]:
+        """The longer runs that hold `span` and take no word from another role."""
+        is_alone = role in _ENDS and len(self._spans(role)) == 1
+        for start in range(max(span.stop - _LONGEST_NAME, 0), span.start + 1):
+            for stop in range(span.stop, min(start + _LONGEST_NAME, len(self._words)) + 1):
+                roles = [self.tags[i].role for i in range(start, stop)]
+                # In `ambulance 502 East Street`, a bare street is no end, so 502 is the house.
+                is_house = is_alone and start == span.start - 1 and self._words[start].isdigit()
+                if {*roles[is_house:]} <= {role, NO_ROLE} and stop - start > len(span):
+                    yield range(start, stop)
+
+    def _longest_free(self, start: int, *, road: bool) -> range | None:
+        for stop in range(min(start + _LONGEST_NAME, len(self._words)), start, -1):
+            run = range(start, stop)
+            if all(self.tags[i].role == NO_ROLE for i in run) and self._is_known(run, road=road):
+                return run
+        return None
+
+    def _is_known(self, run: range, *, road: bool = True) -> bool:
+        words = self._words[run.start : run.stop]
+        if any(map(_NO_EDGE_OF_A_NAME.fullmatch, (words[0], words[-1]))) or {*words} & {*",;/"}:
+            return False
+        if len(words) == 1 and is_mark(words[0]):
+            return road or self._instruction.marks[words[0]][0].kind != "street"
+        return self._gazetteer.knows(self._instruction.spelled(self._text(run)), road=road)
+
+    def _kind(self, phrase: tuple[str, ...], *, road: bool = False) -> str | None:
+        try:
+            return self._gazetteer.find(phrase, self._instruction, road=road).kind
+        except Unresolved:
+            is_known = self._gazetteer.knows(self._instruction.spelled(phrase[0]), road=True)
+            return "several" if is_known or compass_of(phrase[0]) else None
+
+    def _text(self, span: range) -> str:
+        return " ".join(self._words[span.start : span.stop])
+
+    def _tag(self, span: range, first: Tag) -> None:
+        join = "new" if first.join == "same" else first.join
+        rest = [Tag(first.role, "same")] * (len(span) - 1)
+        self.tags[span.start : span.stop] = [Tag(first.role, join), *rest]
