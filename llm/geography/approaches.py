@@ -143,9 +143,21 @@ class _Search:
             and not self._atlas.arms_on(junction, place, arriving=arriving)
         ):
             if arriving:
-                raise Unresolved(f"{place.name} does not lead into that light.")
+                return self._unnamed_arrivals(junction)
             return []  # It is left at a later light of the group.
         return self._atlas.arms_for(junction, place, arriving=arriving)
+
+    def _unnamed_arrivals(self, junction: Junction) -> list[int]:
+        """Maps often name only one carriageway of a street, but a direction finds the other."""
+        net, intent = self._atlas.network.net, self._intent
+        arms = [
+            i
+            for i, arm in enumerate(junction.arms)
+            if arm.approaches and not any(net.getEdge(edge).getName() for edge in arm.approaches)
+        ]
+        if not (arms and (intent.heading or point_of(intent.origin))):
+            raise Unresolved("That street does not lead into this light.")
+        return arms
 
     def _find(self, phrase: Phrase, slot: str, *, road: bool = False) -> Place:
         try:

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.words import COMPASS_DEG, listed
 from sigma_net.network.junction import EdgePair, Junction
-from sigma_net.scenarios.bearings import angle_between, compass_point
+from sigma_net.scenarios.bearings import CLEARLY_NEARER_DEG, angle_between, compass_point
 
 _FARTHEST_ARM_DEG = 60.0
-_CLEARLY_NEARER_DEG = 15.0
 _TURNS = {"left": "left", "right": "right", "straight": "straight", "back": "u-turn"}
 
 
@@ -36,7 +35,7 @@ def arm_at(junction: Junction, point: str, *, arriving: bool, among: Sequence[in
         for i, arm in enumerate(junction.arms)
         if (arm.approaches if arriving else arm.exits) and i in (among or [i])
     )
-    near = [i for gap, i in gaps if gap <= min(gaps[0][0] + _CLEARLY_NEARER_DEG, _FARTHEST_ARM_DEG)]
+    near = [i for gap, i in gaps if gap <= min(gaps[0][0] + CLEARLY_NEARER_DEG, _FARTHEST_ARM_DEG)]
     if len(near) == 1:
         return near[0]
     names = list(dict.fromkeys(arm_name(junction, i) for i in near or [i for _, i in gaps]))

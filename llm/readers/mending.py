@@ -13,6 +13,7 @@ _ENDS = ("From", "To", "Stop", "At")
 _NAMED = (*_ENDS, "Via", "Avoid", "On")
 _LONGEST_NAME = 7
 _NO_EDGE_OF_A_NAME = re.compile(r"the|a|an|and|or|to|from|at|of|on|in|by|for|via|is|\W")
+_VEHICLE = re.compile(r"police|fire|ambulance|engine|rescue|patrol|medic|car|truck|van|unit|bus")
 _CORNER = ("and", "/", "x", "at")
 _LISTS_ANOTHER = re.compile(r"\b(and|or|nor|then|avoid\w*|via|not|no|off|use|take)\b|^,?$")
 
@@ -34,13 +35,18 @@ class _Mender:
         self.tags = tags
 
     def find_missing_ends(self) -> None:
-        """Where a trip lacks an end, a known place after `to` or `from` is that end."""
-        for role, cue in (("To", "to"), ("From", "from")):
+        """A trip's missing end is a known place after its own cue, or before the other end's."""
+        for role, cue, other_cue in (("To", "to", "from"), ("From", "from", "to")):
             if self._spans(role) or not any(self._spans(other) for other in _ENDS):
                 continue
             after = [i + 1 for i, word in enumerate(self._words) if word == cue]
             starts = [i + (self._words[i : i + 1] == ("the",)) for i in after]
             found = [run for start in starts if (run := self._longest_free(start, road=False))]
+            if not found and not self._spans("At") and self._words.count(other_cue) == 1:
+                stop = self._words.index(other_cue)
+                runs = (self._longest_free(start, road=False) for start in range(stop))
+                found = [run for run in runs if run and run.stop == stop][:1]
+                found = [run for run in found if not _VEHICLE.fullmatch(self._words[stop - 1])]
             if len(found) == 1:
                 self._tag(found[0], Tag(role))
         stops = self._spans("Stop")

@@ -77,7 +77,8 @@ class _Map:
     def __init__(self, path: Path) -> None:
         self.nodes: dict[str, Point] = {}
         self.named: list[_Feature] = []
-        self.numbered: list[_Feature] = []
+        self.labelled: list[_Feature] = []
+        """Those with a house number or an English name, which may have no `name`."""
         self.marked: dict[str, _Feature] = {}
         """The nodes that are tagged as part of a road, such as signals and crossings."""
         self.has_roads = False
@@ -109,8 +110,8 @@ class _Map:
                 self.marked[self._open.id] = self._open
             if key == "name":
                 self.named.append(self._open)
-            if key == ADDRESS_TAGS[0]:
-                self.numbered.append(self._open)
+            if key in ("name:en", ADDRESS_TAGS[0]):
+                self.labelled.append(self._open)
 
 
 def is_map(path: Path) -> bool:
@@ -207,8 +208,8 @@ def _crossings(found: _Map, net: Any) -> Iterator[MappedCrossing]:
 def _places(found: _Map, net: Any) -> Element:
     root = Element("additional")
     left, bottom, right, top = net.getBoundary()
-    for feature in {one.id: one for one in (*found.named, *found.numbered)}.values():
-        tags = feature.tags
+    for feature in {one.id: one for one in (*found.named, *found.labelled)}.values():
+        tags = {"name": feature.tags.get("name:en", "")} | feature.tags
         is_place = feature.kind and tags.get("name")
         keys = [k for k in tags if k in OTHER_NAMES or _TRANSLATED.fullmatch(k)]
         keys = ["name", *keys] if is_place else []

@@ -82,7 +82,7 @@ def test_a_missing_or_damaged_adapter_falls_back(crossroads, tmp_path, content):
 
 
 def test_an_untuned_model_that_breaks_the_format_falls_back(crossroads):
-    plan = Planner(crossroads, backend=SMALL, timeout_s=300).plan(TEXT)
+    plan = Planner(crossroads, backend=SMALL, timeout_s=300).plan("Nice weather today")
     assert plan.backend == "keywords" and "its reply" in plan.fallback
 
 
