@@ -33,6 +33,10 @@ _BEFORE_THE_NUMBER = ("no", "number", "-", ".")
 _COMPACT = re.compile(r"(?!(?:p|c|cat|pri|x|eta|code|no|covid)\d$)[a-z]{1,4}\d{1,4}[a-z]?")
 _QUANTITY = re.compile(r"(sec|min|hour|hr|patient|people|year|metre|meter|mile|block|km)\w*")
 _LEFT_OUT = re.compile(r"\b(except|but|not|keep|leave|replacing|than|besides|apart from)( for)?$")
+_GOES_ON = re.compile(
+    r"(, )?((is|will|should|must|can|to) )*(carr\w+ on|continu\w+|keeps? |still |stays|remains"
+    r"|proceed\w*|goes on|not cancelled)"
+)
 _LONGEST_TOKENS = 8
 
 
@@ -61,6 +65,14 @@ def units_of(instruction: Instruction, intent: Intent) -> tuple[tuple[str, ...],
             meant.append(span)
     if not meant and (intent.units is None or len(known) == 1):
         meant = [s for s in known if not _LEFT_OUT.search(" ".join(words[: s.start]))]
+    if intent.verdict in ("cancel", "arrival") and len(known) > 1:
+        # Whichever back end read it, a unit that is said to go on keeps its priority.
+        going_on = [span for span in known if _GOES_ON.match(" ".join(words[span.stop :]))]
+        rest = [s for s in known if not _LEFT_OUT.search(" ".join(words[: s.start]))]
+        if any(span in going_on for span in meant):
+            meant = [s for s in meant if s not in going_on] or [
+                s for s in rest if s not in going_on
+            ]
     others = [span for span in known if not any(set(span) & set(one) for one in meant)]
     return _distinct(instruction, meant), _distinct(instruction, others)
 

@@ -10,7 +10,8 @@ from sigma_net.llm.geography.places import Place, Point
 from sigma_net.llm.geography.spelling import name_key, name_words
 
 ADDRESS = re.compile(
-    r"(?:(?:number|no \.|no) )?(?P<number>\d{1,6})(?:[a-z]|(?: [-/] \d+))?(?: ,)?"
+    r"(?:(?:house|door|plot) )?(?:(?:number|no \.|no) )?"
+    r"(?P<number>\d{1,6})(?:[a-z]|(?: [-/] \d+))?(?: ,)?"
     r"(?P<block> (?:block|blk)(?: of| on)?)? (?P<street>\S.*)"
 )
 _NUMBER_LAST = re.compile(r"(?P<street>\D+) (?P<number>\d{1,4})[a-z]?(?P<block>)")

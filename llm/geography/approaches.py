@@ -1,15 +1,23 @@
 """A request at one junction: which light is meant, and which of its movements."""
 
+import cmath
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
 
 from sigma_net.llm.geography.atlas import Atlas
 from sigma_net.llm.geography.directions import arm_at, arm_name, movements_for, opposite
 from sigma_net.llm.geography.places import Place
 from sigma_net.llm.intent import Instruction, Intent, Phrase, Unresolved, point_of
+from sigma_net.llm.words import COMPASS_DEG
 from sigma_net.network.junction import EdgePair, Junction
+from sigma_net.scenarios.bearings import CLEARLY_NEARER_DEG, angle_between
+
+_UPSTREAM_M = 50.0
+"""A road's side of a roundabout is judged from this far out, since entries bend at the last."""
 
 
 class WantedMovements(NamedTuple):
@@ -29,6 +37,8 @@ def find_movement(atlas: Atlas, instruction: Instruction, intent: Intent) -> Wan
 class _Search:
     def __init__(self, atlas: Atlas, instruction: Instruction, intent: Intent) -> None:
         self._atlas, self._instruction, self._intent = atlas, instruction, intent
+        self._ring: set[str] = set()
+        """The edges of the roundabout that is meant, if any. Nobody arrives at it on these."""
 
     def run(self) -> WantedMovements:
         junctions = self._atlas.network.junctions
@@ -40,6 +50,7 @@ class _Search:
             return self._at(self._atlas.light_at(place))
         # A roundabout or a dual carriageway has several lights, and the approach picks one.
         fitting = []
+        self._ring = {*place.edges} if place.edges and self._atlas.is_ring(place) else set()
         for light in lights:
             with suppress(Unresolved):
                 fitting.append(self._at(light, exactly=True))
@@ -96,11 +107,35 @@ class _Search:
     def _first_reached(
         self, fitting: Sequence[WantedMovements], lights: Sequence[Junction]
     ) -> list[WantedMovements]:
-        """Those whose approach comes from outside the group of `lights`, on a named road if any."""
-        inner = {exit_ for light in lights for _, exit_ in light.edge_pairs()}
+        """Those whose approach comes from outside the group of `lights`, on the side said."""
+        inner = self._ring | {exit_ for light in lights for _, exit_ in light.edge_pairs()}
         outer = [one for one in fitting if one.pairs[0][0] not in inner] or list(fitting)
         net = self._atlas.network.net
-        return [one for one in outer if net.getEdge(one.pairs[0][0]).getName()] or outer
+        if self._ring:
+            outer = self._on_its_side(outer, lights)
+        named = [one for one in outer if net.getEdge(one.pairs[0][0]).getName()] or outer
+        return self._on_its_side(named, lights)
+
+    def _on_its_side(
+        self, fitting: list[WantedMovements], lights: Sequence[Junction]
+    ) -> list[WantedMovements]:
+        """Those whose road lies nearest to the side of arrival, seen from amid the `lights`."""
+        if not (point := self._side_of_arrival()):
+            return fitting
+        centre = complex(*(fmean(light.position[axis] for light in lights) for axis in (0, 1)))
+
+        def gap_deg(one: WantedMovements) -> float:
+            arm = next(arm for arm in one.junction.arms if one.pairs[0][0] in arm.approaches)
+            upstream = cmath.rect(_UPSTREAM_M, math.radians(arm.bearing_deg))
+            seen_rad = cmath.phase(complex(*one.junction.position) + upstream - centre)
+            return abs(angle_between(math.degrees(seen_rad), COMPASS_DEG[point]))
+
+        least_deg = min(map(gap_deg, fitting), default=0.0)
+        return [one for one in fitting if gap_deg(one) <= least_deg + CLEARLY_NEARER_DEG]
+
+    def _side_of_arrival(self) -> str | None:
+        heading = self._intent.heading
+        return point_of(self._intent.origin) or (opposite(heading) if heading else None)
 
     def _arms(self, junction: Junction, exactly: bool) -> tuple[list[int], list[int]]:
         """The possible arms of arrival and of exit. Empty stands for any."""
@@ -109,6 +144,8 @@ class _Search:
             question = "Which side does the vehicle come from, and where does it leave?"
             raise Unresolved(question, slot="From")
         on = self._side(junction, intent.street, exactly, arriving=True)
+        if self._ring and not on and self._side_of_arrival():
+            on = [i for i, arm in enumerate(junction.arms) if {*arm.approaches} - self._ring]
         arrivals = self._side(junction, intent.origin, exactly, arriving=True, among=on) or on
         exits = self._side(junction, intent.destination, exactly, arriving=False)
         if not intent.heading:

@@ -72,8 +72,9 @@ class Gazetteer:
             whole = " and ".join(phrase)
             pair = _TWO_NAMES.fullmatch(_PADDING.sub("", whole))
             if len(phrase) > 1:
-                with suppress(Unresolved):
-                    return _only(self.candidates(whole, instruction, road=False), road)
+                for name in (whole, " ".join(phrase)):  # The second is a number and its street.
+                    with suppress(Unresolved):
+                        return _only(self.candidates(name, instruction, road=False), road)
             elif pair:
                 return self._together(tuple(filter(None, pair.groups())), instruction)
             elif not road:

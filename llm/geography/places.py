@@ -17,7 +17,7 @@ from sigma_net.errors import suggestion
 from sigma_net.files.text import Row, read_table
 from sigma_net.llm.geography.spelling import name_key, name_words, words_cost
 from sigma_net.network.reader import Network
-from sigma_net.scenarios.importing.osm import ADDRESS_TAGS
+from sigma_net.scenarios.importing.osm import ADDRESS_TAGS, NAME_TAG
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import read_xml
 
@@ -27,11 +27,10 @@ Point = tuple[float, float]
 _SAME_PLACE_M = 150.0
 _ONE_SLIP = 2
 _OFF_THE_MAP_M = 2000.0
-_OTHER_NAME = re.compile(r"((alt|short|old|official|loc|int|nat|reg)_)?name(:[a-z]{2,3}|_\d)?")
 _AREAS = frozenset(f"place.{kind}" for kind in ("city", "town", "county", "state", "country"))
 """A map labels these at one point, but nobody who names them means that point."""
 _STOPS = ("bus stop", "tram stop", "platform", "stop position")
-_TOTALS = (("total",), ("grand", "total"), ("sum",))
+_TOTAL = re.compile(r"(grand |sub ?)?totals?( \d+)?( places| rows)?|sum")
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,7 @@ def _streets(net: Any) -> Iterator[Place]:
 
 def _aliases(name: str, *tags: Mapping[Any, str]) -> tuple[str, ...]:
     """A map lists several names with semicolons, or puts a second one in brackets."""
-    values = (v for each in tags for key, v in each.items() if _OTHER_NAME.fullmatch(key or ""))
+    values = (v for each in tags for key, v in each.items() if NAME_TAG.fullmatch(key or ""))
     parts = (part.strip() for value in (name, *values) for part in re.split("[;()]", value))
     return tuple(dict.fromkeys(part for part in parts if part != name and name_words(part)))
 
@@ -173,7 +172,10 @@ def _table_places(path: Path, network: Network) -> Iterator[Place]:
     for row in read_table(path, ("name",), columns):
         if not name_words(row["name"]):
             raise row.error("the place has no name")
-        if name_words(row["name"]) in _TOTALS:  # A spreadsheet's last row.
+        if _TOTAL.fullmatch(" ".join(name_words(row["name"]))):
+            logger.warning(
+                "%s, line %d: %r is taken for a sum and left out", path, row.line, row["name"]
+            )
             continue
         aliases = tuple(filter(name_words, re.split(r"[|;,]", row["aliases"])))
         column = next((c for c in ("edge", "junction") if row[c]), None)

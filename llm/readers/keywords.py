@@ -18,18 +18,20 @@ def _any_of(pattern: str) -> re.Pattern[str]:
 _ASKS = _any_of(
     r"ambulances?|fire (engine|truck|tender|brigade|crew|appliance)s?|engine|ladder|pumps?|police"
     r"|patrol|squad|(para)?medics?|ems|rescue|hazmat|appliances?|units?|emergency|convoy|sirens?"
+    r"|pd|fd|sheriff|trooper|cruiser|swat"
     r"|priority|prioriti[sz]e|pre-?empt\w*|greens?|corridor|clear (the|a|all)|code 3|blue lights"
     r"|amb\w+ce|officers?|backup|crew|patient|urgent\w*|armed response"
 )
 _CANCELS = re.compile(
     r"(?<!n't )(?<!not )(?<!not been )\b(cancel\w*|st(an|oo)d (\w+ ){0,3}down|abort\w*|all clear"
     r"|call\w* (it )?off|never mind|false alarm|no longer|back to normal|resume normal|disregard"
-    r"|recall\w*|scrub\w*|withdraw\w*"
+    r"|recall\w*|scrub\w*|withdraw\w*|(won't|will not) (be )?(need|want)(ing)? (the|that)"
     r"|(release|end|drop) (the|all) (lights|priorit\w+|wave\w*))\b"
 )
 _ARRIVED = re.compile(
     r"(?<!n't )(?<!not )(?<!not yet )\b(arrived|reached|on (scene|location)|at scene|in attendance"
-    r"|(has|have|already) (already )?(passed|cleared|gone))\b"
+    r"|(has|have|already) (already )?(passed|cleared|gone|crossed)|handed over|got through"
+    r"|made it|cleared the (junction|intersection|lights?|signal))\b"
 )
 _ASIDE = re.compile(r"\?$|^(has|is|was|did|if|when)\b")
 _ABOUT_A_PRIORITY = _any_of(
@@ -42,7 +44,7 @@ _DECLINES = _any_of(
     r"|(not|n't) (an emergency|urgent|coming|needed|required)|non (- )?urgent|yesterday|tomorrow"
     r"|(do not|don't|doesn't|does not) (give|need|clear|change|open)|(last|next) (night|week|month)"
     r"|parked|standby|drill(?<!not a drill)|test|exercise|what if|did|how|why"
-    r"|went|took|(?<!it )came"
+    r"|went|took|(?<!it )came|available$|in service$"
 )
 _CUES = {
     "Avoid": _any_of(

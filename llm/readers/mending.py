@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.intent import Instruction, Unresolved
 from sigma_net.llm.tags import NO_ROLE, Tag
-from sigma_net.llm.words import compass_of, is_mark
+from sigma_net.llm.words import PUNCTUATION, compass_of, is_mark
 
 _ENDS = ("From", "To", "Stop", "At")
 _NAMED = (*_ENDS, "Via", "Avoid", "On")
@@ -15,6 +15,8 @@ _LONGEST_NAME = 7
 _NO_EDGE_OF_A_NAME = re.compile(r"the|a|an|and|or|to|from|at|of|on|in|by|for|via|is|\W")
 _VEHICLE = re.compile(r"police|fire|ambulance|engine|rescue|patrol|medic|car|truck|van|unit|bus")
 _CORNER = ("and", "/", "x", "at")
+_SHUNS = ("not", "no", "avoid", "avoiding")
+_REFERS_BACK = re.compile(r"(that|this|another|other|different|same) (road|street|route|way|one)")
 _LISTS_ANOTHER = re.compile(r"\b(and|or|nor|then|avoid\w*|via|not|no|off|use|take)\b|^,?$")
 
 
@@ -26,6 +28,7 @@ def mend(instruction: Instruction, tags: Sequence[Tag], gazetteer: Gazetteer) ->
         mender.complete_names()
         mender.complete_corners()
         mender.drop_descriptions()
+        mender.find_shunned_streets()
     return mender.tags
 
 
@@ -79,6 +82,9 @@ class _Mender:
 
     def drop_descriptions(self) -> None:
         """In `the boiler room at A` and `avoid P, the parade is on`, only one name is a place."""
+        for span in (*self._spans("Via"), *self._spans("Avoid")):
+            if len(span) <= 2 and _REFERS_BACK.fullmatch(" ".join(self._words[: span.stop][-2:])):
+                self._tag(span, Tag())
         for role in ("From", "To", "Via", "Avoid"):
             for first, second in itertools.pairwise(self._spans(role)):
                 gap = self._text(range(first.stop, second.start))
@@ -88,6 +94,19 @@ class _Mender:
                         self._tag(first, Tag())
                 elif kinds == ["street", None] and not _LISTS_ANOTHER.search(gap):
                     self._tag(second, Tag())
+
+    def find_shunned_streets(self) -> None:
+        """A trip never loses a street that stands alone after `not`, whatever the model says."""
+        if not (self._spans("From") and self._spans("To")):
+            return
+        for cue in (i for i, word in enumerate(self._words) if word in _SHUNS):
+            run = self._longest_free(cue + 1, road=True)
+            if not run or self._kind((self._text(run),), road=True) != "street":
+                continue
+            # `No school today` is not about School Lane.
+            ends_clause = {*self._words[run.stop : run.stop + 1]} <= PUNCTUATION
+            if ends_clause and not any(tag.role in _ENDS for tag in self.tags[run.stop :]):
+                self._tag(run, Tag("Avoid"))
 
     def _spans(self, role: str) -> list[range]:
         spans: list[range] = []

@@ -26,8 +26,11 @@ MAX_MAP_BYTES = 500_000_000
 CREDIT = "Map data © OpenStreetMap contributors, ODbL: https://www.openstreetmap.org/copyright"
 ADDRESS_TAGS = ("addr:housenumber", "addr:street")
 _PACKED = (".pbf", ".o5m", ".bz2")
-OTHER_NAMES = ("name:en", "alt_name", "short_name", "old_name", "official_name", "loc_name")
-_TRANSLATED = re.compile(r"name:[a-z]{2,3}")
+_KINDS_OF_NAME = ("alt", "short", "old", "official", "loc", "int", "nat", "reg")
+NAME_TAG = re.compile(rf"(({'|'.join(_KINDS_OF_NAME)})_)?name(:[a-z]{{2,3}}|_\d)?")
+"""Any key under which a map gives a name."""
+_ROAD_NAME_TAGS = ("name:en", *(f"{kind}_name" for kind in _KINDS_OF_NAME))
+"""Those that roads keep, since netconvert takes a list and no pattern."""
 _PLACE_KEYS = (
     *("amenity", "emergency", "healthcare", "railway", "aeroway", "tourism", "leisure", "historic"),
     *("shop", "office", "place", "man_made", "building", "landuse", "junction", "highway"),
@@ -46,7 +49,7 @@ _NETCONVERT = {
     "no-turnarounds.except-deadend": True,
     "osm.turn-lanes": True,
     "osm.all-attributes": True,
-    "osm.extra-attributes": ",".join(OTHER_NAMES),
+    "osm.extra-attributes": ",".join(_ROAD_NAME_TAGS),
     "output.street-names": True,
     "xml-validation": "never",
 }
@@ -192,9 +195,7 @@ def _is_square(feature: _Feature) -> bool:
 def _squares(found: _Map, net: Any) -> Iterator[tuple[Point, Names]]:
     for feature in filter(_is_square, found.named):
         if centre := found.centre(feature):
-            names = {
-                key: feature.tags[key] for key in ("name", *OTHER_NAMES) if key in feature.tags
-            }
+            names = {key: name for key, name in feature.tags.items() if NAME_TAG.fullmatch(key)}
             yield net.convertLonLat2XY(*centre), names
 
 
@@ -211,8 +212,7 @@ def _places(found: _Map, net: Any) -> Element:
     for feature in {one.id: one for one in (*found.named, *found.labelled)}.values():
         tags = {"name": feature.tags.get("name:en", "")} | feature.tags
         is_place = feature.kind and tags.get("name")
-        keys = [k for k in tags if k in OTHER_NAMES or _TRANSLATED.fullmatch(k)]
-        keys = ["name", *keys] if is_place else []
+        keys = [key for key in tags if is_place and NAME_TAG.fullmatch(key)]
         keys += ADDRESS_TAGS if all(map(tags.get, ADDRESS_TAGS)) else ()
         centre = found.centre(feature) if keys else None
         if centre is None:

@@ -45,6 +45,8 @@ def test_a_stand_down_never_ends_another_unit(in_town):
             assert in_town(text).stands_down(running) == [i]
             assert in_town(text).stands_down(running[:i] + running[i + 1 :]) == []
         assert in_town(f"Do not cancel {sign}").stands_down(running) == []
+    for text in ("Medic 2 is cancelled, Medic 1 carries on", "M1 still running, stand down M2"):
+        assert in_town(text).stands_down(running) == [2]
     assert in_town("Cancel all but Medic 1").stands_down(running) == [*range(1, 9)]
     assert in_town("Cancel all ambulances").stands_down(running) == [0, 1, 2]
     assert in_town("Unit 2, stand down").stands_down(running) == []

@@ -43,6 +43,18 @@ def test_a_bad_table_names_the_cause(town, tmp_path, table, cause):
         Planner(town, backend="keywords", places=tmp_path / "places.csv")
 
 
+@pytest.mark.parametrize(
+    "row", ["Total,380,200", "TOTAL:,,", "Grand total,90000,3", "Subtotal,1,1"]
+)
+def test_a_spreadsheets_total_is_no_place(town, tmp_path, caplog, row):
+    (tmp_path / "places.csv").write_text(f"name,x,y\nTotal Fitness,190,100\n{row}")
+    planner = Planner(town, backend="keywords", places=tmp_path / "places.csv")
+    assert [name for name in planner._atlas.gazetteer.names if "otal" in name.lower()] == [
+        "Total Fitness"
+    ]
+    assert "line 3" in caplog.text
+
+
 def test_points_of_interest_go_by_name_or_id(town, tmp_path):
     (tmp_path / "more.xml").write_text("""<additional>
         <poi id="bus_depot" x="190" y="100"/>

@@ -84,6 +84,7 @@ def find(planner, said):
         ("Marten Inn", 0.3, 1.05),
         ("Martin Inn", 1.8, 0.05),
         ("2002 Cedar Ave", 2.05, 0.2),
+        ("house no. 2002, Cedar Ave", 2.05, 0.2),
         ("2032 Cedar", 2.05, 0.5),
         ("the 2100 block of Cedar", 2.05, 1.5),
         ("40.0030, -99.9980", 1, 1.5),

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.llm import Planner
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import load_scenario
 
@@ -85,3 +86,8 @@ def test_a_signalled_roundabout_can_be_named(cli, ring, centre, name):
     text = f"Keep {name} green for 2 minutes"
     (plan,) = cli("plan", "made", text, "--backend", "keywords", "--json").json["plans"]
     assert sorted(light["id"] for light in plan["intersections"]) == ["1", "3", "5", "7"]
+    planner = Planner("made", backend="keywords")
+    for light, side in zip("1357", ("east", "north", "west", "south"), strict=True):
+        (passage,) = planner.plan(f"Ambulance at {name} from the {side}").intersections
+        assert passage.id == light
+    assert "Which light" in planner.plan(f"Ambulance at {name} from the north-east").readback
