@@ -80,7 +80,9 @@ def ended_by(plan: "Plan", running: Sequence["Plan"]) -> list[int]:
 def which_unit(lead: str, running: Sequence["Plan"]) -> Unresolved:
     """A question that begins with `lead` and offers the units in `running`."""
     labels = {plan.unit or "": _label(plan) for plan in running}
-    offer = f"which is meant: {listed([*labels.values()])}?" if labels else "which unit is meant?"
+    offers = listed([*labels.values()])
+    offer = {0: "which unit is meant?", 1: f"is {offers} meant?"}.get(len(labels))
+    offer = offer or f"which is meant: {offers}?"
     return Unresolved(f"{lead}; {offer}", filter(None, labels), "Unit")
 
 

@@ -37,9 +37,10 @@ class Decoding:
         words, confidence = self._answer(instruction.words, suspected, deadline)
         if words[0] == "cancel" and second.verdict == "request":  # It would stop a real wave.
             return Intent("unsure")
-        if (
-            words[0] == "cancel" and second.verdict == "arrival"
-        ):  # This format has one word for both.
+        # This format has no word for an arrival or a stop, so there the keywords' reading stands.
+        if second.verdict == "arrival" and words[0] in ("cancel", "ask"):
+            return second
+        if second.verdict == "request" and second.stops and words[0] not in ("none", "cancel"):
             return second
         if words[0] in VERDICTS:
             return Intent(words[0])
