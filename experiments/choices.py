@@ -153,6 +153,21 @@ class EpisodeChoices(TimingChoices):
         float,
         typer.Option(metavar="PART", help="Part of the message links that is down, from 0 to 1."),
     ] = Settings.link_loss
+    sensing: Annotated[
+        str,
+        typer.Option(
+            metavar="KIND",
+            help="What controllers see: exact (200 m), camera (60 m, with errors) or loops"
+            " (presence and counts).",
+        ),
+    ] = str(Settings.sensing)
+    dead_detectors: Annotated[
+        float,
+        typer.Option(metavar="SHARE", help="Share of the approaches that is blind, from 0 to 1."),
+    ] = Settings.dead_detectors
+    transit_weight: Annotated[
+        float, typer.Option(metavar="CARS", help="What a bus or a tram counts for, to sigma.")
+    ] = Settings.transit_weight
     teleport_s: Annotated[
         float | None,
         typer.Option(metavar="SECONDS", help="Teleport a vehicle stuck this long.  [default: off]"),

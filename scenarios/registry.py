@@ -21,6 +21,7 @@ BUILT_INS = {
     "grid": ("generate.grid", "build_grid"),
     "town": ("generate.town", "build_town"),
     "random": ("generate.training.build", "build_random"),
+    "district": ("generate.training.build", "build_district"),
     **{f"site-{number}": ("paper", f"build_site_{number}") for number in range(1, 5)},
     "paper-grid": ("paper", "build_grid"),
 }

@@ -23,8 +23,9 @@ from sigma_net.safety.wait_bound import Guard
 from sigma_net.scenarios.launch import sumo_options
 from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.scenario import Scenario
+from sigma_net.sensing.kinds import as_sensors, draw_dead
 from sigma_net.sensing.readings import Readings
-from sigma_net.sensing.sensors import Sensors, as_sensors
+from sigma_net.sensing.sensors import Sensors
 from sigma_net.settings import Settings
 from sigma_net.simulation import Simulation, is_sumo_error
 from sigma_net.snapshot import Snapshot
@@ -127,7 +128,9 @@ class Episode:
     def refresh(self) -> Snapshot:
         """Take in a priority request, new weights or failed links, between two steps."""
         signals, timing = self._signals, self.settings.timing
-        theta = self.priorities.update(self.time_s, self.truth, self.weights)
+        theta = self.priorities.update(
+            self.time_s, self._readings, self.weights, self.truth.vehicles.ids
+        )
         phase, lock_s = signals.phase.copy(), signals.lock_s(self.time_s)
         is_free = signals.is_settled & (lock_s < timing.decision_s - EPSILON_S)
         self.snapshot = Snapshot(
@@ -148,14 +151,14 @@ class Episode:
     def dead_detectors(self) -> Bools:
         """[M]: the movements whose approaches report nothing to controllers. Assign to change it.
 
-        A change shows from the next reading on. `truth`, and so the safety layer, is not affected.
+        A change shows from the next reading on. Such an approach is taken to have demand always.
         """
         return (self._sensors or self._exact).dead
 
     @dead_detectors.setter
     def dead_detectors(self, dead: Bools) -> None:
         self._sensors = self._sensors or copy.copy(self._exact)
-        self._sensors.dead = np.array(dead, bool)
+        self._sensors.dead = np.array(dead, bool) & ~self.topology.is_crossing
 
     @property
     def longest_red_s(self) -> float:
@@ -197,6 +200,8 @@ class Episode:
         watched = self.sumo, self.topology, timing.decision_s, self.seed
         self._exact, chosen = Sensors(*watched), as_sensors(self.settings.sensing)
         self._sensors = None if chosen is Sensors else chosen(*watched)
+        if self.settings.dead_detectors:
+            self.dead_detectors = draw_dead(self.topology, self.settings.dead_detectors, self.seed)
         self._guard = Guard(self.topology, timing, self.settings.cyclic)
         if drive:
             self.notes += [*self.intervals.notes(), *self._guard.notes()]
@@ -239,9 +244,12 @@ class Episode:
 
     def _observe(self) -> None:
         self.truth = self._exact.read()
-        self._readings = self._sensors.read(self.truth) if self._sensors else self.truth
+        whole = self._exact.with_entry_queues(self.truth)
+        self._readings = self._sensors.read(whole) if self._sensors else whole
         signals, elapsed_s = self._signals, self.time_s - self._observed_s
-        self._guard.observe(signals.phase, signals.interlock.held, self.truth, elapsed_s)
+        self._guard.observe(
+            signals.phase, signals.interlock.held, self._readings, elapsed_s, self.truth
+        )
         signals.interlock.watch(self.truth, self.time_s)
         signals.interlock.excuse(self._guard.unserved_s)
         self._observed_s = self.time_s

@@ -11,6 +11,8 @@ from sigma_net.timing import Timing
 if TYPE_CHECKING:
     from sigma_net.sensing.sensors import Sensors
 
+MOST_TRANSIT_WEIGHT = 100.0
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -33,13 +35,24 @@ class Settings:
     """Further options for SUMO, as (long name without dashes, value)."""
     sensing: "str | type[Sensors]" = "exact"
     """What controllers see: a name, or a subclass of `Sensors`. Scores always use the truth."""
+    dead_detectors: float = 0.0
+    """The share of approaches whose detectors have failed, drawn from the seed."""
+    transit_weight: float = 4.0
+    """How many cars a bus or a tram counts for, to `sigma`."""
 
     def __post_init__(self) -> None:
         # `--help` reads this class's defaults, and must not wait for NumPy and SUMO to load.
-        from sigma_net.sensing.sensors import as_sensors
+        from sigma_net.sensing.kinds import as_sensors
 
         as_sensors(self.sensing)
         if not 0 <= self.link_loss <= 1:
             raise SigmaError(f"link loss is a share from 0 to 1, not {self.link_loss:g}")
+        if not 0 <= self.dead_detectors <= 1:
+            raise SigmaError(f"dead detectors are a share from 0 to 1, not {self.dead_detectors:g}")
+        if not 1 <= self.transit_weight <= MOST_TRANSIT_WEIGHT:
+            raise SigmaError(
+                f"the transit weight is a number of cars from 1 to {MOST_TRANSIT_WEIGHT:g},"
+                f" not {self.transit_weight:g}"
+            )
         if self.teleport_s is not None and not 0 < self.teleport_s < math.inf:
             raise SigmaError(f"the time to teleport must be above 0 s, not {self.teleport_s:g}")

@@ -1,5 +1,6 @@
 """Which junctions answer, in training, for the time that is lost on each lane."""
 
+import heapq
 from collections import defaultdict
 from functools import lru_cache
 from itertools import accumulate
@@ -12,7 +13,7 @@ from sigma_net.network.topology import Topology
 
 # A junction answers for time lost this far before and after it: well past the detectors' reach,
 # so that pushing a queue out of their sight earns nothing.
-_APPROACH_M, _EXIT_M = 600.0, 400.0
+_APPROACH_M, _EXIT_M = 800.0, 400.0
 
 _Shares = dict[str, dict[int, float]]
 """For each lane, a share for each junction that has one."""
@@ -20,6 +21,9 @@ _Shares = dict[str, dict[int, float]]
 
 class Charges:
     """Each lane is charged to the junction ahead, and in part to the one behind and to neighbours.
+
+    The nearest junction ahead answers for all of it, however few of the lane's vehicles are bound
+    there, since its queue holds up the others too.
 
     Args:
         topology: The network.
@@ -77,6 +81,8 @@ def _own_and_sent(topology: Topology) -> tuple[_Shares, _Shares]:
     for lane, junction in dict.fromkeys((m.from_lane, j) for m, j in driven):
         for found, _, share in lanes.upstream(lane, _APPROACH_M):
             own[found][junction] += share
+    for lane, junction in _nearest_ahead(topology).items():
+        own[lane][junction] = 1
     for lane, junction in dict.fromkeys((m.to_lane, j) for m, j in driven):
         for found, _, share in lanes.downstream(lane, _EXIT_M):
             sent[found][junction] += share
@@ -84,3 +90,17 @@ def _own_and_sent(topology: Topology) -> tuple[_Shares, _Shares]:
         for lane in movement.inside:
             own[lane][junction] = 1
     return own, sent
+
+
+def _nearest_ahead(topology: Topology) -> dict[str, int]:
+    """For each lane that a queue can reach, the junction whose queue gets there first."""
+    lanes, found = topology.network.lanes, dict[str, int]()
+    stops = zip(topology.movements, topology.junction.tolist(), strict=True)
+    frontier = sorted({(0.0, m.from_lane, j) for m, j in stops if m.from_lane in lanes.length_m})
+    while frontier:
+        away_m, lane, junction = heapq.heappop(frontier)
+        if lane not in found and away_m < _APPROACH_M:
+            found[lane] = junction
+            for feeder in lanes.feeders(lane):
+                heapq.heappush(frontier, (away_m + lanes.length_m[lane], feeder, junction))
+    return found

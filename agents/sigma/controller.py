@@ -7,7 +7,9 @@ import numpy as np
 
 from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.controller import Controller
+from sigma_net.agents.sigma.estimate import Estimate, Estimator
 from sigma_net.agents.sigma.features import observer_of
+from sigma_net.agents.sigma.inputs import FIRST_ESTIMATED
 from sigma_net.agents.sigma.traced import TracedModel
 from sigma_net.agents.sigma.wiring import Wiring, choosing_part
 from sigma_net.arrays import Floats, Ints
@@ -18,6 +20,8 @@ from sigma_net.snapshot import Snapshot
 if TYPE_CHECKING:
     from sigma_net.agents.sigma.model import ActorCritic
 
+_OF_AN_EPISODE = ("_traced", "_observer", "_estimator", "topology")
+
 
 class SigmaController(Controller):
     """Takes each junction's highest-scoring phase. θ is an input like any other.
@@ -27,6 +31,7 @@ class SigmaController(Controller):
     """
 
     obeys_priority = True
+    _estimator: Estimator | None
 
     def __init__(self, model: "ActorCritic | Checkpoint") -> None:
         self._source = model
@@ -59,30 +64,42 @@ class SigmaController(Controller):
     def start(self, episode: Episode) -> None:
         super().start(episode)
         self._observer = observer_of(episode.topology, episode.settings.timing)
-        self._traced = self._trace()
+        self._traced, self._estimator = self._trace(), None
+        source = self._source
+        weights = source.tensors if isinstance(source, Checkpoint) else source.state_dict()
+        if "sense.weight" not in weights or weights["sense.weight"][:, FIRST_ESTIMATED:].any():
+            self._estimator = Estimator(episode.topology, episode.settings.transit_weight)
+        elif episode.settings.dead_detectors or episode.settings.sensing != "exact":
+            episode.notes.append(
+                "Weights from the first release know only exact detectors, and take what is"
+                " unseen to be empty. `sigma-net train --from` teaches them the others."
+            )
 
     def act(self, snapshot: Snapshot) -> Ints | None:
+        estimate = self._estimate(snapshot)
         # In a cycle, even a phase that is not allowed yet is a reason to advance.
         choices = self.topology.has_phase if self.settings.cyclic else snapshot.mask
         if np.count_nonzero(snapshot.mask) == len(snapshot.mask):  # Nobody has a choice.
             return None
         wiring = choosing_part(self._observer.wiring, choices)
-        return self.best_phases(self._scores(snapshot, wiring), snapshot)
+        return self.best_phases(self._scores(snapshot, wiring, estimate), snapshot)
 
     def scores(self, snapshot: Snapshot) -> Floats:
         """[J, P]: the policy's logits."""
-        return self._scores(snapshot, self._observer.wiring)
+        return self._scores(snapshot, self._observer.wiring, self._estimate(snapshot))
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has the same policy, and no episode."""
-        return {
-            k: v for k, v in vars(self).items() if k not in ("_traced", "_observer", "topology")
-        }
+        return {k: v for k, v in vars(self).items() if k not in _OF_AN_EPISODE}
 
-    def _scores(self, snapshot: Snapshot, wiring: Wiring) -> Floats:
+    def _estimate(self, snapshot: Snapshot) -> Estimate | None:
+        return self._estimator.update(snapshot) if self._estimator else None
+
+    def _scores(self, snapshot: Snapshot, wiring: Wiring, estimate: Estimate | None) -> Floats:
         if self._traced is not None:
-            return self._traced(wiring, self._observer.measure(snapshot, wiring), snapshot.mask)[0]
-        observation, width = self._observer.observe(snapshot), snapshot.mask.shape[1]
+            measured = self._observer.measure(snapshot, wiring, estimate)
+            return self._traced(wiring, measured, snapshot.mask)[0]
+        observation, width = self._observer.observe(snapshot, estimate), snapshot.mask.shape[1]
         return self.model.scores(self._observer.graph, observation, width).detach().numpy()
 
     def _trace(self) -> TracedModel | None:

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sigma_net.agents.sigma.estimate import Estimate, unaided
 from sigma_net.agents.sigma.inputs import MOVEMENT_INPUTS, NEAR_ZONES, PHASE_INPUTS
 from sigma_net.agents.sigma.wiring import Wiring, wiring_of
 from sigma_net.arrays import Bools, Floats, Ints, Records
 from sigma_net.compiled import compiled
 from sigma_net.network.junction import PERMISSIVE, PROTECTED, RED
-from sigma_net.network.topology import EXIT_REACH_M, FREE, Topology
+from sigma_net.network.topology import EXIT_REACH_M, FREE, REACH_M, Topology
 from sigma_net.objectives import EVEN_WEIGHT, Weights
+from sigma_net.safety.intervals import intervals_of
 from sigma_net.sensing.readings import NEARNESS
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
@@ -40,6 +42,7 @@ _EMPHASIS_GAIN = 3.0  # It brings a preset's leading emphasis near 1.
 _MOST_UNSERVED_S = 300.0
 _SHORT_LANE_M = 40.0  # About five cars: a queue soon spills out of a lane this short.
 _MOST_SPEED_M_S = 30.0  # Maps give unknown limits as very high ones.
+_MOST_FULLNESS = 4.0
 _TIED_FIT = 1e-6
 
 
@@ -80,6 +83,9 @@ class Observer:
         self._movements = MOVEMENT_INPUTS.blank(len(topology.junction), **times_s, **layout)
         self._phases = PHASE_INPUTS.blank(len(topology.phase_count), **times_s)
         self._tables = topology.junction, topology.grade, topology.lane_part, topology.capacity
+        intervals = intervals_of(topology, timing)
+        self._own_change_s = intervals.leave_s - timing.change_s
+        self._own_min_green_s = intervals.min_green_s - timing.min_green_s
         self._opposing = _opposing_lanes(topology)
         self._worth = GRADE_WORTH[topology.grade]
         self._no_fit: tuple[Floats, Bools] = (
@@ -94,16 +100,31 @@ class Observer:
 
         return graph_of(self.topology)
 
-    def observe(self, snapshot: Snapshot) -> Observation:
-        """The inputs for the decision at `snapshot`, for the PyTorch model."""
+    def observe(self, snapshot: Snapshot, estimate: Estimate | None = None) -> Observation:
+        """The inputs for the decision at `snapshot`, for the PyTorch model. See `measure`."""
         import torch
 
-        return Observation(*map(torch.from_numpy, self.measure(snapshot, self.wiring)))
+        return Observation(*map(torch.from_numpy, self.measure(snapshot, self.wiring, estimate)))
 
-    def measure(self, snapshot: Snapshot, wiring: Wiring) -> tuple[Floats, Floats, Bools]:
-        """The parts of an `Observation` as NumPy arrays, for the phases that `wiring` has."""
-        topology, readings, fit = self.topology, snapshot.readings.table, self._no_fit
+    def measure(
+        self, snapshot: Snapshot, wiring: Wiring, estimate: Estimate | None = None
+    ) -> tuple[Floats, Floats, Bools]:
+        """The parts of an `Observation` as NumPy arrays.
+
+        Args:
+            snapshot: The decision.
+            wiring: Says which phases to describe.
+            estimate: From the episode's `Estimator`. Without one, only what is seen counts.
+        """
+        seen = snapshot.readings
+        estimate = estimate or unaided(self.topology, seen)
+        topology, readings, fit = self.topology, estimate.readings.table, self._no_fit
         steering = _steering(snapshot.weights)
+        _measure_estimates(
+            *(self._movements, topology.junction, topology.stop_lane, readings, *estimate[1:]),
+            *(seen.is_blind, 1 - seen.reach_m / REACH_M, seen.sees_vehicles),
+            *(snapshot.phase, self._own_change_s),
+        )
         near = _measure_movements(
             *(self._movements, *self._tables, *self._opposing, NEARNESS, EXIT_REACH_M, readings),
             *(snapshot.phase, snapshot.green_s, snapshot.lock_s, snapshot.unserved_s),
@@ -115,6 +136,7 @@ class Observer:
         phases = _measure_phases(
             *(self._phases, wiring["phase_junction"], wiring["phase_number"], topology.first),
             *(topology.phase_count, self._worth, readings, near, snapshot.phase, *fit, steering),
+            self._own_min_green_s,
         )
         channels_up = snapshot.links_up[wiring["channel_road"]]
         return MOVEMENT_INPUTS.scaled(self._movements), PHASE_INPUTS.scaled(phases), channels_up
@@ -168,7 +190,7 @@ def _measure_movements(
         row.wasted_green_s = min(seen.stalled_s, age_s) if grade else 0.0
         row.green_s, row.lock_s = age_s, lock_s[j]
         row.pressure = seen.queue - seen.exit_halted
-        row.fullness = seen.queue / capacity[m]
+        row.fullness = min(seen.queue / capacity[m], _MOST_FULLNESS)
         row.exit_blocked = 1 - seen.exit_room_m / exit_reach_m
         row.unserved_s = min(unserved_s[m], _MOST_UNSERVED_S)
         row.theta, row.opposing = theta[m], 0.0
@@ -176,6 +198,33 @@ def _measure_movements(
         other = opposing[n]
         inputs[opposed[n]].opposing += (readings[other].queue + near[other]) * lane_part[other]
     return near
+
+
+@compiled
+def _measure_estimates(
+    inputs: Records,
+    junction: Ints,
+    stop_lane: Ints,
+    readings: Records,
+    lanes: Records,
+    full_ahead: Floats,
+    is_blind: Bools,
+    unseen: float,
+    sees_vehicles: bool,
+    phase: Ints,
+    own_change_s: Floats,
+) -> None:
+    """Write the `inputs` that say what is estimated, and how well it is known."""
+    for m in range(len(inputs)):
+        row, seen, lane = inputs[m], readings[m], lanes[stop_lane[m]]
+        row.flow, row.announced = lane.flow, min(lane.announced / lane.flow, 1.0)
+        row.is_blind, row.unseen, row.is_inferred = is_blind[m], unseen, not sees_vehicles
+        row.hidden, row.full_s, row.gap_s = lane.queue, lane.full_s, lane.gap_s
+        for span in range(len(row.due)):
+            row.due[span] = seen.due[span]
+        row.held_behind, row.full_ahead = lane.held_behind, full_ahead[m]
+        row.transit, row.at_stops = seen.transit_halted + seen.transit_near, seen.at_stops
+        row.own_change_s = own_change_s[junction[m], phase[junction[m]]]
 
 
 @compiled
@@ -192,16 +241,22 @@ def _measure_phases(
     theta_fit: Floats,
     serves_theta: Bools,
     steering: Floats,
+    own_min_green_s: Floats,
 ) -> Records:
     """The inputs of each phase, starting from those that its junction always has."""
     inputs = np.empty(len(junction), by_junction.dtype)
     for n in range(len(inputs)):
         j, p = junction[n], number[n]
         inputs[n] = by_junction[j]
-        row, queue, arriving = inputs[n], 0.0, 0.0
+        row, queue, arriving, due, longest, longest_served = inputs[n], 0.0, 0.0, 0.0, 1.0, 0.0
         for m in range(first[j], first[j + 1]):
             served = worth[m, p] * readings[m].turn_share
             queue, arriving = queue + served * readings[m].queue, arriving + served * near[m]
+            due += served * (readings[m].due[0] + readings[m].due[1])
+            longest = max(longest, readings[m].queue)
+            longest_served = max(longest_served, worth[m, p] * readings[m].queue)
+        row.longest_share, row.log_due = longest_served / longest, np.log1p(due)
+        row.own_min_green_s = own_min_green_s[j, p]
         row.is_shown, row.is_next = p == phase[j], p == (phase[j] + 1) % phase_count[j]
         row.log_queue, row.log_arriving = np.log1p(queue), np.log1p(arriving)
         row.theta_fit, row.serves_theta = theta_fit[j, p], serves_theta[j, p]

@@ -14,7 +14,7 @@ from sigma_net.arrays import Bools, Floats, Records
 from sigma_net.compiled import compiled_unchecked
 from sigma_net.network.topology import FREE
 from sigma_net.objectives import Weights
-from sigma_net.sensing.readings import ZONES_M
+from sigma_net.sensing.readings import DUE_S, ZONES_M
 
 NEAR_ZONES = 3
 """The zones whose vehicles can reach the stop line within a minimum green."""
@@ -135,6 +135,20 @@ MOVEMENT_INPUTS = InputTable(
     Input("speed_limit_m_s", "its lane's speed limit", 14),
     Input("ever_protected", "whether some phase gives it right of way"),
     Input("green_share", "the share of the phases that give it a green"),
+    Input("flow", "its lane's mean arrivals, in vehicles a second", 0.2),
+    Input("announced", "the part of them that neighbours report"),
+    Input("is_blind", "whether its approach's detectors have failed"),
+    Input("unseen", "how much of the 200 m its detectors do not reach, from 0 to 1"),
+    Input("is_inferred", "whether they only count, as loops do"),
+    _count("hidden", "vehicles estimated to queue out of sight", 2),
+    _count("full_s", "how long its queue has filled the view", 30),
+    _count("gap_s", "the time since a vehicle last crossed its lane's line", 4),
+    _count("due", "moving vehicles, by their time to the line", width=len(DUE_S)),
+    _count("held_behind", "the neighbour's vehicles that its queue holds back", 2),
+    Input("full_ahead", "how much of the road to the next light is queue, from 0 to 1"),
+    _count("transit", "buses and trams that wait or are near"),
+    _count("at_stops", "vehicles at a stop or parked"),
+    Input("own_change_s", "how much longer than the timing's a change from this phase takes", 5),
 )
 
 PHASE_INPUTS = InputTable(
@@ -146,4 +160,9 @@ PHASE_INPUTS = InputTable(
     Input("serves_theta", "whether no phase serves θ better", 1 / 3),
     Input("has_theta", "whether any phase of its junction serves θ"),
     *_STEERING,
+    Input("own_min_green_s", "how much longer its own minimum green is than the timing's", 10),
+    Input("longest_share", "the longest queue that it would serve, over its junction's longest"),
+    Input("log_due", "log(1 + the vehicles that it would serve within four seconds)"),
 )
+FIRST_ESTIMATED = MOVEMENT_INPUTS.column("flow")
+"""Weights that ignore the inputs from here on were trained on what detectors see, and no more."""

@@ -84,7 +84,10 @@ def advantages(rewards: Tensor, values: Tensor, discount: float, trace: float) -
 
 
 def futures(movements: Tensor, decision_s: float) -> Tensor:
-    """From `movements` [T, M, feature], `decision_s` apart, those to foresee. The last lasts."""
+    """From `movements` [T, M, feature], `decision_s` apart, those to foresee. The last lasts.
+
+    Give the inputs as exact detectors would, so that the model learns to fill in what it lacks.
+    """
     steps, known = torch.arange(len(movements)), movements[..., FORECAST_COLUMNS]
     later = [(steps + round(ahead_s / decision_s)).clamp(max=steps[-1]) for ahead_s in FORECAST_S]
     return torch.cat([known[step] for step in later], -1)

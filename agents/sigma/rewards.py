@@ -8,22 +8,24 @@ import numpy as np
 
 from sigma_net.agents.sigma.charges import charges_of
 from sigma_net.agents.sigma.features import emphasis
-from sigma_net.arrays import Floats
+from sigma_net.arrays import Bools, Floats
 from sigma_net.env.figures import figures_of
 from sigma_net.episode import Episode
 from sigma_net.objectives import Weights
 from sigma_net.sensing.getters import direct
+from sigma_net.sensing.readings import Readings
 
 REFERENCE_S = 10.0
 """Rewards and discounts are stated for a decision interval of this length."""
 
 _LEAST_LOSS = 2.0  # In vehicles. It keeps a quiet junction's noise from being blown up.
+_BLOCKED_M = 14.0  # An exit with less room than this, for two cars, holds its traffic back.
 _MAX_WAIT_S = 150.0  # A longer wait is a gridlock, which no one choice caused.
 
 # Costs are in units of the junction's mean lost time over `REFERENCE_S`. Each is multiplied by the
 # emphasis on its objective, about 0.3 for a preset that leads with it.
-_HALTED_COST = 10.0  # A standing vehicle, against one that merely drives slowly.
-_HALTED_DILUTION = 6.0  # Most lost time is spent standing: this keeps the two together near 1.
+_QUEUE_COST = 5.0  # The square of the longest queue, against its mean over the episode.
+_LEAST_SQUARED_QUEUE = 4.0
 _LONG_WAIT_COST = 3.0  # The longest wait, for each `_LONG_WAIT_S`: about one red of a short cycle.
 _LONG_WAIT_S = 30.0
 _SKIP_COST = 2.0  # A change out of cycle order, which drivers do not expect.
@@ -43,10 +45,15 @@ class Outcome(NamedTuple):
     skipped: Floats
     """Whether the phase changed to one other than the next."""
     changed: Floats
+    longest_queue: Floats | float = 0.0
+    """The vehicles that stand in its worst lane."""
 
 
 class OutcomeMeter:
     """Charges lost time to the junction ahead, and in part to the one behind and to neighbours.
+
+    A junction also answers for those who stand at the light before it because its road is full.
+    A bus or a tram counts at the episode's transit weight.
 
     Args:
         episode: The episode to measure, before its first step.
@@ -60,6 +67,13 @@ class OutcomeMeter:
         self._lost_s: dict[str, float] = {}
         self._lane: dict[str, int] = {}
         self._entry: dict[str, int] = {}
+        topology = episode.topology
+        ahead = {
+            road.exit: road.target
+            for road in sorted(topology.network.roads, key=lambda road: -road.length_m)
+            if road.source != road.target
+        }
+        self._next_junction = np.array([ahead.get(m.exit, -1) for m in topology.movements])
 
     def measure(self) -> Outcome:
         """The outcome of the step just taken."""
@@ -71,19 +85,27 @@ class OutcomeMeter:
         lanes = truth.vehicles.lane.tolist()
         lost_on = np.fromiter(map(self._lane.get, ids, lanes), int, len(ids))
         urgent = [ids.index(vehicle) for vehicle in episode.priorities.vehicles]
+        weighed = loss * (1 + (episode.settings.transit_weight - 1) * _is_transit(truth))
         backlog, figures = self._backlog(), figures_of(topology)
         self._lost_s = dict(zip(ids, lost_s, strict=True))
         self._lane = dict(zip(ids, lanes, strict=True))
         self._before, changed = now, now.phase != before.phase
         return Outcome(
-            loss=self._charges.total(lost_on, loss) + backlog,
+            loss=self._charges.total(lost_on, weighed) + backlog + self._held_back(),
             backlog=backlog,
             emergency_loss=self._charges.total(lost_on[urgent], loss[urgent]),
             longest_wait_s=np.minimum(figures.longest_wait_s(truth), _MAX_WAIT_S),
             halted=figures.queue(truth),
             skipped=changed & (now.phase != (before.phase + 1) % topology.phase_count),
             changed=changed,
+            longest_queue=np.maximum.reduceat(truth.queue, topology.first[:-1]),
         )
+
+    def _held_back(self) -> Floats:
+        """[J]: the vehicles that stand at earlier lights, with no room on the road to this one."""
+        truth, count = self._episode.truth, len(self._episode.topology.phase_count)
+        held = truth.queue * truth.turn_share * (truth.exit_room_m < _BLOCKED_M)
+        return np.asarray(np.bincount(self._next_junction + 1, held, count + 1)[1:], float)
 
     def _backlog(self) -> Floats:
         sumo, index = self._episode.sumo, self._episode.topology.lane_index
@@ -93,6 +115,10 @@ class OutcomeMeter:
             self._entry[vehicle] = index.get(lanes[-1].getID(), -1)
         entries = np.fromiter(map(self._entry.__getitem__, pending), int, len(pending))
         return self._charges.total(entries, np.ones(len(entries)))
+
+
+def _is_transit(truth: Readings) -> Bools | bool:
+    return False if truth.vehicles.is_transit is None else truth.vehicles.is_transit
 
 
 def rewards(
@@ -108,12 +134,13 @@ def rewards(
         weights: The objective weights under which it ran.
         decision_s: The time between its decisions.
     """
-    seen = Outcome(*np.array(outcomes, float).swapaxes(0, 1))
+    parts = zip(*outcomes, strict=True)
+    seen = Outcome(*(np.array(part, float).reshape(len(outcomes), -1) for part in parts))
     _, fairness, queue, cycle, stability = emphasis(weights)
     scale = seen.loss.mean(axis=0) + _LEAST_LOSS
-    waiting = (
-        (seen.loss + _HALTED_COST * queue * seen.halted) / (1 + _HALTED_DILUTION * queue) / scale
-    )
+    squared = np.square(seen.longest_queue)
+    longest = squared / (squared.mean(axis=0) + _LEAST_SQUARED_QUEUE)
+    waiting = (seen.loss / scale + _QUEUE_COST * queue * longest) / (1 + _QUEUE_COST * queue)
     lasting = (
         waiting
         + _EMERGENCY_COST * weights.emergency * seen.emergency_loss

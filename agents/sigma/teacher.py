@@ -11,6 +11,8 @@ from sigma_net.snapshot import Snapshot
 _HOLD_BONUS = 0.1  # A change costs yellow time, so a near tie keeps the green.
 _STABILITY_BONUS = 4.0  # For holding, times the emphasis on stability.
 _CYCLE_BONUS = 2.0  # For holding or advancing in order, times the emphasis on the cycle.
+_QUEUE_BONUS = 3.0  # For serving the longest queue, times the emphasis on queues.
+_SHORT_QUEUE = 6.0  # A shorter one earns only part of that.
 _PRIORITY_BONUS = 10.0  # More than any queue can outweigh.
 _LONG_WAIT_S = 30.0  # Waits count by their square in this unit, so the longest one decides.
 _LONG_WAIT_VEHICLES = 6.0  # The pressure that such a wait is worth, times the emphasis on fairness.
@@ -25,9 +27,10 @@ class Teacher(AdvancedPressure):
 
     def scores(self, snapshot: Snapshot) -> Floats:
         topology = self.topology
-        _, fairness, _, cycle, stability = emphasis(snapshot.weights)
+        _, fairness, queue, cycle, stability = emphasis(snapshot.weights)
         waits = topology.phase_sums((snapshot.unserved_s / _LONG_WAIT_S) ** 2 * topology.lane_part)
         scores = np.log1p(super().scores(snapshot) + _LONG_WAIT_VEHICLES * fairness * waits)
+        scores += _QUEUE_BONUS * queue * self._longest_share(snapshot)
         rows = np.arange(len(scores))
         scores[rows, snapshot.phase] += (
             _HOLD_BONUS + _STABILITY_BONUS * stability + _CYCLE_BONUS * cycle
@@ -36,3 +39,9 @@ class Teacher(AdvancedPressure):
         if snapshot.theta.any():
             scores += _PRIORITY_BONUS * theta_phases(topology.theta_fit(snapshot.theta))
         return np.asarray(_SHARPNESS * scores)
+
+    def _longest_share(self, snapshot: Snapshot) -> Floats:
+        """[J, P]: the longest queue that each phase serves, over its junction's longest."""
+        served = snapshot.readings.queue[:, None] * self._worth
+        longest = np.maximum.reduceat(served, self.topology.first[:-1])
+        return np.asarray(longest / np.maximum(longest.max(axis=1, keepdims=True), _SHORT_QUEUE))

@@ -83,7 +83,7 @@ class Orders:
     def advance(self, episode: Episode) -> None:
         """Begin what is due, look for awaited vehicles, and forget what is over."""
         if self._source == "existing":
-            on_road = episode.snapshot.readings.vehicles.ids
+            on_road = episode.truth.vehicles.ids
             found = [*self._unclaimed, *self._spotter.newcomers(episode)]
             self._unclaimed = [vehicle for vehicle in found if vehicle in on_road]
         for one in list(self.roster.in_force):

@@ -70,6 +70,15 @@ class Demand:
             add_element(choice, "route", id=f"{name}.r{index}", edges=edges, probability=weight)
         self._add_flows("flow", name, profile, {"type": FLEET, "route": name, **attributes})
 
+    def line(
+        self, name: str, route: Route, stops: Sequence[Mapping[str, object]], **attributes: object
+    ) -> None:
+        """Add a service along `route` that halts at `stops`. `attributes` are its flow's."""
+        flow = add_element(self._flows, "flow", id=name, **attributes)
+        add_element(flow, "route", edges=" ".join(route))
+        for stop in stops:
+            add_element(flow, "stop", **stop)
+
     def walkers(self, name: str, start: str, end: str, profile: Profile, **more: object) -> None:
         """Add people who walk from one edge to another. `more` are the walk's attributes."""
         positions = {"departPos": more.pop("departPos", None)}

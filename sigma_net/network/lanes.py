@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 from typing import Any
 
 _TURN_WEIGHT = 0.25  # Where a road forks, a turn is taken this often against going straight.
@@ -34,6 +34,8 @@ class LaneGraph:
                     self._before[target][lane.getID()] = share
         for lane in lanes:
             self._feed_bay(lane)
+        self.cut_off = {lane.getID() for lane in lanes if _is_cut_off(lane.getEdge())}
+        """The lanes of the roads that begin where the model ends. In reality they go on."""
 
     def upstream(self, lane: str, reach_m: float) -> Iterator[tuple[str, float, float]]:
         """(lane, metres from its start to the end of `lane`, share bound for `lane`)."""
@@ -43,6 +45,10 @@ class LaneGraph:
     def downstream(self, lane: str, reach_m: float) -> Iterator[tuple[str, float, float]]:
         """(lane, metres from the start of `lane` to its start, share that gets there)."""
         return self._spread(lane, self._after, reach_m)
+
+    def feeders(self, lane: str) -> Iterable[str]:
+        """The lanes that lead straight into `lane`."""
+        return self._before.get(lane, {}).keys()
 
     def _spread(
         self, start: str, links: dict[str, dict[str, float]], reach_m: float
@@ -82,6 +88,15 @@ def _successors(lane: Any, lights: Set[str]) -> dict[str, float]:
         for c, weight in zip(onward, weights, strict=True)
         if c.getTLSID() not in lights
     }
+
+
+def _is_cut_off(edge: Any) -> bool:
+    """Whether nothing leads onto a road, but for a turn at the dead end where it starts."""
+    links = [link for links in edge.getIncoming().values() for link in links]
+    return not edge.getFunction() and all(
+        link.getFrom().getFunction() or (link.getDirection() in "tT" and not link.getTLSID())
+        for link in links
+    )
 
 
 def _siblings(lane: Any) -> list[Any]:

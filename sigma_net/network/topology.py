@@ -103,6 +103,18 @@ class Topology:
         )
 
     @cached_property
+    def lane_movement(self) -> Ints:
+        """For each of `stop_lanes`, one of its movements."""
+        return np.unique(self.stop_lane, return_index=True)[1]
+
+    @cached_property
+    def approach(self) -> Ints:
+        """[M]: a number for each road that ends at a light. A crossing has one to itself."""
+        roads = [m.to_lane if m.is_crossing else m.approach for m in self.movements]
+        numbers = {road: number for number, road in enumerate(dict.fromkeys(roads))}
+        return np.array([numbers[road] for road in roads])
+
+    @cached_property
     def tangles(self) -> Bools:
         """[J]: whether a straggler and a new stream can lock each other in for good."""
         lanes = [self.network.net.getLane(m.from_lane) for m in self.movements]

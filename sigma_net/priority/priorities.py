@@ -14,6 +14,7 @@ import numpy as np
 from sigma_net.arrays import Bools, Ints
 from sigma_net.errors import SigmaError
 from sigma_net.network.junction import RED, EdgePair, service_of
+from sigma_net.network.topology import VEHICLE_SPACE_M
 from sigma_net.objectives import EVEN_WEIGHT
 from sigma_net.priority.course import Stop, Surveyor
 from sigma_net.priority.requests import Claim, Estimate, Hold, Tracked, Windows
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 _LEAST_URGENCY = 0.25
 _STALLED_S = 8.0
+_UNSEEN_QUEUE = 8.0  # The vehicles taken to stand on a blind approach, or behind a full view.
 
 
 class Priorities:
@@ -111,20 +113,35 @@ class Priorities:
         for ended in list(self._requests) if number is None else [number]:
             self._requests.pop(ended, None)
 
-    def update(self, time_s: float, readings: Readings, weights: Weights) -> Bools:
-        """θ for every movement, with conflicts resolved."""
+    def update(
+        self,
+        time_s: float,
+        readings: Readings,
+        weights: Weights,
+        on_road: Sequence[str] | None = None,
+    ) -> Bools:
+        """θ for every movement, with conflicts resolved.
+
+        Args:
+            time_s: Now.
+            readings: What the detectors report.
+            weights: The objective weights.
+            on_road: The vehicles' ids. A tracked one reports itself, whatever detectors see.
+        """
+        on_road = readings.vehicles.ids if on_road is None else on_road
         theta = np.zeros(len(self._topology.movements), bool)
         if not (self._requests or self.announces_emergencies):
             return theta
         urgency = max(round(math.sqrt(weights.emergency / EVEN_WEIGHT), 3), _LEAST_URGENCY)
         if self.announces_emergencies:
-            self._announce(time_s, readings.vehicles.ids, urgency)
+            self._announce(time_s, on_road, urgency)
         if not self._requests:
             return theta
         for request in self._requests.values():
             if isinstance(request, Tracked):
-                on_road = request.vehicle in readings.vehicles.ids
-                request.locate(self._sumo, self._surveyor, time_s, on_road=on_road)
+                request.locate(
+                    self._sumo, self._surveyor, time_s, on_road=request.vehicle in on_road
+                )
             elif isinstance(request, Estimate):
                 request.revise(time_s, lambda stop: self._is_blocked(stop, readings))
         self._requests = {n: r for n, r in self._requests.items() if not r.is_over(time_s)}
@@ -184,7 +201,9 @@ class Priorities:
 
     def _lead_s(self, stop: Stop, windows: Windows, readings: Readings) -> float:
         """The time needed to end the current green, clear the junction and drain the queue."""
-        queues = readings.queue[self._topology.span(stop.junction)]
+        span = self._topology.span(stop.junction)
+        is_cut_short = readings.queue_m[span] > readings.reach_m - 2 * VEHICLE_SPACE_M
+        queues = readings.queue[span] + _UNSEEN_QUEUE * (readings.is_blind[span] | is_cut_short)
         drain_s = windows.headway_s * float(queues[[*stop.movements, *stop.opposing]].max())
         give_way_s = windows.give_way_s if stop.opposing else 0.0
         return float(self._change_s[stop.junction]) + drain_s + give_way_s + windows.margin_s

@@ -44,13 +44,31 @@ class Guard:
         self._lesser_s: Floats = np.zeros(len(topology.movements))
         self._wait_s: Floats = np.zeros(len(topology.movements))
 
-    def observe(self, phase: Ints, held: Bools, readings: Readings, elapsed_s: float) -> None:
-        """Bring the waits up to date. `held` movements are red whatever their phase."""
+    def observe(
+        self,
+        phase: Ints,
+        held: Bools,
+        readings: Readings,
+        elapsed_s: float,
+        truth: Readings | None = None,
+    ) -> None:
+        """Bring the waits up to date.
+
+        A blind approach always has demand, as it has when a real controller puts it on recall.
+
+        Args:
+            phase: [J]: what each junction shows.
+            held: [M]: the movements that are red whatever their phase.
+            readings: What the detectors report.
+            elapsed_s: The time since the last call.
+            truth: A vehicle that stands in this has demand too, so that no miss breaks the bound.
+        """
         self.unserved_s = self.unserved_s.copy()  # Earlier snapshots keep theirs.
         _add_waits(
             *(self.unserved_s, self._lesser_s, self._wait_s),
             *(self._topology.junction, self._is_red, self._is_best, self._can_go),
-            *(phase, held, readings.table, float(elapsed_s)),
+            *(phase, held, readings.table, readings.is_blind, (truth or readings).table),
+            float(elapsed_s),
         )
 
     def mask(self, phase: Ints, lock_s: Floats, is_free: Bools, theta: Bools) -> Bools:
@@ -96,14 +114,20 @@ def _add_waits(
     phase: Ints,
     held: Bools,
     readings: Records,
+    is_blind: Bools,
+    truth: Records,
     elapsed_s: float,
 ) -> None:
     for m in range(len(junction)):
         now = phase[junction[m]]
-        waits = readings[m].has_demand and can_go[m] and (is_red[m, now] or held[m])
+        calls = (
+            readings[m].has_demand or is_blind[m] or (truth[m].has_demand and truth[m].queue > 0)
+        )
+        waits = calls and can_go[m] and (is_red[m, now] or held[m])
         unserved_s[m] = unserved_s[m] + elapsed_s if waits else 0.0
         lesser_s[m] = 0.0 if is_best[m, now] else lesser_s[m] + elapsed_s
-        wait_s[m] = max(unserved_s[m], min(lesser_s[m], readings[m].stalled_s))
+        stalled_s = np.inf if is_blind[m] and can_go[m] else truth[m].stalled_s
+        wait_s[m] = max(unserved_s[m], min(lesser_s[m], stalled_s))
 
 
 @compiled

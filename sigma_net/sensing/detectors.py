@@ -49,16 +49,29 @@ class Detectors:
         # The views of lane n start at entry n + 1. Entry 0 is for lane -1, which has none.
         first = np.searchsorted(lane, np.arange(-1, len(topology.lane_ids) + 1))
         self._views = (first, detector.astype(int), *figures)
+        self.lane, self.detector, self.start_m, _, self.share = (
+            *(lane.astype(int), detector.astype(int), *figures),
+        )
+        """Each view that a detector has of a lane."""
 
-    def sight(self, lane: Ints, position_m: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-        """Every sighting of these vehicles, as (vehicle, detector, distance, share)."""
-        return _sight(lane, position_m, *self._views)
+    def sight(
+        self, lane: Ints, position_m: Floats, reach_m: float = np.inf
+    ) -> tuple[Ints, Ints, Floats, Floats]:
+        """Every sighting of these vehicles, as (vehicle, detector, distance, share).
+
+        Args:
+            lane: Each vehicle's, as an index into `Topology.lane_ids`.
+            position_m: Its place along that lane.
+            reach_m: How far detectors see, if that is less than exact ones do.
+        """
+        return _sight(lane, position_m, np.inf if reach_m >= REACH_M else reach_m, *self._views)
 
 
 @compiled
 def _sight(
     lane: Ints,
     position_m: Floats,
+    reach_m: float,
     first: Ints,
     detector: Ints,
     start_m: Floats,
@@ -74,5 +87,5 @@ def _sight(
         for view in range(first[lane[vehicle] + 1], first[lane[vehicle] + 2]):
             seen[at], by[at], shares[at] = vehicle, detector[view], share[view]
             distance_m[at] = start_m[view] + sign[view] * position_m[vehicle]
-            at += 1
-    return seen, by, distance_m, shares
+            at += distance_m[at] <= reach_m
+    return seen[:at], by[:at], distance_m[:at], shares[:at]

@@ -18,14 +18,23 @@ ZONES_M = (20.0, 50.0, EXIT_REACH_M, 140.0, REACH_M)
 """The far end of each zone, from the stop line."""
 NEARNESS = np.array([1.0, 1.0, 0.8, 0.3, 0.0])
 """How likely a moving vehicle in each zone is to reach the line before the next decision."""
+DUE_S = (2.0, 4.0, 7.0)
+"""The ends of the spans of time by which vehicles that near the line are counted."""
 HALTED_M_S = 0.1
 
 _ZONE_ENDS_M = np.array(ZONES_M)
-_AT_LINE_M = 10.0
+_DUE_ENDS_S = np.array(DUE_S)
+AT_LINE_M = 10.0
+"""A vehicle this near is at the stop line."""
+_TRANSIT_NEAR_M = 120.0  # From here a tram can still get a green without braking.
 _SURE_SHARE = 0.3  # A vehicle this likely to be bound for a lane stands in its queue.
 _BY_ZONE = [(name, float, len(ZONES_M)) for name in ("halted", "moving", "speeds")]
-_AT_DETECTOR = [(name, float) for name in ("queue_m", "longest_wait_s", "stalled_s")]
-_TALLY = np.dtype([*_BY_ZONE, *_AT_DETECTOR, ("taken_m", float), ("has_demand", bool)], align=True)
+_SHAPED = [*_BY_ZONE, ("due", float, len(DUE_S)), ("has_demand", bool)]
+_AT_DETECTOR = ("queue_m", "longest_wait_s", "stalled_s", "taken_m")
+_BY_KIND = ("transit_halted", "transit_near", "at_stops")
+_TALLY = np.dtype([*_SHAPED, *((name, float) for name in (*_AT_DETECTOR, *_BY_KIND))], align=True)
+BEFORE_THE_LINE = (*(name for name in _TALLY.names or () if name != "taken_m"), "queue")
+"""The figures that come from an approach's own detectors."""
 
 Value = TypeVar("Value")
 
@@ -53,12 +62,26 @@ class Vehicles:
     position_m: Floats
     speed_m_s: Floats
     waiting_s: Floats
-    """How long it has stood still."""
+    """How long it has stood still. It is zero at a scheduled stop."""
+    number: Ints | None = None
+    """A number that each keeps through the episode."""
+    is_transit: Bools | None = None
+    """Whether it is a bus or a tram. None if the detectors cannot tell."""
 
     def only(self, kept: Bools) -> "Vehicles":
         """The vehicles for which `kept` is true."""
-        figures = (array[kept] for array in (self.position_m, self.speed_m_s, self.waiting_s))
-        return Vehicles(tuple(compress(self.ids, kept)), self.lane[kept], *figures)
+        arrays: list[Any] = [None if one is None else one[kept] for one in self._arrays]
+        return Vehicles(tuple(compress(self.ids, kept.tolist())), *arrays)
+
+    def plus(self, others: "Vehicles") -> "Vehicles":
+        """These vehicles, and then the `others`."""
+        pairs = zip(self._arrays, others._arrays, strict=True)
+        arrays: list[Any] = [None if a is None else np.concatenate([a, b]) for a, b in pairs]
+        return Vehicles((*self.ids, *others.ids), *arrays)
+
+    @property
+    def _arrays(self) -> list[Any]:
+        return list(vars(self).values())[1:]
 
 
 class Readings:
@@ -78,8 +101,16 @@ class Readings:
     """[M, zone]: vehicles on their way to it."""
     speeds = _Figure[Floats]()
     """[M, zone]: the sum of their speeds, in m/s."""
+    due = _Figure[Floats]()
+    """[M, span]: moving vehicles, by the time in which their speed brings them to the line."""
     queue = _Figure[Floats]()
-    """[M]: all halted vehicles in sight."""
+    """[M]: all halted vehicles in sight, with those that wait to enter a road that is cut off."""
+    transit_halted = _Figure[Floats]()
+    """[M]: the buses and trams among them, apart from those at a stop."""
+    transit_near = _Figure[Floats]()
+    """[M]: buses and trams that drive towards the line, and are near."""
+    at_stops = _Figure[Floats]()
+    """[M]: the halted vehicles that are at a stop or parked, and so want no green."""
     queue_m = _Figure[Floats]()
     """[M]: from the stop line to the last halted vehicle."""
     longest_wait_s = _Figure[Floats]()
@@ -100,6 +131,8 @@ class Readings:
     """[M]: vehicles driving along that path."""
     inside_wait_s = _Figure[Floats]()
     """[M]: the longest that a vehicle has stood on that path."""
+    passed = _Figure[Floats]()
+    """[M]: the vehicles that took the movement since the last reading."""
     usage = _Figure[Floats]()
     """[M]: a fading count of the vehicles seen driving through, in this episode."""
     turn_share = _Figure[Floats]()
@@ -109,18 +142,22 @@ class Readings:
         self, sensors: "Sensors", vehicles: Vehicles, walkers: Sequence[tuple[int, float]]
     ) -> None:
         self.vehicles, self.walkers = vehicles, walkers
-        detectors = sensors.detectors
-        seen, speed_m_s, waiting_s = (
-            detectors.sight(vehicles.lane, vehicles.position_m),
-            vehicles.speed_m_s,
-            vehicles.waiting_s,
-        )
-        tallies = np.zeros(detectors.count, _TALLY)
-        _tally(tallies, *seen, speed_m_s, waiting_s, _ZONE_ENDS_M)
+        self.is_blind: Bools = sensors.dead
+        """[M]: whether its approach's detectors are known to have failed. It then reads empty."""
+        self.reach_m, self.sees_vehicles = sensors.reach_m, sensors.sees_vehicles
+        self.on_road: Readings | None = None
+        """The same without the vehicles that wait to enter, if exact detectors see any."""
+        detectors, is_transit = sensors.detectors, vehicles.is_transit
+        if is_transit is None:
+            is_transit = np.zeros(len(vehicles.ids), bool)
+        seen = detectors.sight(vehicles.lane, vehicles.position_m, sensors.reach_m)
+        tallies, ends = np.zeros(detectors.count, _TALLY), (_ZONE_ENDS_M, _DUE_ENDS_S)
+        _tally(tallies, *seen, vehicles.speed_m_s, vehicles.waiting_s, is_transit, *ends)
         if walkers:  # Each stands at the line of a crossing's detector.
             kerbs, waited_s = map(np.array, zip(*walkers, strict=True))
             zeros, seen_at = np.zeros(len(kerbs)), (np.arange(len(kerbs)), kerbs)
-            _tally(tallies, *seen_at, zeros, zeros + 1, zeros, waited_s + zeros, _ZONE_ENDS_M)
+            _tally(tallies, *seen_at, zeros, zeros + 1, zeros, waited_s + zeros, zeros > 0, *ends)
+            tallies["at_stops"][kerbs] = 0
         self.table: Records = np.empty(len(detectors.approach), _READING)
         """[M]: a record of all the figures above, for compiled code."""
         _fill(
@@ -129,16 +166,16 @@ class Readings:
             *(_ZONE_ENDS_M, EXIT_REACH_M, VEHICLE_SPACE_M),
         )
 
+    def revised(self) -> "Readings":
+        """A copy with a table of its own, to be changed before any figure is asked for."""
+        other = object.__new__(Readings)
+        vars(other).update({k: v for k, v in vars(self).items() if k not in _FIGURES})
+        other.table = self.table.view(np.uint8).copy().view(_READING)  # Bytes copy far faster.
+        return other
 
-_SPECIAL = {name: rest for name, *rest in _BY_ZONE} | {"has_demand": [bool]}
-_READING = np.dtype(
-    [
-        (name, *_SPECIAL.get(name, [float]))
-        for name, member in vars(Readings).items()
-        if isinstance(member, _Figure)
-    ],
-    align=True,
-)
+
+_FIGURES = {name: (name, float) for name, x in vars(Readings).items() if isinstance(x, _Figure)}
+_READING = np.dtype(list((_FIGURES | {field[0]: field for field in _SHAPED}).values()), align=True)
 
 
 @compiled
@@ -150,14 +187,16 @@ def _tally(
     share: Floats,
     speed_m_s: Floats,
     waiting_s: Floats,
+    is_transit: Bools,
     zone_ends_m: Floats,
+    due_ends_s: Floats,
 ) -> None:
     """Add each sighting to its detector's tally."""
     for n in range(len(vehicle)):
         tally, away_m = tallies[detector[n]], distance_m[n]
         speed, waited_s = speed_m_s[vehicle[n]], waiting_s[vehicle[n]]
-        tally.has_demand |= share[n] == 1 or away_m < _AT_LINE_M
-        if away_m < _AT_LINE_M:
+        tally.has_demand |= share[n] == 1 or away_m < AT_LINE_M
+        if away_m < AT_LINE_M:
             tally.stalled_s = max(tally.stalled_s, waited_s)
         if away_m > zone_ends_m[-1]:
             continue
@@ -167,8 +206,15 @@ def _tally(
         tally.speeds[zone] += share[n] * speed
         if speed >= HALTED_M_S:
             tally.moving[zone] += share[n]
+            tally.transit_near += share[n] * (is_transit[vehicle[n]] and away_m < _TRANSIT_NEAR_M)
+            for span in range(len(due_ends_s)):
+                if away_m < due_ends_s[span] * speed:
+                    tally.due[span] += share[n]
+                    break
             continue
         tally.halted[zone] += share[n]
+        tally.transit_halted += share[n] * (is_transit[vehicle[n]] and waited_s > 0)
+        tally.at_stops += share[n] * (waited_s == 0)
         if share[n] > _SURE_SHARE:
             tally.queue_m = max(tally.queue_m, away_m)
             tally.taken_m = max(tally.taken_m, zone_ends_m[-1] - away_m)
@@ -199,7 +245,7 @@ def _fill(
             tallies[exit_[m]],
             tallies[inside[m]],
         )
-        row.queue = row.exit_halted = row.exit_moving = 0.0
+        row.queue = row.exit_halted = row.exit_moving = row.passed = 0.0
         for zone in range(len(zone_ends_m)):
             row.halted[zone], row.moving[zone] = before.halted[zone], before.moving[zone]
             row.speeds[zone] = before.speeds[zone]
@@ -207,6 +253,10 @@ def _fill(
             if zone_ends_m[zone] <= exit_reach_m:
                 row.exit_halted += after.halted[zone]
                 row.exit_moving += after.moving[zone]
+        for span in range(len(row.due)):
+            row.due[span] = before.due[span]
+        row.transit_halted, row.transit_near = before.transit_halted, before.transit_near
+        row.at_stops = before.at_stops
         row.queue_m, row.longest_wait_s = before.queue_m, before.longest_wait_s
         row.stalled_s, row.has_demand = before.stalled_s, before.has_demand
         first_halted_m = zone_ends_m[-1] - after.taken_m

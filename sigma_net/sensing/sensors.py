@@ -1,27 +1,24 @@
 """Take readings from a live simulation."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
 
 from sigma_net.arrays import Bools, Floats
-from sigma_net.errors import SigmaError, suggestion
-from sigma_net.network.topology import VEHICLE_SPACE_M, Topology
+from sigma_net.network.topology import REACH_M, VEHICLE_SPACE_M, Topology
 from sigma_net.sensing.detectors import detectors_of
+from sigma_net.sensing.entries import EntryQueues
 from sigma_net.sensing.getters import direct
-from sigma_net.sensing.readings import HALTED_M_S, Readings, Vehicles
+from sigma_net.sensing.line_counts import LineCounter
+from sigma_net.sensing.readings import BEFORE_THE_LINE, HALTED_M_S, Readings, Vehicles
+from sigma_net.sensing.register import Register
 
 _TURN_PRIOR = {"straight": 1.0, "left": 0.4, "right": 0.4, "u-turn": 0.05, "crossing": 1.0}
 _USAGE_MEMORY_S = 600.0
 _USAGE_SCALE_M = 20.0
-_BEFORE_THE_LINE = (
-    *("halted", "moving", "speeds", "queue", "queue_m"),
-    *("longest_wait_s", "stalled_s", "has_demand"),
-)
-"""The figures that come from an approach's own detectors."""
 _SENSING_STREAM = 2  # Keeps these draws apart from others that use the same seed.
 
 
@@ -35,6 +32,11 @@ class Sensors:
         seed: The episode's seed, from which `rng` is drawn.
     """
 
+    reach_m = REACH_M
+    """How far they see, before the stop line and past the junction."""
+    sees_vehicles = True
+    """False if they only count, so that queues are inferred and the exits are unknown."""
+
     def __init__(self, sumo: Any, topology: Topology, interval_s: float, seed: int = 0) -> None:
         movements = topology.movements
         self.rng = np.random.default_rng([seed, _SENSING_STREAM])
@@ -46,7 +48,7 @@ class Sensors:
         self.usage_gain: Floats = _USAGE_SCALE_M / lengths_m
         self.dead: Bools = np.zeros(len(movements), bool)
         """[M]: the movements whose approach detectors have failed, and so read as empty."""
-        self._sumo = sumo
+        self._sumo, self.interval_s = sumo, interval_s
         crossings = [
             (m, int(lane))
             for m, lane in zip(movements, topology.stop_lane, strict=True)
@@ -61,18 +63,74 @@ class Sensors:
         Args:
             truth: The exact readings of this moment, which save asking SUMO again.
         """
-        vehicles = self._vehicles() if truth is None else truth.vehicles
-        walkers = self._walkers() if truth is None else truth.walkers
-        readings = Readings(self, self.detect(vehicles), walkers)
-        if self.dead.any():
-            for figure in _BEFORE_THE_LINE:
-                readings.table[figure][self.dead] = 0
+        if truth is not None:
+            readings = self._report(truth.vehicles, truth.walkers, truth.passed)
+        elif type(self) is not Sensors or self.dead.any():
+            return self.read(self._read_exactly())
+        else:
+            readings = self._read_exactly()
         self.usage = readings.usage.copy()
         return readings
+
+    def with_entry_queues(self, truth: Readings) -> Readings:
+        """The exact readings, with the queues on the roads that the model cuts off."""
+        if (waiting := self._entries.waiting()) is None:
+            return truth
+        whole = Readings(self, truth.vehicles.plus(waiting), truth.walkers)
+        for figure in ("passed", "usage", "turn_share"):
+            whole.table[figure] = truth.table[figure]
+        whole.on_road = truth
+        return whole
 
     def detect(self, vehicles: Vehicles) -> Vehicles:
         """The vehicles as these detectors report them. Return new arrays: `vehicles` is shared."""
         return vehicles
+
+    def count(self, passed: Floats) -> Floats:
+        """[M]: how many these detectors count, of the vehicles that `passed` since last time."""
+        return passed
+
+    def _report(
+        self, vehicles: Vehicles, walkers: Sequence[tuple[int, float]], passed: Floats
+    ) -> Readings:
+        """What these detectors make of the truth."""
+        readings = Readings(self, self.detect(vehicles), walkers)
+        readings.table["passed"] = self.count(passed)
+        if self.dead.any():
+            self._blank_dead(readings)
+            seen, by, *_ = self.detectors.sight(
+                readings.vehicles.lane, readings.vehicles.position_m
+            )
+            is_dead = np.zeros(self.detectors.count, bool)
+            is_dead[self.detectors.approach[self.dead]] = True
+            sightings = partial(np.bincount, minlength=len(readings.vehicles.ids))
+            is_hidden = (sightings(seen[is_dead[by]]) > 0) & (sightings(seen[~is_dead[by]]) == 0)
+            readings.vehicles = readings.vehicles.only(~is_hidden)
+        return readings
+
+    def _blank_dead(self, readings: Readings) -> None:
+        rows = np.flatnonzero(self.dead)
+        for figure in BEFORE_THE_LINE:
+            readings.table[figure][rows] = 0
+
+    def _read_exactly(self) -> Readings:
+        readings = Readings(self, self._vehicles(), self._walkers())
+        number, lane = readings.vehicles.number, readings.vehicles.lane
+        assert number is not None
+        self._counter.count(readings.table, number, lane, len(self._register))
+        return readings
+
+    @cached_property
+    def _register(self) -> Register:
+        return Register(self._sumo.vehicle.getVehicleClass)
+
+    @cached_property
+    def _counter(self) -> LineCounter:
+        return LineCounter(self.topology, self.interval_s)
+
+    @cached_property
+    def _entries(self) -> EntryQueues:
+        return EntryQueues(self._sumo, self.topology, self._register)
 
     @cached_property
     def _getters(self) -> list[Callable[[str], Any]]:
@@ -93,7 +151,9 @@ class Sensors:
         stands = speed_m_s <= HALTED_M_S  # Only these have a waiting time to ask for.
         waiting_s[stands] = list(map(waiting_of, compress(ids, stands.tolist())))
         position_m = np.fromiter(map(position_of, ids), float, count)
-        return Vehicles(ids, np.fromiter(lanes, int, count), position_m, speed_m_s, waiting_s)
+        lane, number = np.fromiter(lanes, int, count), self._register.numbers(ids)
+        is_transit = self._register.is_transit[number]
+        return Vehicles(ids, lane, position_m, speed_m_s, waiting_s, number, is_transit)
 
     def _walkers(self) -> list[tuple[int, float]]:
         """(detector, time waited) of those at a kerb who want to cross, as a push button knows."""
@@ -104,19 +164,3 @@ class Sensors:
             for walker in self._sumo.edge.getLastStepPersonIDs(kerb)
             if (crossing := person.getNextEdge(walker)) in self._crossings
         ]
-
-
-SENSING: dict[str, type[Sensors]] = {"exact": Sensors}
-
-
-def as_sensors(sensing: str | type[Sensors]) -> type[Sensors]:
-    """The sensors with this name, or `sensing` itself."""
-    if isinstance(sensing, type) and issubclass(sensing, Sensors):
-        return sensing
-    if not isinstance(sensing, str):
-        raise SigmaError(f"sensing is a name or a subclass of Sensors, not {sensing!r}")
-    name = sensing.strip().lower()
-    if name not in SENSING:
-        hint = suggestion(name, SENSING)
-        raise SigmaError(f"unknown sensing {sensing!r}{hint}; choose from {', '.join(SENSING)}")
-    return SENSING[name]

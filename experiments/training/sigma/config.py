@@ -13,7 +13,7 @@ class Variety:
     """The share of episodes that get each condition."""
 
     paper_timing: float = 0.5
-    """The others use `resco` timing. This applies if the run has no `timing` of its own."""
+    """The others use `resco` or `field`. This applies if the run has no `timing` of its own."""
     sigma_phases: float = 0.12
     link_loss: float = 0.15
     """Some or all links are down."""
@@ -21,10 +21,24 @@ class Variety:
     """The objective weights are a preset or random, rather than balanced."""
     held_priority: float = 0.12
     """Random movements hold θ now and then, with no vehicle to be seen."""
+    field_timing: float = 0.0
+    """Of the episodes that do not have `paper` timing."""
+    quick_clock: float = 0.0
+    """Of the episodes with `resco` timing, those that decide as often as `field` does."""
+    districts: float = 0.0
+    """Of the generated networks, those that are `district:N` rather than `random:N`."""
+    camera: float = 0.0
+    loops: float = 0.0
+    dead_detectors: float = 0.0
+    """From 15% to half of the approaches are blind."""
+    transit_weights: float = 0.0
+    """The transit weight is drawn from 1 to 20, rather than left at its default."""
 
     def __post_init__(self) -> None:
         if not all(0 <= share <= 1 for share in vars(self).values()):
             raise SigmaError("each share under variety must be from 0 to 1")
+        if self.camera + self.loops > 1:
+            raise SigmaError("variety.camera and variety.loops must not add up to more than 1")
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,11 @@ FIRST_VALIDATION_NETWORK = 50_000
 """Also the first validation seed. Training's seeds lie above, and evaluation's usually below."""
 
 _LINK_LOSSES = (0.25, 0.5, 1.0, 1.0)
+_USUAL_DEAD = 0.3
+_DEAD_SHARES = (0.15, _USUAL_DEAD, _USUAL_DEAD, 0.5)
+_TRANSIT_WEIGHTS = (1.0, 2.0, 10.0, 20.0)
+# Multiples of an irrational number spread evenly over 0 to 1, and those of two do not keep step.
+_STRIDES = np.sqrt([2, 3, 7, 11]) % 1
 _RANDOM_WEIGHTS_SHARE = 0.25
 _TEACHER_ITERATIONS = 2
 
@@ -51,35 +56,62 @@ class Curriculum:
 
     def validations(self, checkpoint: Checkpoint) -> list[Task]:
         """The same episodes for every `checkpoint`. Any first few are in training's proportions."""
-        count, variety = self._config.validation_episodes, self._config.variety
-        tasks = []
-        for index in range(count):
-            timing = self._timing(_is_due(index, variety.paper_timing))
-            phases = "sigma" if _is_due(index, variety.sigma_phases) else "program"
+        variety, tasks = self._config.variety, []
+        for index in range(self._config.validation_episodes):
             number = FIRST_VALIDATION_NETWORK + index
-            settings = Settings(timing, phases)
+            timing_draw, phases_draw, sensing_draw, dead_draw = (index + 0.5) * _STRIDES % 1
+            settings = Settings(
+                self._timing(timing_draw),
+                "sigma" if phases_draw < variety.sigma_phases else "program",
+                sensing=self._sensing(sensing_draw),
+                dead_detectors=_USUAL_DEAD * (dead_draw < variety.dead_detectors),
+            )
             tasks.append(Task(self._scenario(number), settings, number, checkpoint))
         return tasks
 
     def _scenario(self, number: int) -> Scenario | str:
-        """A random network goes by name, so that the workers share the work of making it."""
-        return self._own[number % len(self._own)] if self._own else f"random:{number}"
+        """A generated network goes by name, so that the workers share the work of making it."""
+        if self._own:
+            return self._own[number % len(self._own)]
+        is_district = _is_due(number, self._config.variety.districts)
+        return f"{'district' if is_district else 'random'}:{number}"
 
-    def _timing(self, is_paper: bool) -> Timing:
-        return as_timing(self._config.timing or ("paper" if is_paper else "resco"))
+    def _timing(self, draw: float) -> Timing:
+        variety, field = self._config.variety, as_timing("field")
+        if self._config.timing or draw < variety.paper_timing:
+            return as_timing(self._config.timing or "paper")
+        draw = (draw - variety.paper_timing) / (1 - variety.paper_timing)
+        if draw < variety.field_timing:
+            return field
+        is_quick = (draw - variety.field_timing) / (1 - variety.field_timing) < variety.quick_clock
+        return as_timing("resco").changed(decision_s=field.decision_s if is_quick else None)
+
+    def _sensing(self, draw: float) -> str:
+        variety = self._config.variety
+        return (
+            "camera" if draw < variety.camera else "loops" if 1 - draw < variety.loops else "exact"
+        )
 
     def _settings(self, rng: np.random.Generator) -> Settings:
         variety = self._config.variety
+
+        def sometimes(share: float, values: tuple[float, ...], usual: float) -> float:
+            return float(rng.choice(values)) if rng.random() < share else usual
+
         weights = Weights()
         if rng.random() < variety.steered:
             weights = list(PRESETS.values())[rng.integers(1, len(PRESETS))]
             if rng.random() < _RANDOM_WEIGHTS_SHARE:
                 weights = Weights(*rng.dirichlet(np.ones(5)).tolist())
+        usual_weight = Settings.transit_weight
         return Settings(
-            timing=self._timing(rng.random() < variety.paper_timing),
+            timing=self._timing(rng.random()),
             phases="sigma" if rng.random() < variety.sigma_phases else "program",
             weights=weights,
-            link_loss=float(rng.choice(_LINK_LOSSES)) if rng.random() < variety.link_loss else 0.0,
+            link_loss=sometimes(variety.link_loss, _LINK_LOSSES, 0.0),
+            sensing=self._sensing(rng.random()),
+            dead_detectors=sometimes(variety.dead_detectors, _DEAD_SHARES, 0.0),
+            transit_weight=sometimes(variety.transit_weights, _TRANSIT_WEIGHTS, usual_weight),
         )
 
 

@@ -9,6 +9,7 @@ import torch
 
 from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.sigma.controller import SigmaController
+from sigma_net.agents.sigma.estimate import Estimator, unaided
 from sigma_net.agents.sigma.features import Observation, observer_of, theta_phases
 from sigma_net.agents.sigma.learning import Decisions, Experience, advantages, futures
 from sigma_net.agents.sigma.model import MODEL, NEVER, ActorCritic
@@ -69,31 +70,38 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     model, teacher = ActorCritic.from_checkpoint(task.checkpoint), Teacher()
     weights = {name: tensor.numpy() for name, tensor in model.state_dict().items()}
     policy = TracedModel(task.checkpoint.config, weights, ("scores", "summary"))
-    observations, summaries, steps, outcomes = [], [], [], []
+    observations, exact, summaries, steps, outcomes = [], [], [], [], []
     with Episode(
         _stretch(_scenario(task), task.length_s, rng), task.settings, task.seed
     ) as episode:
         topology, timing = episode.topology, task.settings.timing
         observer = observer_of(topology, timing)
         meter = OutcomeMeter(episode, task.reward.exit_share, task.reward.neighbour_share)
+        estimator = Estimator(topology, task.settings.transit_weight)
+        sees_all = task.settings.sensing == "exact" and not task.settings.dead_detectors
         teacher.start(episode)
         while True:
             if task.holds_priority:
                 _hold_at_random(episode, rng)
             snapshot = episode.snapshot
-            observation = observer.measure(snapshot, observer.wiring)
+            estimate = estimator.update(snapshot)
+            observation = observer.measure(snapshot, observer.wiring, estimate)
             own, summary = policy(observer.wiring, observation, snapshot.mask)
             summaries.append(summary)
             if episode.done:
                 break
             has_choice = np.count_nonzero(snapshot.mask) > len(snapshot.mask)
-            taught = teacher.scores(snapshot).astype(np.float32) if has_choice else own
+            believed = dataclasses.replace(snapshot, readings=estimate.readings)
+            taught = teacher.scores(believed).astype(np.float32) if has_choice else own
             acting = np.where(snapshot.mask, taught if task.teacher_drives else own, NEVER)
             action = (acting + rng.gumbel(size=acting.shape)).argmax(axis=1)
             serves = np.zeros_like(snapshot.mask)
             if snapshot.theta.any():
                 serves = theta_phases(topology.theta_fit(snapshot.theta))
             observations.append(observation)
+            if not sees_all:
+                truth = unaided(topology, episode.truth)
+                exact.append(observer.measure(snapshot, observer.wiring, truth)[0])
             steps.append((snapshot.mask, serves, action, own, taught))
             episode.step(action)
             outcomes.append(meter.measure())
@@ -126,9 +134,8 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
         *(torch.from_numpy(np.stack(part)) for part in zip(*observations, strict=True))
     )
     means = dict(zip(outcomes[0]._fields, np.mean(outcomes, axis=(0, 2)).tolist(), strict=True))
-    return Experience(
-        observer.graph, seen, decisions, futures(seen.movements, timing.decision_s)
-    ), means
+    known = seen.movements if sees_all else torch.from_numpy(np.stack(exact))
+    return Experience(observer.graph, seen, decisions, futures(known, timing.decision_s)), means
 
 
 def _scenario(task: Task) -> Scenario:

@@ -12,8 +12,9 @@ import numpy as np
 import torch
 
 from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shipped_weights
+from sigma_net.agents.registry import SIGMA_WEIGHTS
 from sigma_net.agents.sigma.learning import update
-from sigma_net.agents.sigma.model import MODEL, ActorCritic, widened
+from sigma_net.agents.sigma.model import ActorCritic, widened
 from sigma_net.experiments.choices import USUAL_TIMING
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training import Trainer
@@ -171,8 +172,8 @@ class _Training:
 def _first_model(config: SigmaConfig) -> ActorCritic:
     if config.start_from is None:
         return ActorCritic(config.size)
-    is_shipped = config.start_from.lower() == MODEL
-    path = shipped_weights(MODEL) if is_shipped else Path(config.start_from)
+    name = config.start_from.lower()
+    path = shipped_weights(name) if name in SIGMA_WEIGHTS else Path(config.start_from)
     return ActorCritic.from_checkpoint(load_checkpoint(path))
 
 

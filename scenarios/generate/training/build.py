@@ -1,7 +1,8 @@
-"""Assemble the scenario `random:SEED`."""
+"""Assemble the scenario `random:SEED` or `district:SEED`."""
 
 import random
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import sumolib
@@ -10,7 +11,8 @@ from sigma_net.errors import SigmaError
 from sigma_net.scenarios.generate.demand import Demand, demand_factor
 from sigma_net.scenarios.generate.routes import read_net
 from sigma_net.scenarios.generate.training.layout import draw_layout
-from sigma_net.scenarios.generate.training.programs import vary_programs
+from sigma_net.scenarios.generate.training.outskirts import vary_entries
+from sigma_net.scenarios.generate.training.programs import vary_intervals, vary_programs
 from sigma_net.scenarios.generate.training.streets import Habits, build_network
 from sigma_net.scenarios.generate.training.traffic import DURATION_S, draw_demand
 from sigma_net.scenarios.scenario import Scenario
@@ -21,23 +23,36 @@ _KERB_M = 8.0
 
 def build_random(folder: Path, *arguments: str) -> Scenario:
     """`random:SEED[:DEMAND]`: 15 minutes on a network of 1 to 12 lights."""
+    return _build(folder, "random", arguments)
+
+
+def build_district(folder: Path, *arguments: str) -> Scenario:
+    """`district:SEED[:DEMAND]`: the same with varied entries, transit and own intervals."""
+    return _build(folder, "district", arguments)
+
+
+def _build(folder: Path, name: str, arguments: Sequence[str]) -> Scenario:
     if not arguments or not re.fullmatch(r"[0-9]{1,18}", arguments[0]):
-        raise SigmaError("a random scenario needs a whole number as its seed, as in random:7")
-    factor = demand_factor(arguments[1:])
-    rng = random.Random(int(arguments[0]))
+        raise SigmaError(f"a {name} scenario needs a whole number as its seed, as in {name}:7")
+    factor, seed, is_district = demand_factor(arguments[1:]), int(arguments[0]), name == "district"
+    rng = random.Random(f"{name} {seed}" if is_district else seed)
     layout, habits = draw_layout(rng), Habits.draw(rng)
-    net_file = build_network(layout, habits, folder / "random.net.xml", rng)
+    if is_district:
+        vary_entries(layout, rng)
+    net_file = build_network(layout, habits, folder / f"{name}.net.xml", rng)
     if not habits.crossings:
         vary_programs(net_file, rng)
+    if is_district and not habits.crossings:
+        vary_intervals(net_file, rng)
     net = read_net(net_file)
-    demand = draw_demand(net, factor, rng)
+    demand = draw_demand(net, factor, rng, has_lines=is_district)
     if habits.crossings:
         _add_walkers(demand, net, net_file, rng)
-    routes = demand.write(folder / "random.rou.xml")
+    routes = demand.write(folder / f"{name}.rou.xml")
     # SUMO now and then loses a walker's way between the two sides of a very short street.
     options = (("ignore-route-errors", "true"),) if habits.crossings else ()
     return Scenario(
-        "random", net_file, (routes,), end_s=DURATION_S, options=options, announces_emergencies=True
+        name, net_file, (routes,), end_s=DURATION_S, options=options, announces_emergencies=True
     )
 
 

@@ -44,6 +44,24 @@ def vary_programs(net_file: Path, rng: random.Random) -> None:
     write_xml(net_file, root)
 
 
+def vary_intervals(net_file: Path, rng: random.Random) -> None:
+    """Give the programs a city's own yellows, all-reds and minimum greens."""
+    root = read_xml(net_file)
+    yellow_s, all_red_s = rng.choice((3, 3, 4, 5)), rng.choice((0, 0, 1, 2, 3))
+    min_green_s = rng.choice((None, None, 5, 5, 10))
+    for program in root.iter("tlLogic"):
+        for phase in program.findall("phase"):
+            state, duration_s = phase.attrib["state"], float(phase.attrib["duration"])
+            if "y" in state:
+                phase.set("duration", f"{max(duration_s, yellow_s):g}")
+                if all_red_s and not set(state) & set("Gg"):
+                    all_red = Element("phase", duration=str(all_red_s), state="r" * len(state))
+                    program.insert(list(program).index(phase) + 1, all_red)
+            elif min_green_s and duration_s >= _TURN_GREEN_S:
+                phase.attrib |= {"minDur": str(min_green_s), "maxDur": f"{2 * duration_s:g}"}
+    write_xml(net_file, root)
+
+
 class _Links:
     """The connections under one light, by their index in its state."""
 

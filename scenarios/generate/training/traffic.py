@@ -13,6 +13,7 @@ from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand, Profile, R
 from sigma_net.scenarios.generate.routes import Turns
 from sigma_net.scenarios.generate.training.capacity import TurnFlows, light_loads, road_load
 from sigma_net.scenarios.generate.training.streets import MAIN_ROAD, SIDE_ROAD
+from sigma_net.scenarios.generate.training.transit import add_lines
 
 DURATION_S = 900.0
 
@@ -39,11 +40,29 @@ class _Origin:
     is_entry: bool
 
 
-def draw_demand(net: sumolib.net.Net, factor: float, rng: random.Random) -> Demand:
-    """Cars, buses and lorries, and in half of all networks a few emergency vehicles."""
+def draw_demand(
+    net: sumolib.net.Net, factor: float, rng: random.Random, has_lines: bool = False
+) -> Demand:
+    """Cars, buses and lorries, and in half of all networks a few emergency vehicles.
+
+    Args:
+        net: The network.
+        factor: Multiplies the load that is drawn.
+        rng: The source of every draw.
+        has_lines: Whether there may be bus and tram lines too.
+    """
     origins = _draw_origins(net, rng)
     _scale(net, origins, factor * rng.uniform(*rng.choices(list(_LOADS), list(_LOADS.values()))[0]))
     demand = Demand(_draw_fleet(rng))
+    if has_lines:
+        signalled = {
+            origin.edge.getID(): routes
+            for origin in origins
+            if origin.is_entry
+            and (routes := [one for one in origin.routes.elements() if _lights_on(net, one)])
+        }
+        taken = add_lines(demand, net, signalled, DURATION_S, rng)
+        origins = [origin for origin in origins if origin.edge.getID() not in taken]
     shape, unrest = rng.choice(_SHAPES), rng.choice((0.05, 0.2, 0.4))
     platoon_share, smooth_share = rng.choice((0, 0, 0.7)), rng.choice((0, 0.5, 1))
     for origin in origins:
