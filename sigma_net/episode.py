@@ -244,8 +244,7 @@ class Episode:
 
     def _observe(self) -> None:
         self.truth = self._exact.read()
-        whole = self._exact.with_entry_queues(self.truth)
-        self._readings = self._sensors.read(whole) if self._sensors else whole
+        self._readings = self._sensors.read(self.truth) if self._sensors else self.truth
         signals, elapsed_s = self._signals, self.time_s - self._observed_s
         self._guard.observe(
             signals.phase, signals.interlock.held, self._readings, elapsed_s, self.truth

@@ -26,6 +26,7 @@ _MAX_WAIT_S = 150.0  # A longer wait is a gridlock, which no one choice caused.
 # emphasis on its objective, about 0.3 for a preset that leads with it.
 _QUEUE_COST = 5.0  # The square of the longest queue, against its mean over the episode.
 _LEAST_SQUARED_QUEUE = 4.0
+_HALTED_COST = 0.2  # Beside that, all of the standing vehicles.
 _LONG_WAIT_COST = 3.0  # The longest wait, for each `_LONG_WAIT_S`: about one red of a short cycle.
 _LONG_WAIT_S = 30.0
 _SKIP_COST = 2.0  # A change out of cycle order, which drivers do not expect.
@@ -140,7 +141,8 @@ def rewards(
     scale = seen.loss.mean(axis=0) + _LEAST_LOSS
     squared = np.square(seen.longest_queue)
     longest = squared / (squared.mean(axis=0) + _LEAST_SQUARED_QUEUE)
-    waiting = (seen.loss / scale + _QUEUE_COST * queue * longest) / (1 + _QUEUE_COST * queue)
+    queues = longest + _HALTED_COST * seen.halted / scale
+    waiting = (seen.loss / scale + _QUEUE_COST * queue * queues) / (1 + _QUEUE_COST * queue)
     lasting = (
         waiting
         + _EMERGENCY_COST * weights.emergency * seen.emergency_loss

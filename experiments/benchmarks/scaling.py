@@ -48,7 +48,7 @@ class _Timed(ControllerWrapper):
         self.started_s = time.thread_time()
 
     def act(self, snapshot: Snapshot) -> Ints | None:
-        self.vehicles.append(len((snapshot.readings.on_road or snapshot.readings).vehicles.ids))
+        self.vehicles.append(len(snapshot.readings.vehicles.ids))
         self.memory_mb = max(self.memory_mb, memory_mb())
         before_s = time.thread_time()
         actions = super().act(snapshot)

@@ -102,7 +102,8 @@ class Meter:
         if snapshot.time_s <= self._start_s:
             self._phases.clear()
         else:
-            halted = float(self._episode.truth.queue @ self._vehicle_part)
+            truth = self._episode.truth
+            halted = float((truth.on_road or truth).queue @ self._vehicle_part)
             self._queues.append(halted / max(self._approaches, 1))
         self._phases.append(snapshot.phase.astype(np.int16))
 

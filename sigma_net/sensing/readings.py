@@ -145,11 +145,13 @@ class Readings:
         self.is_blind: Bools = sensors.dead
         """[M]: whether its approach's detectors are known to have failed. It then reads empty."""
         self.reach_m, self.sees_vehicles = sensors.reach_m, sensors.sees_vehicles
+        self.entering: Vehicles | None = None
+        """Those that wait to enter, if exact detectors see any. They are not among `vehicles`."""
         self.on_road: Readings | None = None
-        """The same without the vehicles that wait to enter, if exact detectors see any."""
+        """The readings without them, if there are any."""
         detectors, is_transit = sensors.detectors, vehicles.is_transit
         if is_transit is None:
-            is_transit = np.zeros(len(vehicles.ids), bool)
+            is_transit = np.zeros(len(vehicles.lane), bool)
         seen = detectors.sight(vehicles.lane, vehicles.position_m, sensors.reach_m)
         tallies, ends = np.zeros(detectors.count, _TALLY), (_ZONE_ENDS_M, _DUE_ENDS_S)
         _tally(tallies, *seen, vehicles.speed_m_s, vehicles.waiting_s, is_transit, *ends)

@@ -64,23 +64,18 @@ class Sensors:
             truth: The exact readings of this moment, which save asking SUMO again.
         """
         if truth is not None:
-            readings = self._report(truth.vehicles, truth.walkers, truth.passed)
+            entering = truth.entering
+            vehicles = truth.vehicles.plus(entering) if entering else truth.vehicles
+            readings = self._report(vehicles, truth.walkers, truth.passed)
+            if entering:
+                outside, seen = set(entering.ids), readings.vehicles
+                readings.vehicles = seen.only(np.array([v not in outside for v in seen.ids], bool))
         elif type(self) is not Sensors or self.dead.any():
             return self.read(self._read_exactly())
         else:
             readings = self._read_exactly()
         self.usage = readings.usage.copy()
         return readings
-
-    def with_entry_queues(self, truth: Readings) -> Readings:
-        """The exact readings, with the queues on the roads that the model cuts off."""
-        if (waiting := self._entries.waiting()) is None:
-            return truth
-        whole = Readings(self, truth.vehicles.plus(waiting), truth.walkers)
-        for figure in ("passed", "usage", "turn_share"):
-            whole.table[figure] = truth.table[figure]
-        whole.on_road = truth
-        return whole
 
     def detect(self, vehicles: Vehicles) -> Vehicles:
         """The vehicles as these detectors report them. Return new arrays: `vehicles` is shared."""
@@ -118,7 +113,12 @@ class Sensors:
         number, lane = readings.vehicles.number, readings.vehicles.lane
         assert number is not None
         self._counter.count(readings.table, number, lane, len(self._register))
-        return readings
+        if (entering := self._entries.waiting()) is None:
+            return readings
+        whole = Readings(self, readings.vehicles.plus(entering), readings.walkers)
+        whole.vehicles, whole.entering, whole.on_road = readings.vehicles, entering, readings
+        whole.table["passed"] = readings.passed
+        return whole
 
     @cached_property
     def _register(self) -> Register:

@@ -93,6 +93,7 @@ def test_losses_on_known_values():
         ("emergency", "emergency_loss"),
         ("fairness", "longest_wait_s"),
         ("queue", "halted"),
+        ("queue", "longest_queue"),
         ("stability", "changed"),
         ("stability", "skipped"),
     ],
