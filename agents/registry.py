@@ -21,7 +21,7 @@ _RULES = {
 """Name to (module, class). Imported on use, so that a baseline's run does not load PyTorch."""
 _MODELS = ("dqn", "presslight", "sigma-paper", "sigma")
 SIGMA_WEIGHTS = ("sigma", "sigma-0.1")
-"""Today's weights, and the first release's, from which they were trained."""
+"""Today's weights, and the first release's."""
 _SHIPPED = (*_MODELS, *SIGMA_WEIGHTS[1:], "sigma-qw", "sigma-paper-grid")
 _RUN_WEIGHTS = "weights.safetensors"
 
