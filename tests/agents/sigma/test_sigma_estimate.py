@@ -23,12 +23,12 @@ TRAM = '<vType id="t" vClass="tram"/><trip id="tram" type="t" depart="0" from="W
 
 @pytest.mark.parametrize("sensing", ["exact", "camera", "loops"])
 def test_a_queue_that_fills_the_view_keeps_growing(tmp_path, sensing):
-    scenario = two_streets(tmp_path, west_m=700, west_per_hour=1200, end_s=260)
-    settings = Settings(replace(FIELD, max_wait_s=500), sensing=sensing)
+    scenario = two_streets(tmp_path, west_m=700, west_per_hour=1200, end_s=740)
+    settings = Settings(replace(FIELD, max_wait_s=900), sensing=sensing)
     with Episode(scenario, settings) as episode:
         (west, red), estimator = west_and_its_red(episode.topology), Estimator(episode.topology)
         while not episode.done:
-            estimate = estimator.update(episode.step([red if episode.time_s > 120 else 1 - red]))
+            estimate = estimator.update(episode.step([red if episode.time_s > 600 else 1 - red]))
         true, seen = episode.sumo.edge.getLastStepHaltingNumber("WC"), episode.snapshot.readings
     assert true > 1.5 * seen.queue[west]
     assert estimate.readings.queue[west] == pytest.approx(true, rel=0.35)
