@@ -133,7 +133,8 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     seen = Observation(
         *(torch.from_numpy(np.stack(part)) for part in zip(*observations, strict=True))
     )
-    means = dict(zip(outcomes[0]._fields, np.mean(outcomes, axis=(0, 2)).tolist(), strict=True))
+    mean_outcome = np.array(outcomes).mean(axis=(0, 2)).tolist()
+    means = dict(zip(outcomes[0]._fields, mean_outcome, strict=True))
     known = seen.movements if sees_all else torch.from_numpy(np.stack(exact))
     return Experience(observer.graph, seen, decisions, futures(known, timing.decision_s)), means
 

@@ -30,7 +30,7 @@ def add_lines(
     """
     demand.vehicle_type("line-bus", vClass="bus")
     demand.vehicle_type("line-tram", vClass="tram", maxSpeed=16)
-    taken = set()
+    taken: set[str] = set()
     for entry in rng.sample(sorted(routes), min(rng.choice((0, 1, 2, 3)), len(routes))):
         route, kind = rng.choice(routes[entry]), rng.choice(("bus", "bus", "tram"))
         stops: list[dict[str, object]] = [
