@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo setup test lint package
+.PHONY: demo setup test lint docs package
 
 ## Run the town demo and write its report under runs/.
 demo: $(VENV)/.installed
@@ -25,6 +25,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+## Build the manual as a site, in build/site.
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build
 
 ## Install the last commit as a wheel and from git, outside the checkout, and run the demo.
 package:

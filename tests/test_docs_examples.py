@@ -8,6 +8,7 @@ and the reference pages must name the commands, options and keys that exist.
 
 import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,7 @@ from sigma_net.experiments.cli.main import COMMANDS, build_app
 from sigma_net.experiments.training.job import new_job
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 HOMES = ("", "sigma_net", "experiments/cli")
 BLOCK = re.compile(r"(?:<!-- (run|not run) -->\s*)?^```(\w*)\n(.*?)^```", re.M | re.S)
 
@@ -66,7 +67,7 @@ def prose(page):
 
 def code_words(page):
     """The words that a page sets in backticks."""
-    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]*)`", prose(page)))))
+    return set(re.findall(r"[\w-]+(?:\.\d+)?", " ".join(re.findall(r"`([^`]*)`", prose(page)))))
 
 
 def anchors(page):
@@ -90,10 +91,16 @@ def test_links_resolve(page):
     assert broken == []
 
 
-@pytest.mark.parametrize("index", ["README.md", "docs/README.md"])
-def test_every_page_is_listed(index):
-    listed = prose(ROOT / index)
-    assert [p.name for p in PAGES if p.name != "README.md" and f"{p.name})" not in listed] == []
+def test_every_page_is_listed():
+    listed = prose(ROOT / "README.md") + prose(ROOT / "docs/README.md")
+    assert [p.name for p in PAGES if f"{p.name})" not in listed] == []
+
+
+@pytest.mark.parametrize("package", ["", ".agents", ".experiments", ".llm"])
+def test_the_reference_has_every_public_name(package):
+    module = import_module(f"sigma_net{package}")
+    listed = re.findall(r"^::: (.*)", prose(ROOT / "docs/reference.md"), re.M)
+    assert {f"{module.__name__}.{name}" for name in module.__all__} <= set(listed)
 
 
 def test_the_command_line_page_is_current():
