@@ -28,11 +28,14 @@ BUILT_INS = {
 """Name to (module, function). For `NAME:A:B`, `function(folder, "A", "B")` writes its files
 directly into `folder` and returns the `Scenario`. Only a function with `*arguments` gets any."""
 
+_SEEDED = ("random", "district")
 _DESCRIPTION = "scenario.json"
 
 
 def is_built_in(name: str) -> bool:
     """Whether `name` is a built-in's name, with or without `:arguments`."""
+    if name.lower() in _SEEDED and Path(name).exists():
+        return False  # With no seed it could only be the user's own folder.
     return name.lower().partition(":")[0] in BUILT_INS
 
 

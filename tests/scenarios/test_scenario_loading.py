@@ -166,3 +166,10 @@ def test_a_built_in_that_a_cleaner_has_damaged_is_made_again(tmp_path, monkeypat
     first = load_scenario("grid:1x1")
     first.net_file.unlink()
     assert load_scenario("GRID:1x1") == first and first.net_file.is_file()
+
+
+@pytest.mark.parametrize("name", ["district", "random"])
+def test_a_folder_named_like_a_seeded_built_in_is_the_users_own(cli, name):
+    assert "as its seed" in cli("inspect", name).stderr
+    assert cli("scenario", "grid:1x2", "--out", name).status == 0
+    assert load_scenario(name).net_file.parent.name == name
