@@ -23,7 +23,7 @@ EVERY_CONTROLLER = (
 
 ScenariosArgument = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[SCENARIO]...", help="Built-in names or SUMO configs."),
+    typer.Argument(metavar="SCENARIO", help="Built-in names or SUMO configs."),
 ]
 ResumeOption = Annotated[
     bool, typer.Option("--resume", help="Reuse the episodes in --out, and run only the others.")

@@ -6,11 +6,12 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module, metadata
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.cli.help import tidy_help
 from sigma_net.experiments.cli.output import print_error, warnings_on_stderr
 from sigma_net.files.atomic import cause_of
 
@@ -51,7 +52,7 @@ def main(arguments: Sequence[str]) -> int:
     arguments = list(arguments) or ["--help"]
     app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
     command = typer.main.get_command(app)
-    _keep_summaries_whole(command)
+    tidy_help(command)
     try:
         with warnings_on_stderr():
             status = command.main(arguments, "sigma-net", standalone_mode=False)
@@ -85,13 +86,6 @@ def run() -> NoReturn:
         sys.stdout.flush()
     os.dup2(2, 1)  # What libraries print while exiting must not follow a JSON document.
     sys.exit(status)
-
-
-def _keep_summaries_whole(group: Any) -> None:
-    """A list of commands would cut each summary at the end of the line."""
-    for command in getattr(group, "commands", {}).values():
-        command.short_help = (command.help or "").partition("\n\n")[0]
-        _keep_summaries_whole(command)
 
 
 def _show_version(wanted: bool) -> None:

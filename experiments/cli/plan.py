@@ -44,7 +44,7 @@ TimeoutOption = Annotated[
 def command(
     scenario: options.ScenarioArgument,
     text: Annotated[
-        str | None, typer.Argument(metavar="[TEXT]", help="The instruction, in quotes.")
+        str | None, typer.Argument(metavar="TEXT", help="The instruction, in quotes.")
     ] = None,
     file: Annotated[
         Path | None, typer.Option("--file", metavar="FILE", help="One instruction a line.")

@@ -105,7 +105,6 @@ def command(
         print_text(line)
     if made.vehicles is not None:
         factor = f", which SUMO multiplies by {scenario.scale:g}" * (scenario.scale != 1)
-        print_text(
-            f"Demand: {'' if counts or flow else 'about '}{made.vehicles:,} vehicles{factor}"
-        )
+        demand = f"{made.vehicles:,} vehicle{'s' * (made.vehicles != 1)}"
+        print_text(f"Demand: {'' if counts or flow else 'about '}{demand}{factor}")
     print_text(f"Run it: sigma-net evaluate {shlex.quote(str(made.config))}")

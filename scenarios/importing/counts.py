@@ -122,7 +122,7 @@ def survey_lines(document: dict[str, Any]) -> Iterator[str]:
         junctions[turn["junction"]][name].append(turn)
     for junction, approaches in junctions.items():
         per_hour = sum(turn["per_hour"] for turns in approaches.values() for turn in turns)
-        yield f"Junction {junction}: {per_hour:,.0f} vehicles an hour"
+        yield f"Junction {junction}: {per_hour:,.0f} vehicle{'s' * (round(per_hour) != 1)} an hour"
         for name, turns in approaches.items():
             yield f"  {name}: " + ", ".join(f"{t['turn']} {t['per_hour']:,.0f}" for t in turns)
 

@@ -29,6 +29,21 @@ def test_every_command_has_help(cli, name):
     assert outcome.status == 0 and outcome.stdout.startswith(f"Usage: sigma-net {name}")
 
 
+@pytest.mark.parametrize(
+    ("command", "arguments"),
+    [
+        ("evaluate", "SCENARIO"),
+        ("plan", "SCENARIO [TEXT]"),
+        ("train", "[SCENARIO]..."),
+        ("benchmark speed", "[SCENARIO]..."),
+    ],
+)
+def test_help_shows_arguments_plainly(cli, command, arguments):
+    shown = cli(*command.split(), "--help").stdout
+    assert shown.startswith(f"Usage: sigma-net {command} [OPTIONS] {arguments}\n")
+    assert "<str>" not in shown and "<list" not in shown
+
+
 @pytest.mark.parametrize("group", [(), ("benchmark",)])
 def test_summaries_are_not_cut_short(cli, group):
     assert "..." not in cli(*group, "--help").stdout.partition("Commands:\n")[2]

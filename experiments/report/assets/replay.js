@@ -176,7 +176,8 @@ class ReplayPane {
       const place = placeAt(track, time);
       if (place) drawVehicle(pen, projection.at([place.x, place.y]));
     }
-    this.status.textContent = `${queues.reduce((sum, [, halted]) => sum + halted, 0)} vehicles queued`;
+    const queued = queues.reduce((sum, [, halted]) => sum + halted, 0);
+    this.status.textContent = `${queued} ${queued === 1 ? "vehicle" : "vehicles"} queued`;
     if (span.length) drawTimeSpace(this.diagram, map, recording, this.track, span, time);
   }
 }
