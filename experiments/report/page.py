@@ -11,6 +11,7 @@ import jinja2
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.report.charts import bar_charts, result_tables
 from sigma_net.experiments.report.formatting import setting_text, table_texts
+from sigma_net.experiments.report.junctions import junction_data, junction_limit, loser_rows
 from sigma_net.experiments.results import document as store
 from sigma_net.experiments.results.folder import (
     REPORT_FILE,
@@ -18,11 +19,13 @@ from sigma_net.experiments.results.folder import (
     check_report,
     check_writable,
 )
+from sigma_net.experiments.results.spans import span_sentence
 from sigma_net.experiments.results.summary import headline
 from sigma_net.files.atomic import write_atomic
 
 ASSETS = Path(__file__).parent / "assets"
-SCRIPTS = ("recording.js", "map.js", "delay.js", "timespace.js", "replay.js", "main.js")
+SCRIPTS: tuple[str, ...] = ("recording.js", "map.js", "delay.js", "timespace.js", "replay.js")
+SCRIPTS += ("timeline.js", "junctions.js", "corridor.js", "main.js")
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
 log = logging.getLogger(__name__)
@@ -62,7 +65,11 @@ def write_report(folder: Path) -> Path:
     page = _template().render(
         results=results,
         headline=headline(results),
+        span=span_sentence(results),
         notes=notes,
+        losers=loser_rows(results),
+        junctions=junction_data(results),
+        junction_limit=junction_limit(results),
         charts=bar_charts(results),
         tables=result_tables(results),
         figures=figures,

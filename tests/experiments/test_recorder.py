@@ -84,7 +84,11 @@ def test_a_long_recording_is_thinned(monkeypatch):
     monkeypatch.setattr(traffic, "MAX_QUEUE_ENTRIES", 300)
     monkeypatch.setattr(traffic, "MAX_POSITIONS", 300)
     thinned = recorded(small_grid(), wave=False).recording
-    assert whole["trips"] and thinned["trips"] is None
+    assert whole["trips_until_s"] is None and thinned["trips_until_s"] < whole["end_s"]
+    kept = [roads for _, roads, _ in thinned["trips"]]
+    assert 300 <= sum(map(len, kept)) < 400
+    for roads, (_, every_road, _) in zip(kept, whole["trips"], strict=False):
+        assert roads == every_road[: len(roads)]
     assert thinned["loss_s"] == whole["loss_s"]
     stride = round((thinned["frames_s"][1] - thinned["frames_s"][0]) / traffic.FRAME_S)
     assert stride > 1

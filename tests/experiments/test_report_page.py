@@ -8,7 +8,9 @@ import pytest
 from playwright.sync_api import sync_playwright
 from recorded_trip import recorded, small_grid
 
+from sigma_net.experiments.episodes import measured_episodes
 from sigma_net.experiments.report import save_results
+from sigma_net.experiments.results.junctions import junction_tables
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = """</script><img id="made" src=x onerror="window.ran=1"><!-- {{ 7*7 }} & 'Ü' মার্গ """
@@ -68,6 +70,7 @@ def report(outcomes, tmp_path_factory):
         "instructions": [said],
         "results": [outcome.row for outcome in outcomes],
         "tables": [{"title": MARKUP, "columns": [MARKUP], "rows": [[MARKUP]]}],
+        **junction_tables(measured_episodes(outcomes)),
     }
     first, second = (outcome.recording for outcome in outcomes)
     recordings = [{**first, "label": MARKUP}, second]
@@ -91,7 +94,7 @@ def test_every_part_is_drawn_and_fits(visit, report, width):
             canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.buffer
         )).size)"""
     )
-    assert len(painted) == 6 and min(painted) > 50
+    assert len(painted) == 11 and min(painted) > 50
 
 
 def test_markup_stays_text(visit, report):
@@ -100,6 +103,46 @@ def test_markup_stays_text(visit, report):
     assert page.locator("#made").count() == 0
     for selector in ("title", "h1", "blockquote", ".tags", "#replay b", "#delay ol", "#settings"):
         assert MARKUP in "".join(page.locator(selector).all_text_contents()), selector
+    assert MARKUP.strip() in page.locator("#junction-choice").text_content()
+
+
+def test_clicking_a_junction_shows_its_figures_and_timeline(visit, report, outcomes):
+    page = visit(report)
+    before, shown = (
+        picture(page, "#junction-timelines canvas"),
+        page.input_value("#junction-choice"),
+    )
+    light = next(one for one in outcomes[0].recording["map"]["lights"] if one["id"] != shown)
+    x, y = page.evaluate(
+        """async (position) => {
+            const { map } = await loadPacked("replay-data");
+            const width = document.getElementById("junction-map").clientWidth;
+            return new Projection(map, wholeView(map), width, mapHeight(map, width)).at(position);
+        }""",
+        light["position"],
+    )
+    page.click("#junction-map", position={"x": x, "y": y})
+    assert page.input_value("#junction-choice") == light["id"]
+    assert picture(page, "#junction-timelines canvas") != before
+    rows = junction_tables(measured_episodes(outcomes))["junctions"]
+    whole = page.locator("#junction-table tbody").first
+    delays_s = [float(text) for text in whole.locator("td:nth-child(3)").all_inner_texts()]
+    expected_s = [row["delay"] for row in rows if row["junction"] == light["id"]]
+    assert len(delays_s) == 2 and delays_s == pytest.approx(expected_s, abs=0.06)
+
+
+def test_any_two_junctions_have_a_time_space_diagram(visit, report):
+    page, pictures = visit(report), set()
+    page.select_option("#corridor-from", index=0)
+    for index, lights in ((1, 2), (2, 2), (3, 3)):
+        page.select_option("#corridor-to", index=index)
+        assert f"m and {lights} lights" in page.inner_text("#corridor-about")
+        pictures.add(picture(page, "#corridor canvas"))
+    page.click("#corridor-swap")
+    assert len(pictures | {picture(page, "#corridor canvas")}) == 4
+    page.select_option("#corridor-to", index=3)
+    assert page.inner_text("#corridor-about") == "Choose two different junctions."
+    assert page.locator("#corridor-panes").is_hidden()
 
 
 def test_scrubbing_shows_the_recorded_queues(visit, report, outcomes):

@@ -9,8 +9,9 @@ function showDelay({ map, recordings }) {
     recording.loss_s.map((loss, road) => loss / Math.max(pathLength(map.roads[road].points), 50)));
   const most = (lists) => lists.flat().reduce((a, b) => Math.max(a, b), 1e-9);
   const scales = { hours: most(hours), perMetre: most(perMetre) };
-  const canvases = recordings.map((recording, i) => delayPane(parent, map, recording, hours[i]));
-  return () => canvases.forEach((canvas, i) => drawDelay(canvas, map, hours[i], perMetre[i], scales));
+  const panes = recordings.map((recording, i) => ({ canvas: delayPane(parent, map, recording, hours[i]) }));
+  const layOut = () => panes.forEach((pane, i) => (pane.projection = drawDelay(pane.canvas, map, hours[i], perMetre[i], scales)));
+  return { panes, layOut };
 }
 
 function hoursByLight(map, recording) {
@@ -58,4 +59,5 @@ function drawDelay(canvas, map, hours, perMetre, scales) {
     if (radius >= 11) write(pen, hours[i].toFixed(hours[i] < 10 ? 1 : 0), x, y, COLOUR.ink);
   });
   projection.drawScale(pen);
+  return projection;
 }

@@ -1,7 +1,9 @@
 // Reading a recording: what the signals, queues and vehicles were doing at a given time.
 
-async function loadReplay() {
-  const text = atob(document.getElementById("replay-data").textContent);
+// The gzipped JSON in an element of the page, or null if there is no such element.
+async function loadPacked(id) {
+  if (!document.getElementById(id)) return null;
+  const text = atob(document.getElementById(id).textContent);
   const bytes = Uint8Array.from(text, (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
   return new Response(stream).json();
@@ -18,6 +20,8 @@ function lastAtOrBefore(values, value) {
   }
   return low;
 }
+
+const signalsUntil = (recording) => recording.signals_until_s ?? recording.end_s;
 
 function stateAt(signal, time) {
   return signal.states[signal.shown[lastAtOrBefore(signal.times_s, time)]] ?? "";

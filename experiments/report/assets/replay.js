@@ -52,7 +52,7 @@ class Replay {
 
   draw() {
     this.scrub.value = this.time;
-    this.clock.textContent = new Date(Math.max(this.time, 0) * 1000).toISOString().slice(11, 19);
+    this.clock.textContent = clockText(Math.floor(Math.max(this.time, 0)));
     this.panes.forEach((pane) => pane.draw());
   }
 
@@ -171,7 +171,8 @@ class ReplayPane {
     });
     drawTraffic(pen, projection, trafficAt(recording, time));
     queues.forEach(([road, halted]) => drawQueue(pen, projection, road, halted));
-    map.lights.forEach((light, i) => drawSignals(pen, projection, light, stateAt(recording.signals[i], time)));
+    const lights = time > (recording.signals_until_s ?? Infinity) ? [] : map.lights;
+    lights.forEach((light, i) => drawSignals(pen, projection, light, stateAt(recording.signals[i], time)));
     for (const track of recording.tracks) {
       const place = placeAt(track, time);
       if (place) drawVehicle(pen, projection.at([place.x, place.y]));

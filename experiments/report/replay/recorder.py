@@ -8,10 +8,13 @@ from sigma_net.episode import Episode, Hook
 from sigma_net.experiments.report.replay.roadmap import RoadMap
 from sigma_net.experiments.report.replay.tracks import Track
 from sigma_net.experiments.report.replay.traffic import Traffic
+from sigma_net.experiments.report.replay.ways import ways_json
 from sigma_net.experiments.results.document import Recording
 from sigma_net.llm.geography.places import named_places
 
 MAX_TRACKS = 40
+MAX_SIGNAL_CHANGES = 1_000_000
+"""Signals are recorded until the lights together have changed this often."""
 
 
 class Recorder(Hook):
@@ -22,9 +25,11 @@ class Recorder(Hook):
 
     def start(self, episode: Episode) -> None:
         self._map = RoadMap(episode.network)
+        self._ways = ways_json(episode.network, self._map)
         places = named_places(episode.scenario, episode.network, None)
         self._places = [(place.name, place.position) for place in places if place.position]
         self._signals = {light: _Signal() for light in self._map.light_index}
+        self._changes, self._signals_until_s = 0, episode.time_s
         self._traffic = Traffic(self._map, episode.scenario.step_s)
         self._tracks: dict[str, Track] = {}
         self._present: set[str] = set()
@@ -42,7 +47,10 @@ class Recorder(Hook):
             "seed": self._seed,
             "begin_s": self._begin_s,
             "end_s": self._time_s,
-            "map": self._map.to_json(self._places),
+            "map": {**self._map.to_json(self._places), "ways": self._ways},
+            "signals_until_s": self._signals_until_s
+            if self._signals_until_s < self._time_s
+            else None,
             "signals": [signal.to_json() for signal in self._signals.values()],
             "tracks": [track.to_json() for track in self._tracks.values() if track],
             **self._traffic.to_json(),
@@ -51,8 +59,10 @@ class Recorder(Hook):
     def _sample(self, episode: Episode) -> None:
         sumo = episode.sumo
         since_s, self._time_s = self._time_s, round(sumo.simulation.getTime(), 1)
-        for light, signal in self._signals.items():
-            signal.show(sumo.trafficlight.getRedYellowGreenState(light), since_s)
+        if self._changes < MAX_SIGNAL_CHANGES:
+            self._signals_until_s, state_of = self._time_s, sumo.trafficlight.getRedYellowGreenState
+            for light, signal in self._signals.items():
+                self._changes += signal.show(state_of(light), since_s)
         for index in np.unique(episode.topology.junction[episode.snapshot.theta]):
             if held := self._signals.get(episode.network.junctions[index].id):
                 held.hold(since_s, self._time_s)
@@ -82,11 +92,14 @@ class _Signal:
         self._shown: list[int] = []
         self._priority_s: list[list[float]] = []
 
-    def show(self, state: str, since_s: float) -> None:
+    def show(self, state: str, since_s: float) -> bool:
+        """Returns whether `state` is a change."""
         index = self._states.setdefault(state, len(self._states))
-        if not self._shown or self._shown[-1] != index:
-            self._times_s.append(since_s)
-            self._shown.append(index)
+        if self._shown and self._shown[-1] == index:
+            return False
+        self._times_s.append(since_s)
+        self._shown.append(index)
+        return True
 
     def hold(self, since_s: float, until_s: float) -> None:
         if self._priority_s and self._priority_s[-1][1] == since_s:

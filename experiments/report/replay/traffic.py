@@ -12,7 +12,7 @@ FRAME_S = 2.0
 MAX_QUEUE_ENTRIES = 300_000
 """Beyond this many, every second frame of queues is dropped, and so on."""
 MAX_POSITIONS = 300_000
-"""Beyond this many, single vehicles are left out and only their queues are kept."""
+"""Once there are this many, single vehicles are left out and only their queues are kept."""
 
 HALTED_M_S = 0.1
 _CLOCK_ERROR_S = 0.06
@@ -38,6 +38,7 @@ class Traffic:
         self._loss_s = [0.0] * len(road_map.road_index)
         self._trips: dict[str, _Trip] = {}
         self._positions = 0
+        self._trips_until_s: float | None = None
         self._next_s: float | None = None
         self._frames: list[tuple[float, list[int]]] = []
         self._entries = 0
@@ -49,6 +50,8 @@ class Traffic:
         if time_s < due_s - _CLOCK_ERROR_S:
             return
         self._next_s = due_s + self._frame_s
+        if self._positions >= MAX_POSITIONS and self._trips_until_s is None:
+            self._trips_until_s = time_s
         halted: Counter[int] = Counter()
         for vehicle in vehicles:
             trip = self._advance(sumo, vehicle, time_s)
@@ -59,13 +62,16 @@ class Traffic:
         self._frame_count += 1
 
     def to_json(self) -> dict[str, Any]:
-        trips = [[trip.begin_s, trip.roads, trip.percents] for trip in self._trips.values()]
+        trips = [
+            [trip.begin_s, trip.roads, trip.percents] for trip in self._trips.values() if trip.roads
+        ]
         return {
             "loss_s": [round(loss_s) for loss_s in self._loss_s],
             "frames_s": [time_s for time_s, _ in self._frames],
             "queues": [queues for _, queues in self._frames],
             "trip_step_s": self._frame_s,
-            "trips": trips if self._positions <= MAX_POSITIONS else None,
+            "trips": trips,
+            "trips_until_s": self._trips_until_s,
         }
 
     def _advance(self, sumo: Any, vehicle: str, time_s: float) -> _Trip | None:
@@ -80,8 +86,8 @@ class Traffic:
         loss_s = sumo.vehicle.getTimeLoss(vehicle)
         self._loss_s[trip.road] += loss_s - trip.loss_s
         trip.loss_s = loss_s
-        self._positions += 1
-        if self._positions <= MAX_POSITIONS:
+        if self._trips_until_s is None:
+            self._positions += 1
             along_m = math.inf if road is None else sumo.vehicle.getLanePosition(vehicle)
             trip.roads.append(trip.road)
             trip.percents.append(round(100 * min(along_m / self._map.lengths_m[trip.road], 1)))
