@@ -1,7 +1,7 @@
 """Run one controller through one episode, and measure it."""
 
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from sigma_net.errors import SigmaError
 from sigma_net.experiments.results.junctions import MeasuredEpisode
 from sigma_net.files.atomic import check_room
 from sigma_net.metrics import totals
+from sigma_net.metrics.emissions import EmissionSample, emission_options
 from sigma_net.metrics.junction_figures import SignalFigures
 from sigma_net.metrics.lock_ups import find_lock_up
 from sigma_net.metrics.meter import Meter
@@ -24,6 +25,7 @@ from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.scenarios.inputs import input_files
 from sigma_net.scenarios.span import span_notes
 from sigma_net.settings import Settings
+from sigma_net.snapshot import Snapshot
 
 _STATISTICS = {
     "teleports": "teleports.total",
@@ -89,7 +91,7 @@ def run_episode(
         hooks = [*hooks, recorder]
     scenario = load_scenario(task.scenario)
     options = dict(scenario.options) | dict(settings.sumo_options)
-    added = tuple(totals.emission_options(options).items())
+    added = tuple(emission_options(options).items())
     settings = replace(settings, sumo_options=(*settings.sumo_options, *added))
     with tempfile.TemporaryDirectory(prefix="sigma-net-") as name:
         scratch = Path(name)
@@ -98,8 +100,12 @@ def run_episode(
             with Episode(
                 scenario, settings, task.seed, folder, drive=controller.drives, outputs=outputs
             ) as episode:
-                meter = Meter(episode)
-                measured = _play(episode, meter, controller, hooks)
+                meter, emissions = Meter(episode), EmissionSample(episode.sumo, options)
+                for snapshot in _play(episode, controller, hooks):
+                    meter.observe(snapshot)
+                    emissions.observe(snapshot.time_s, meter.types)
+                emissions.finish()
+                measured = _final_figures(episode, meter)
                 classes = totals.vehicle_classes(episode.sumo)
             every_trip = read_trips(episode.tripinfo)
             figures = meter.figures(every_trip, scratch)
@@ -112,14 +118,26 @@ def run_episode(
     row = {
         "controller": str(task.controller),
         "seed": task.seed,
-        **totals.trip_columns(trips, delays_s, options),
+        **totals.trip_columns(trips, delays_s),
+        **emissions.columns(trips.vehicles, every_trip.vehicles),
         **measured,
         "tripinfo": str(episode.tripinfo) if task.folder else None,
     }
-    notes = (*span_notes(scenario), *episode.notes, *totals.emission_notes(trips))
+    notes = (*span_notes(scenario), *episode.notes)
     spreads_s = {group: float(np.std(own_s)) for group, own_s in delays_s.items()}
     recording = recorder.recording() if recorder else None
     return EpisodeOutcome(row, recording, notes, scenario.measured_from_s, figures, spreads_s)
+
+
+def episode_delay_s(task: EpisodeTask, controller: Controller) -> float | None:
+    """The `delay` that `run_episode` gives `task` under `controller`, at no cost for the rest."""
+    scenario = load_scenario(task.scenario)
+    settings = replace(task.settings, phases=controller.phases or task.settings.phases)
+    with tempfile.TemporaryDirectory(prefix="sigma-net-") as name:
+        with Episode(scenario, settings, task.seed, Path(name), drive=controller.drives) as episode:
+            for _ in _play(episode, controller, ()):
+                pass
+        return read_trips(episode.tripinfo, scenario.measured_from_s).delay_s()
 
 
 def measured_episodes(outcomes: Iterable[EpisodeOutcome]) -> list[MeasuredEpisode]:
@@ -133,9 +151,8 @@ def inputs_of(scenario: Scenario, controllers: Iterable[Source]) -> list[Path]:
     return list(dict.fromkeys(filter(None, [scenario.config_file, *input_files(scenario), *own])))
 
 
-def _play(
-    episode: Episode, meter: Meter, controller: Controller, hooks: Sequence[Hook]
-) -> dict[str, Any]:
+def _play(episode: Episode, controller: Controller, hooks: Sequence[Hook]) -> Iterator[Snapshot]:
+    """Run `episode` to its end, giving the snapshot after each decision."""
     checked_start(controller, episode)
     for hook in hooks:
         hook.start(episode)
@@ -143,9 +160,12 @@ def _play(
         for hook in hooks:
             hook.before_decision(episode)
         snapshot = episode.refresh() if hooks else episode.snapshot
-        meter.observe(episode.step(checked_act(controller, snapshot)))
+        yield episode.step(checked_act(controller, snapshot))
     for hook in hooks:
         hook.finish(episode)
+
+
+def _final_figures(episode: Episode, meter: Meter) -> dict[str, Any]:
     meter.finish()
     counts = {
         key: int(episode.sumo.simulation.getParameter("", f"stats.{name}"))

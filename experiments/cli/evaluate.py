@@ -107,7 +107,8 @@ def _show(document: Mapping[str, Any]) -> None:
         print_text()
     _show_junctions(document["junctions"])
     span = span_sentence(Results(**{key: document[key] for key in ("kind", "settings", "results")}))
-    notes = *document["who_lost"], *document["notes"], *routine_notes(document["empty"])
+    routine = routine_notes(document["empty"], document["results"])
+    notes = *document["who_lost"], *document["notes"], *routine
     for note in filter(None, (span, *notes)):
         print_text(note)
     if not document["failures"]:

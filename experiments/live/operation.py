@@ -15,7 +15,14 @@ from sigma_net.episode import Episode
 from sigma_net.experiments.emergencies.conditions import with_emergencies
 from sigma_net.experiments.emergencies.documents import wave_document
 from sigma_net.experiments.emergencies.vehicles import with_vehicle_type
-from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, Hook, inputs_of, run_episode
+from sigma_net.experiments.episodes import (
+    EpisodeOutcome,
+    EpisodeTask,
+    Hook,
+    inputs_of,
+    measured_episodes,
+    run_episode,
+)
 from sigma_net.experiments.live.adjustments import Adjuster, split_schedule
 from sigma_net.experiments.live.control_room import ControlRoom
 from sigma_net.experiments.live.events import Listener
@@ -28,6 +35,7 @@ from sigma_net.experiments.live.terminal import Terminal
 from sigma_net.experiments.live.wording import describe
 from sigma_net.experiments.report import save_results
 from sigma_net.experiments.results.folder import EPISODES_FOLDER, REPORT_FILES, writing
+from sigma_net.experiments.results.junctions import junction_tables
 from sigma_net.experiments.results.summary import GREEN_WAVE, NO_PRIORITY
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.planner import Planner
@@ -133,6 +141,7 @@ class LiveRun:
                 raise
             finally:
                 document = _document(operation, outcomes, room.log, vehicles, inputs)
+                document |= junction_tables(measured_episodes(outcomes))
                 recordings = [one.recording for one in outcomes if one.recording]
                 document["report"] = save_results(folder, document, recordings)
         return document

@@ -83,7 +83,7 @@ def result_tables(results: Results) -> list[Table]:
         for group in groups
         for row in group.rows
     ]
-    note = " ".join([GLOSSARY, *routine_notes(results.empty)])
+    note = " ".join([GLOSSARY, *routine_notes(results.empty, results.results)])
     tables = [Table(title="All figures", columns=["", *titles], rows=means, note=note)]
     tables += filter(None, [class_table(results.results)])
     if len(episodes) > len(means):

@@ -1,6 +1,7 @@
 """What rows of results must not be read without, in sentences."""
 
 from collections.abc import Mapping, Sequence
+from statistics import fmean
 
 from sigma_net.experiments.results.document import Row
 from sigma_net.experiments.results.summary import group_rows, label, lock_up_place
@@ -8,6 +9,7 @@ from sigma_net.metrics.columns import BY_KEY, FAULTS, PAPER
 
 _MOST_LOCK_UPS = 20
 _MOST_ROADS = 12
+_MODELLED = "emissions_modelled"
 _OFTEN_EMPTY = ("aewt", "emergency_time_loss")
 """Most traffic has no emergency vehicle, so these are explained beside the table, with no alarm."""
 
@@ -53,9 +55,16 @@ def why_empty(rows: Sequence[Row]) -> dict[str, str]:
     }
 
 
-def routine_notes(empty: Mapping[str, str]) -> list[str]:
-    """Sentences for what `why_empty` gave and `row_notes` leaves out."""
-    return [f"{BY_KEY[k].name} is empty where {empty[k]}." for k in _OFTEN_EMPTY if k in empty]
+def routine_notes(empty: Mapping[str, str], rows: Sequence[Row]) -> list[str]:
+    """What stands beside the table of `rows`. `empty` is what `why_empty` gave."""
+    notes = [f"{BY_KEY[k].name} is empty where {empty[k]}." for k in _OFTEN_EMPTY if k in empty]
+    shares = [share for group in group_rows(list(rows)) for share in group.values(_MODELLED)]
+    if min(shares, default=1) < 1:
+        notes.append(
+            f"SUMO modelled the fuel and CO₂ of {fmean(shares):.0%} of the vehicles,"
+            " and the rest are estimated from those."
+        )
+    return notes
 
 
 def _is_empty(row: Row, key: str) -> bool:

@@ -16,6 +16,7 @@ from sigma_net.metrics.queues import QueueSurvey
 from sigma_net.metrics.routes import grown
 from sigma_net.metrics.trips import Trip, Trips
 from sigma_net.network.topology import REACH_M
+from sigma_net.sensing.getters import direct
 
 _BRAKING_M = 100.0  # Behind the back of a queue, drivers slow down over this much road.
 _BRAKING_S = 2.0  # And lose about this much before they stand.
@@ -47,6 +48,7 @@ class DelaySurvey:
 
     def __init__(self, sumo: Any, journeys: Journeys, queues: QueueSurvey) -> None:
         self._vehicle, self._journeys, self._queues = sumo.vehicle, journeys, queues
+        self._loss_s = direct(sumo.vehicle.getTimeLoss)
         self._accounts: Records = np.zeros(0, _ACCOUNT)
         self._visits: list[Floats] = [np.zeros((0, _FIELDS))]
         self._leavers: list[str] = []
@@ -56,7 +58,8 @@ class DelaySurvey:
         journeys = self._journeys
         self._accounts = grown(self._accounts, len(journeys.table))
         due, is_near = _due(*self._state(), self._queues.back_m, journeys.present, REACH_M)
-        self._settle(due, is_near, journeys.gone, is_end=False)
+        if len(due) or len(journeys.gone):
+            self._settle(due, is_near, journeys.gone, is_end=False)
 
     def finish(self) -> None:
         """Count those that are still at a junction or waiting to enter, while SUMO can be asked."""
@@ -95,18 +98,20 @@ class DelaySurvey:
 
     def _settle(self, due: Ints, is_near: Bools, gone: Ints, is_end: bool) -> None:
         journeys = self._journeys
-        losses_s = journeys.ask(self._vehicle.getTimeLoss, due)
+        losses_s = journeys.ask(self._loss_s, due)
         limits = journeys.streets.limit_m_s, TOP_SPEED_M_S
         visits = _settle(*self._state(), due, is_near, losses_s, gone, is_end, *limits)
         if len(visits):
             self._visits.append(visits)
-        if len(gone):
+        if len(visits) and len(gone):
             self._leavers += [journeys.names[int(n)] for n in visits[:, -1].tolist() if n >= 0]
 
     def _unseen_visits(
         self, trip: Trip, net: Any, paths: dict[tuple[str, str], tuple[str, ...]]
     ) -> list[tuple[float, ...]]:
         """A trip that began and ended between two looks is too short to have a choice of ways."""
+        if not all(map(net.hasEdge, trip.ends)):  # It was teleported on or off the road.
+            return []
         if trip.ends not in paths:
             edges, _ = net.getShortestPath(*map(net.getEdge, trip.ends))
             paths[trip.ends] = tuple(edge.getID() for edge in edges or ()) or trip.ends[:1]

@@ -3,6 +3,7 @@
 Python meets a vehicle only when it appears, is rerouted or leaves. The rest is compiled.
 """
 
+from collections import Counter
 from itertools import repeat
 from typing import Any
 
@@ -12,6 +13,7 @@ from sigma_net.arrays import Bools, Floats, Ints, Records
 from sigma_net.compiled import compiled
 from sigma_net.metrics.routes import RouteTable, grown, streets_of
 from sigma_net.network.topology import Topology
+from sigma_net.sensing.getters import direct
 from sigma_net.sensing.readings import Vehicles
 
 TOP_SPEED_M_S = 40.0
@@ -41,8 +43,9 @@ _JOURNEY = np.dtype(
     ],
     align=True,
 )
-_BLANK = (0,) * (len(_JOURNEY.names or ()) - len(_GIVEN))
 _NOBODY: Ints = np.zeros(0, int)
+_FACTS = ("getAllowedSpeed", "getDepartDelay", "getDistance", "getRouteIndex")
+"""What SUMO is asked once of each vehicle, besides its route, its type and its stops."""
 
 
 class Journeys:
@@ -57,23 +60,34 @@ class Journeys:
         self.time_s, self.elapsed_s = time_s, 0.0
         self.present = self.gone = self.outside = _NOBODY
         """The rows of those on the road, those that just left it, and those that wait to enter."""
-        self.ever_seen: set[str] = set()
-        self._sumo, self._vehicle = sumo, sumo.vehicle
+        self.ever_seen: set[str] = set(sumo.vehicle.getIDList())
+        self.types: Counter[str] = Counter()
+        """How many vehicles of each type have been on the road."""
+        self._vehicle, self._pending = sumo.vehicle, direct(sumo.simulation.getPendingVehicles)
+        self._facts = [direct(getattr(sumo.vehicle, name)) for name in _FACTS]
+        self._route_of, self._type_of = map(direct, (sumo.vehicle.getRoute, sumo.vehicle.getTypeID))
+        self._stops_of = direct(sumo.vehicle.getStops)
         self._row: dict[str, int] = {}
         self._outside: dict[str, int] = {}
         self._free: list[int] = []
         self._serials: list[int] = []
-        self._kinds: dict[str, tuple[float, bool]] = {}
+        self._kinds: dict[str, tuple[float, bool, str]] = {}
 
     def observe(self, time_s: float, vehicles: Vehicles) -> None:
         """Take note of where every vehicle is at `time_s`."""
         self.elapsed_s, self.time_s = time_s - self.time_s, time_s
         self._free += self.gone.tolist()
         ids, streets = vehicles.ids, self.streets
-        rows = np.fromiter(map(self._row.get, ids, repeat(-1)), int, len(ids))
-        for n in (rows < 0).nonzero()[0].tolist():
-            rows[n] = self._admit(ids[n], int(vehicles.lane[n]))
-        self._watch_entries()
+        numbers, news = list(map(self._row.get, ids, repeat(-1))), list[float]()
+        n = 0
+        for _ in range(numbers.count(-1)):
+            n = numbers.index(-1, n)
+            numbers[n] = self._admit(ids[n], n, news)
+        rows = np.array(numbers, int)
+        self._watch_entries(news)
+        if news:
+            limits = streets.lane_limit_m_s, TOP_SPEED_M_S * self.elapsed_s
+            _enter(self.table, np.array(news, float), vehicles.lane, *limits)
         seen = vehicles.lane, vehicles.position_m, vehicles.speed_m_s, vehicles.waiting_s
         fixed = streets.lane_edge, streets.lane_is_inside, streets.length_m
         strays, self.gone = _locate(
@@ -93,39 +107,33 @@ class Journeys:
         names = map(self.names.__getitem__, rows.tolist())
         return np.fromiter(map(getter, names), float, len(rows))
 
-    def _admit(self, name: str, lane: int) -> int:
-        vehicle, streets = self._vehicle, self.streets
+    def _admit(self, name: str, position: int, news: list[float]) -> int:
+        """Give a row to the vehicle at this `position` of a look, and add its facts to `news`."""
         row = self._outside.pop(name) if name in self._outside else self._new_row(name)
         self._row[name] = row
-        self.ever_seen.add(name)
-        route, pace = vehicle.getRoute(name), 1.0
-        if lane >= 0 and not streets.lane_is_inside[lane]:
-            pace = vehicle.getAllowedSpeed(name) / streets.limit_m_s[streets.lane_edge[lane]]
+        route, (length_m, is_emergency, kind) = self._route_of(name), self._kind(name)
         # One from a saved state, or back from a teleport, waited to enter long ago.
-        is_new = vehicle.getDeparture(name) >= self.time_s - self.elapsed_s
-        length_m, is_emergency = self._kind(name)
-        self.table[row] = (
-            *(self._serials[row], self.routes.first_step(route), len(route), length_m, pace or 1.0),
-            vehicle.getDepartDelay(name) if is_new else 0.0,
-            min(max(vehicle.getDistance(name), 0.0), TOP_SPEED_M_S * self.elapsed_s),
-            *(is_emergency, bool(vehicle.getStops(name, 1)), max(vehicle.getRouteIndex(name), 0)),
-            *_BLANK,
-        )
+        is_new = name not in self.ever_seen
+        self.ever_seen.add(name)
+        self.types[kind] += is_new
+        news += row, self._serials[row], position, self.routes.first_step(route), len(route)
+        news += length_m, is_emergency, len(self._stops_of(name, 1)), is_new
+        news += [get(name) for get in self._facts]
         return row
 
-    def _watch_entries(self) -> None:
+    def _watch_entries(self, news: list[float]) -> None:
         """Those that wait to enter the network stand at the start of their routes."""
-        names, before = self._sumo.simulation.getPendingVehicles(), self._outside
+        names, before = self._pending(), self._outside
         if not names and not before:
             self.outside = _NOBODY
             return
         rows = np.fromiter(map(before.get, names, repeat(-1)), int, len(names))
         for n in (rows < 0).nonzero()[0].tolist():
             name = names[n]
-            route, row = self._vehicle.getRoute(name), self._new_row(name)
+            route, row = self._route_of(name), self._new_row(name)
             rows[n] = before[name] = row
-            start = self.routes.first_step(route), len(route), self._kind(name)[0], 1.0
-            self.table[row] = (self._serials[row], *start, 0.0, 0.0, False, False, 0, *_BLANK)
+            news += row, self._serials[row], -1, self.routes.first_step(route), len(route)
+            news += self._kind(name)[0], *[0] * (3 + len(_FACTS))
         if len(before) > len(names):  # SUMO gave up on them, or they came and went unseen.
             self._free += [before.pop(name) for name in sorted(before.keys() - set(names))]
         self.outside = rows
@@ -140,12 +148,12 @@ class Journeys:
         self.table = grown(self.table, len(self.names))
         return len(self.names) - 1
 
-    def _kind(self, name: str) -> tuple[float, bool]:
-        vehicle = self._vehicle
-        kind = vehicle.getTypeID(name)
+    def _kind(self, name: str) -> tuple[float, bool, str]:
+        """Its length, whether it is an emergency vehicle, and the type that it shares."""
+        vehicle, kind = self._vehicle, self._type_of(name)
         if kind not in self._kinds:
             is_emergency = vehicle.getVehicleClass(name) == "emergency"
-            self._kinds[kind] = vehicle.getLength(name), is_emergency
+            self._kinds[kind] = vehicle.getLength(name), is_emergency, kind.removesuffix(f"@{name}")
         return self._kinds[kind]
 
     def _reroute(self, row: int) -> None:
@@ -155,6 +163,23 @@ class Journeys:
         journey["route"], journey["steps"] = self.routes.first_step(route), len(route)
         journey["index"] = min(journey["index"], max(self._vehicle.getRouteIndex(name), 0))
         journey["was_index"] = min(journey["was_index"], journey["index"])
+
+
+@compiled
+def _enter(table: Records, news: Floats, lane: Ints, limit_m_s: Floats, reach_m: float) -> None:
+    """Begin a journey for each vehicle in `news`. One that waits outside has no position."""
+    for facts in news.reshape(-1, 13):
+        row, serial, position, route, steps, length_m, is_emergency, stops, is_new = facts[:9]
+        allowed_m_s, held_s, driven_m, index = facts[9:]
+        one, at = table[int(row)], lane[int(position)] if position >= 0 else -1
+        one.serial = int(serial)
+        one.route, one.steps, one.index = int(route), int(steps), max(int(index), 0)
+        one.length_m, one.is_emergency, one.has_stops = length_m, is_emergency > 0, stops > 0
+        has_limit = at >= 0 and limit_m_s[at] > 0 and allowed_m_s > 0
+        one.pace = allowed_m_s / limit_m_s[at] if has_limit else 1.0
+        one.held_s, one.driven_m = held_s * is_new, min(max(driven_m, 0.0), reach_m)
+        one.along_m = one.speed_m_s = one.waiting_s = 0.0
+        one.lane, one.looks, one.is_inside = 0, 0, False
 
 
 @compiled

@@ -1,6 +1,6 @@
 """The SIGMA paper's seven metrics and each junction's figures, for any network and controller."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,9 +64,11 @@ def phase_change(junction: Junction) -> Floats:
 
     The paper divides by 8, which is this divisor when each phase has four movements.
     """
-    pairs = [(movement.approach, movement.exit) for movement in junction.movements]
-    greens = [{pairs[m] for m in np.flatnonzero(service)} for service in junction.service]
-    return np.array([[len(a ^ b) / max(len(a) + len(b), 1) for b in greens] for a in greens])
+    turns: dict[tuple[str, str], int] = {}
+    turn = [turns.setdefault((m.approach, m.exit), len(turns)) for m in junction.movements]
+    greens = ((junction.service > 0) @ np.eye(len(turns), dtype=bool)[turn]).astype(int)
+    both = greens.sum(axis=1)[:, None] + greens.sum(axis=1)
+    return np.asarray((both - 2 * greens @ greens.T) / np.maximum(both, 1))
 
 
 def transition_consistency(phases: Ints, phase_count: Ints) -> float | None:
@@ -106,6 +108,11 @@ class Meter:
             halted = float((truth.on_road or truth).queue @ self._vehicle_part)
             self._queues.append(halted / max(self._approaches, 1))
         self._phases.append(snapshot.phase.astype(np.int16))
+
+    @property
+    def types(self) -> Mapping[str, int]:
+        """How many vehicles of each type have been on the road."""
+        return self._log.journeys.types
 
     def finish(self) -> None:
         """Call it after the last step, while SUMO can still be asked, if `figures` are wanted."""

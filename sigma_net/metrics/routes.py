@@ -61,6 +61,8 @@ class StreetTable:
         self.lane_edge: Ints = np.array([self.edge_index.get(edge, -1) for edge, _ in places])
         """For each of `Topology.lane_ids`. Inside a junction, it is the edge that comes next."""
         self.lane_is_inside = np.array([is_inside for _, is_inside in places])
+        self.lane_limit_m_s: Floats = self.limit_m_s[self.lane_edge] * ~self.lane_is_inside
+        """Zero inside a junction."""
         approach = {one.edge: index for index, one in enumerate(approaches_of(topology))}
         movements = defaultdict(list)
         for index, m in enumerate(topology.movements):
@@ -98,10 +100,10 @@ class RouteTable:
             streets, first = self._streets, self._size
             self._first[route], self._size = first, first + len(route)
             self.steps = grown(self.steps, self._size)
-            edges = np.array(list(map(streets.edge_index.get, route, repeat(-1))))
-            turns = np.array([*map(streets.turn_index.get, pairwise(route), repeat(-1)), -1])
+            numbers = [*map(streets.edge_index.get, route, repeat(-1))]
+            numbers += *map(streets.turn_index.get, pairwise(route), repeat(-1)), -1
             _lay_out(
-                *(self.steps[first : self._size], edges, turns, streets.turns),
+                *(self.steps, first, np.array(numbers), streets.turns),
                 *(streets.length_m, streets.limit_m_s, REACH_M, INNER_ROAD_M),
             )
         return first
@@ -109,15 +111,18 @@ class RouteTable:
 
 @compiled
 def _lay_out(
-    steps: Records,
-    edges: Ints,
-    turn_at: Ints,
+    table: Records,
+    first: int,
+    numbers: Ints,
     turns: Records,
     length_m: Floats,
     limit_m_s: Floats,
     reach_m: float,
     inner_road_m: float,
 ) -> None:
+    """Fill in one route from `first` on. `numbers` has its edges, and then the turn after each."""
+    edges, turn_at = numbers.reshape(2, -1)
+    steps = table[first : first + len(edges)]
     along_m = along_s = 0.0
     entry = -1
     for i in range(len(steps)):

@@ -13,6 +13,7 @@ from sigma_net.metrics.approaches import approaches_of
 from sigma_net.metrics.journeys import TOP_SPEED_M_S, Journeys
 from sigma_net.metrics.routes import grown
 from sigma_net.network.topology import Topology
+from sigma_net.sensing.getters import direct
 from sigma_net.sensing.readings import Vehicles
 
 _STOPS_LOOKED_BACK = 8  # More than a bus makes on one approach.
@@ -51,7 +52,7 @@ class PassageLog:
 
     def __init__(self, sumo: Any, topology: Topology, time_s: float) -> None:
         self.journeys = Journeys(sumo, topology, time_s)
-        self._vehicle = sumo.vehicle
+        self._vehicle, self._waited_s = sumo.vehicle, direct(sumo.vehicle.getAccumulatedWaitingTime)
         self._approaches = [approach.edge for approach in approaches_of(topology)]
         self._waits: Records = np.zeros(0, _WAIT)
         self._crossed: list[Floats] = []
@@ -65,7 +66,7 @@ class PassageLog:
         unsure, stopping = _to_ask(waits, table, present, elapsed_s)
         for row in stopping.tolist():
             waits[row]["dwelt_s"] = self._dwell_s(journeys.names[row], waits[row]["halted_at_s"])
-        totals_s = journeys.ask(self._vehicle.getAccumulatedWaitingTime, unsure)
+        totals_s = journeys.ask(self._waited_s, unsure)
         crossed = _follow(
             *(waits, table, journeys.routes.steps, present, journeys.gone),
             *(unsure, totals_s, float(time_s), float(elapsed_s), TOP_SPEED_M_S),

@@ -25,6 +25,9 @@ class Trip:
     stops: int = 0
     """How often it halted, apart from its own stops: SUMO's `waitingCount`."""
     duration_s: float = 0.0
+    distance_m: float = 0.0
+    end_speeds_m_s: tuple[float, float] = (0.0, 0.0)
+    """At which it set off and arrived."""
     due_s: float = 0.0
     ends: tuple[str, str] = ("", "")
     """The edges on which it set off and arrived."""
@@ -35,6 +38,11 @@ class Trip:
     def delay_s(self) -> float:
         """Time lost on the road, plus time spent waiting to enter it."""
         return self.time_loss_s + self.depart_delay_s
+
+    @property
+    def shared_type(self) -> str:
+        """A vehicle whose type was changed on its way has a copy of it, named TYPE@VEHICLE."""
+        return self.type.removesuffix(f"@{self.id}") if "@" in self.type else self.type
 
 
 @dataclass(slots=True)
@@ -153,6 +161,7 @@ def _trips(vehicles: tuple[Trip, ...], walkers: list[Walker]) -> Trips:
 def _trip(row: dict[str, str], emitted_mg: tuple[float, float] | None) -> Trip:
     depart_s, held_s = seconds_of(row.get("depart", "-1")), seconds_of(row["departDelay"])
     first, last = row.get("departLane", ""), row.get("arrivalLane", "")
+    start, finish = row.get("departSpeed", 0), row.get("arrivalSpeed", 0)
     return Trip(
         id=row["id"],
         type=row.get("vType", ""),
@@ -163,6 +172,8 @@ def _trip(row: dict[str, str], emitted_mg: tuple[float, float] | None) -> Trip:
         arrived=_happened(row, "arrival") and not row.get("vaporized"),
         stops=int(row.get("waitingCount", 0)),
         duration_s=max(seconds_of(row.get("duration", "0")), 0.0),
+        distance_m=max(float(row.get("routeLength", 0)), 0.0),
+        end_speeds_m_s=(max(float(start), 0.0), max(float(finish), 0.0)),
         due_s=depart_s - held_s,
         ends=(first.rpartition("_")[0], last.rpartition("_")[0]),
         emitted_mg=emitted_mg,
@@ -176,9 +187,11 @@ def _happened(attributes: dict[str, str], event: str) -> bool:
 
 def seconds_of(text: str) -> float:
     """A time in one of SUMO's outputs, which a setting can put on the clock."""
-    if text.startswith("-"):
-        return -1.0
-    return parse_time_s(text) if ":" in text else float(text)
+    try:
+        seconds = float(text)
+    except ValueError:
+        return -1.0 if text.startswith("-") else parse_time_s(text)
+    return seconds if seconds >= 0 else -1.0
 
 
 def _mean(values: list[float]) -> float | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 
-def direct(getter: Callable[[str], Any]) -> Callable[[str], Any]:
+def direct(getter: Callable[..., Any]) -> Callable[..., Any]:
     """The C function behind one of libsumo's getters, which saves a Python call for each vehicle.
 
     Any other `getter`, such as traci's, is returned as it is.

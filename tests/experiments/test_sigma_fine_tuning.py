@@ -75,12 +75,12 @@ def test_an_unknown_timing_is_refused(cli):
     ],
 )
 def test_validation_fits_the_run_and_shows_its_progress(settings, count, monkeypatch):
-    def run_episode(task, controller):
+    def episode_delay_s(task, controller):
         spans_s.append(task.scenario.end_s - task.scenario.begin_s)
         return real(task, controller=controller)
 
-    spans_s, lines, real = [], [], episodes.run_episode
-    monkeypatch.setattr(episodes, "run_episode", run_episode)
+    spans_s, lines, real = [], [], episodes.episode_delay_s
+    monkeypatch.setattr(episodes, "episode_delay_s", episode_delay_s)
     config = SigmaConfig(scenarios=("grid:1x2",), episode_s=60, **settings)
     validation = Validation(config, Curriculum(config), InlineWorkers(), lines.append)
     weights = load_checkpoint(shipped_weights("sigma"))

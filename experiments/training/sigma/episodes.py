@@ -17,7 +17,7 @@ from sigma_net.agents.sigma.rewards import REFERENCE_S, OutcomeMeter, rewards
 from sigma_net.agents.sigma.teacher import Teacher
 from sigma_net.agents.sigma.traced import TracedModel
 from sigma_net.episode import Episode
-from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.experiments.episodes import EpisodeTask, episode_delay_s
 from sigma_net.experiments.training.sigma.config import Reward
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario, load_scenario
@@ -60,7 +60,7 @@ def validate(task: Task, length_s: float | None = None) -> float:
         scenario = _stretch(scenario, length_s, np.random.default_rng(task.seed))
     controller = SigmaController.from_checkpoint(task.checkpoint)
     episode = EpisodeTask(scenario, MODEL, task.seed, task.settings)
-    return float(run_episode(episode, controller=controller).row["delay"] or 0.0)
+    return episode_delay_s(episode, controller) or 0.0
 
 
 @torch.no_grad()
