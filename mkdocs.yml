@@ -24,7 +24,7 @@ plugins:
 nav:
   - README.md
   - tutorial.md
-  - Your network: [networks.md, counts.md, safety.md, sensing.md]
+  - Your network: [networks.md, counts.md, safety.md, sensing.md, figures.md]
   - Operating: [instructions.md, green-waves.md, console.md]
   - Research: [python-api.md, comparing.md, from-sumo-rl.md, training.md]
   - Evidence: [benchmarks.md, model-card.md, paper.md]

@@ -1,0 +1,57 @@
+"""Who is named as worse off than under the network's own plan."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from sigma_net.experiments.results.losers import is_loss
+
+STARVING = """
+from sigma_net.agents import Controller
+
+
+class Hold(Controller):
+    def act(self, snapshot):
+        return None
+"""
+
+
+@pytest.mark.parametrize(
+    ("count", "ours_s", "lost"),
+    [
+        (200, [40, 42, 41], True),
+        (200, [20, 21, 19], False),  # A gain.
+        (2, [40, 42, 41], False),  # Too few to tell.
+        (200, [70, 20, 25], False),  # One unlucky seed.
+        (10**6, [30.3, 30.3, 30.3], False),  # Sure, but too small to feel.
+    ],
+)
+def test_only_a_clear_loss_counts(count, ours_s, lost):
+    mean_s = np.array([ours_s, [30] * 3], float)[..., None]
+    found = is_loss(np.full_like(mean_s, count), mean_s, np.full_like(mean_s, 100))
+    assert found.tolist() == [lost]
+
+
+def test_starved_approaches_are_named_in_the_json_the_sheets_and_the_report(cli, tmp_path):
+    (tmp_path / "starving.py").write_text(STARVING)
+    found = cli(
+        *("evaluate", "grid:1x1", "--controller", "native,starving.py:Hold", "--seeds", 0),
+        *("--duration", 300, "--workers", 1, "--out", "out", "--json"),
+    ).json
+    lost = [row for row in found["losers"] if row["kind"] == "approach"]
+    delays_s = {(row["controller"], row["approach"]): row["delay"] for row in found["approaches"]}
+    assert lost and {row["controller"] for row in lost} == {"starving.py:Hold"}
+    for row in lost:
+        assert row["delay"] == pytest.approx(delays_s[row["controller"], row["approach"]])
+        assert (
+            row["delay"] > row["native_delay"] == pytest.approx(delays_s["native", row["approach"]])
+        )
+    assert f"{lost[0]['name']} from the {lost[0]['side']}" in found["who_lost"][0]
+    for table in ("junctions", "approaches", "phases", "losers"):
+        with (tmp_path / "out" / f"{table}.csv").open(encoding="utf-8-sig") as file:
+            rows = list(csv.DictReader(file))
+        assert [set(row) for row in rows] == [set(row) for row in found[table]]
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert page.count('<button type="button" class="link" data-junction=') == len(lost)
+    assert "Simulated 00:00:00 to 00:05:00 (300 s)" in page
