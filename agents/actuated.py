@@ -1,30 +1,109 @@
-"""SUMO's own gap-based control, on the same phases and timing as every other controller."""
+"""SUMO's own traffic-responsive programs, on the same phases and intervals as other controllers."""
+
+from collections.abc import Iterable
+from xml.etree.ElementTree import Element
 
 from sigma_net.agents.controller import Controller
+from sigma_net.agents.phase_calls import Detection, PhaseCalls
+from sigma_net.agents.stop_lanes import main_phases, stop_lanes
 from sigma_net.episode import Episode
-from sigma_net.safety.sumo_programs import install_actuated
+from sigma_net.safety.intervals import LightIntervals
+from sigma_net.safety.sumo_programs import ProgramWriter
+from sigma_net.safety.takeover import BorrowedLights
+from sigma_net.scenarios.xmlfiles import add_element, xml_text
 
 PROGRAM_ID = "sigma-net-actuated"
+_DELAY_BASED_ID = "sigma-net-delay-based"
+_MINOR_GREEN_S = 20.0  # The longest actuated green of a phase such as a protected turn.
 
 
-class Actuated(Controller):
-    """SUMO's `actuated` program, free to go from any phase to the one its loops call for most.
+def run_programs(episode: Episode, name: str, additional: str, lights: Iterable[str]) -> None:
+    """Leave `lights` to their programs `name`, in the text of an `additional` file."""
+    episode.load_programs(name, additional, lights)
+    BorrowedLights(episode)  # After a saved state, it takes each light there by a safe change.
 
-    A loop stops calling for a green after a gap of `max_gap_s`, and no green outlasts
-    `max_green_s`. The loops lie `detector_gap_s` of free driving before the stop line.
-    """
+
+class _Responsive(Controller):
+    """A program of SUMO's that has detectors of its own."""
 
     drives = False
-
-    def __init__(
-        self, max_green_s: float = 45.0, max_gap_s: float = 3.0, detector_gap_s: float = 3.0
-    ) -> None:
-        self._max_green_s = max_green_s
-        self._parameters = {"max-gap": f"{max_gap_s:g}", "detector-gap": f"{detector_gap_s:g}"}
+    _kind: str
+    _program_id: str
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
+        root, step_s = Element("additional"), episode.sumo.simulation.getDeltaT()
+        logics = Element("additional")
+        # With this offset, each program starts with its first green.
+        attributes = {"type": self._kind, "programID": self._program_id, "offset": episode.time_s}
         for light in episode.intervals.lights:
-            install_actuated(episode.sumo, light, PROGRAM_ID, self._max_green_s, self._parameters)
-        episode.notes += episode.intervals.notes()
-        episode.note_replaced_rules()
+            self._write(root, ProgramWriter(logics, light, step_s, **attributes), light)
+        root.extend(logics)
+        run_programs(episode, self._program_id, xml_text(root), episode.network.index)
+        settings = episode.settings
+        if settings.sensing != "exact" or settings.dead_detectors:
+            episode.notes.append(
+                f"`{self._kind.replace('_', '-')}` reads SUMO's own detectors, which are exact and"
+                " never fail: the chosen sensing and dead detectors do not reach it."
+            )
+
+    def _write(self, root: Element, writer: ProgramWriter, light: LightIntervals) -> None:
+        """Write one light's program, and add to `root` any detectors that it needs."""
+        raise NotImplementedError
+
+
+class Actuated(_Responsive):
+    """SUMO's `actuated` program. It serves the called phases in order, and rests when none is.
+
+    Args:
+        max_green_s: No green outlasts this while another phase is called.
+        max_gap_s: A lane stops extending its green after a gap of this length.
+        detector_gap_s: The gap is measured this much free driving before the stop line.
+    """
+
+    _kind, _program_id = "actuated", PROGRAM_ID
+
+    def __init__(
+        self, max_green_s: float = 45.0, max_gap_s: float = 2.0, detector_gap_s: float = 3.0
+    ) -> None:
+        self._max_green_s, self._detection = max_green_s, Detection(max_gap_s, detector_gap_s)
+
+    def _write(self, root: Element, writer: ProgramWriter, light: LightIntervals) -> None:
+        calls = PhaseCalls(root, self.topology.network, light.junction, self._detection)
+        writer.free_order(_longest_s(light, self._max_green_s, _MINOR_GREEN_S), calls.rule)
+        calls.add_conditions(writer.logic)
+
+
+class DelayBased(_Responsive):
+    """SUMO's `delay_based` program. It shows every phase in order, while delayed traffic uses it.
+
+    Args:
+        max_green_s: The longest green of a main phase.
+        minor_green_s: The longest green of any other, such as a protected turn.
+        range_m: Its detectors see this far before the stop line.
+        min_loss_s: A vehicle extends a green once it has lost this much time within that range.
+    """
+
+    _kind, _program_id = "delay_based", _DELAY_BASED_ID
+
+    def __init__(
+        self,
+        max_green_s: float = 45.0,
+        minor_green_s: float = 10.0,
+        range_m: float = 100.0,
+        min_loss_s: float = 1.0,
+    ) -> None:
+        self._greens_s = max_green_s, minor_green_s
+        self._parameters = {"detectorRange": range_m, "minTimeloss": min_loss_s}
+
+    def _write(self, root: Element, writer: ProgramWriter, light: LightIntervals) -> None:
+        longest_s = _longest_s(light, *self._greens_s)
+        writer.cycle([0.0] * len(longest_s), longest_s)
+        for key, value in self._parameters.items():
+            add_element(writer.logic, "param", key=key, value=value)
+
+
+def _longest_s(light: LightIntervals, main_s: float, minor_s: float) -> list[float]:
+    main = main_phases(stop_lanes(light.junction))
+    phases = range(len(light.junction.phases))
+    return [main_s if phase in main else min(minor_s, main_s) for phase in phases]

@@ -1,5 +1,6 @@
 """The options with which SUMO runs a scenario."""
 
+from collections.abc import Set
 from pathlib import Path
 
 from sigma_net.scenarios.options import usable_options
@@ -9,13 +10,23 @@ from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.tools import sumo_value
 
 
-def sumo_options(scenario: Scenario, folder: Path, *, in_place: bool = False) -> dict[str, str]:
+def sumo_options(
+    scenario: Scenario,
+    folder: Path,
+    *,
+    in_place: bool = False,
+    untimetabled: Set[str] = frozenset(),
+    is_scratch: bool = False,
+) -> dict[str, str]:
     """SUMO's long options, without dashes, with the user's outputs made harmless.
 
     An output goes where the user named it if its path is absolute or `in_place` is set, and it
     would replace no file other than one that this process made. The rest go under `folder`.
+    `Outputs` explains the other arguments.
     """
-    outputs = Outputs(scenario.name, folder.absolute(), in_place)
+    outputs = Outputs(
+        scenario.name, folder.absolute(), in_place, untimetabled=untimetabled, is_scratch=is_scratch
+    )
     options = {"net-file": sumo_path(scenario.net_file)}
     inputs = {"route-files": scenario.route_files, "additional-files": scenario.additional_files}
     for name, files in inputs.items():

@@ -3,7 +3,7 @@
 import functools
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,6 +50,10 @@ class Outputs:
     scenario_name: str
     folder: Path
     in_place: bool
+    untimetabled: Set[str] = field(default=frozenset(), kw_only=True)
+    """Lights to take out of their timetables (WAUTs), in the copies that SUMO reads."""
+    is_scratch: bool = field(default=False, kw_only=True)
+    """Whether the run is only a preparation, whose outputs all go under `folder` unannounced."""
     _moved: dict[Path, Path] = field(default_factory=dict)
     _copies: dict[Path, Path] = field(default_factory=dict)
 
@@ -69,11 +73,15 @@ class Outputs:
         """`file` if it asks for no output, else a copy of it with each output in a safe place."""
         if file in self._copies:
             return self._copies[file]
-        if not _may_write(file):
+        writes, timetabled = _contents(file)
+        if not writes and self.untimetabled.isdisjoint(timetabled):
             return file
         name = f"{len(self._copies)}-{file.name.removesuffix('.gz')}"
         copy = self._copies[file] = self.folder / "inputs" / name
         root = read_xml(file)
+        for entry in root.findall("wautJunction"):
+            if entry.get("junctionID") in self.untimetabled:
+                root.remove(entry)
         for element in root.iter():
             if key := _output_attribute(element.tag, element.attrib):
                 element.set(key, self._place(element.attrib[key], file.parent))
@@ -85,7 +93,7 @@ class Outputs:
 
     def announce(self) -> None:
         """Say which outputs did not go where they were named."""
-        if self._moved:
+        if self._moved and not self.is_scratch:
             names = sorted(path.name for path in self._moved.values())
             announce(
                 f"{self.scenario_name}: to leave your files alone, "
@@ -99,7 +107,7 @@ class Outputs:
         named = expanded(name)
         wanted = Path(os.path.normpath(home / named))
         may_stay = (self.in_place or named.is_absolute()) and not _STREAM.fullmatch(name)
-        if may_stay and not always_move and _claim(wanted):
+        if may_stay and not (always_move or self.is_scratch) and _claim(wanted):
             return sumo_path(wanted)
         if wanted not in self._moved:
             self._moved[wanted] = self._free_path(re.sub(r"[^\w. -]", "_", wanted.name))
@@ -134,21 +142,24 @@ def _output_attribute(tag: str, attributes: Mapping[str, str]) -> str | None:
     return key if key and attributes.get(key, "NUL") not in (*_DISCARDED, "") else None
 
 
-def _may_write(file: Path) -> bool:
+def _contents(file: Path) -> tuple[bool, frozenset[str]]:
+    """Whether the file may ask for an output, and the lights that it puts on a timetable."""
     try:
         status = file.stat()
     except OSError as error:
         raise SigmaError(f"cannot read {file}: {error.strerror}") from error
-    return _scan_for_outputs(file, (status.st_mtime_ns, status.st_size))
+    return _scan(file, (status.st_mtime_ns, status.st_size))
 
 
 @functools.lru_cache(maxsize=1024)
-def _scan_for_outputs(file: Path, _version: tuple[int, int]) -> bool:
-    found = False
+def _scan(file: Path, _version: tuple[int, int]) -> tuple[bool, frozenset[str]]:
+    found, timetabled = False, set[str]()
 
     def visit(tag: str, attributes: dict[str, str]) -> None:
         nonlocal found
         found = found or tag == "include" or _output_attribute(tag, attributes) is not None
+        if tag == "wautJunction":
+            timetabled.add(attributes.get("junctionID", ""))
 
     scan_xml(file, visit)
-    return found
+    return found, frozenset(timetabled)

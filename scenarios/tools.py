@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -50,7 +51,15 @@ def first_error(log: str) -> str:
 
 def run_tool(name: str, options: Mapping[str, object], folder: Path) -> None:
     """Run a SUMO program in `folder`, with long options given without their dashes."""
-    command = [str(sumo_binary(name))]
+    _run(name, [str(sumo_binary(name))], options, folder)
+
+
+def run_script(name: str, options: Mapping[str, object], folder: Path, *flags: str) -> None:
+    """The same for one of SUMO's Python tools. `flags` are the options that take no value."""
+    _run(name, [sys.executable, str(sumo_home() / "tools" / name), *flags], options, folder)
+
+
+def _run(name: str, command: list[str], options: Mapping[str, object], folder: Path) -> None:
     command += [f"--{option}={sumo_value(value)}" for option, value in options.items()]
     finished = subprocess.run(
         command,

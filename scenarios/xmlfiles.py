@@ -72,8 +72,13 @@ def add_element(parent: ElementTree.Element, tag: str, /, **values: object) -> E
     return ElementTree.SubElement(parent, tag, attributes)
 
 
+def xml_text(root: ElementTree.Element) -> str:
+    """A tree as the indented text of a file."""
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, "UTF-8", xml_declaration=True).decode() + "\n"
+
+
 def write_xml(path: Path, root: ElementTree.Element) -> Path:
     """Write a tree, indented, and return `path`."""
-    ElementTree.indent(root)
-    write_atomic(path, ElementTree.tostring(root, "UTF-8", xml_declaration=True) + b"\n")
+    write_atomic(path, xml_text(root))
     return path

@@ -4,7 +4,7 @@ import copy
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -13,6 +13,7 @@ import numpy as np
 
 from sigma_net.arrays import Bools, Ints
 from sigma_net.errors import SigmaError
+from sigma_net.files.atomic import write_atomic
 from sigma_net.network.reader import Network, read_network
 from sigma_net.network.topology import topology_of
 from sigma_net.priority.priorities import Priorities
@@ -72,17 +73,15 @@ class Episode:
         self.on_second: list[Callable[[Episode], None]] = []
         self.notes: list[str] = []
         """What a reader of this episode's results must know, each in one sentence."""
+        self.loaded_programs: Mapping[str, str] = {}
+        """By light, the id of the program that `load_programs` gave it."""
         self.done = False
         with ExitStack() as stack:
             if folder is None:
                 folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sigma-net-")))
             folder.mkdir(parents=True, exist_ok=True)
-            options = self._options(folder)
-            if files := [
-                *filter(None, [options.get("additional-files")]),
-                *map(sumo_path, outputs),
-            ]:
-                options["additional-files"] = ",".join(files)
+            self._folder, self._outputs = folder.absolute(), outputs
+            options = self._options(outputs)
             self._simulation = Simulation(options, folder / "sumo.log", self.settings.gui)
             stack.callback(self._simulation.close)
             with self._simulation.explained():
@@ -166,11 +165,32 @@ class Episode:
         longest_s = self._guard.longest_waits_s().max() + self.intervals.min_green_s.max()
         return float(longest_s + self.settings.timing.priority_grace_s)
 
+    def load_programs(self, name: str, additional: str, lights: Iterable[str]) -> None:
+        """Before the first step, have SUMO start again with other programs for the lights.
+
+        TraCI can send neither detectors nor switching rules, and cannot stop a timetable.
+
+        Args:
+            name: The programs' id. The episode's folder keeps them as `name`.add.xml.
+            additional: The text of an additional file.
+            lights: Those that it has a program for.
+        """
+        if self.time_s > self._begun_s:
+            raise SigmaError("SUMO's programs can be replaced only before an episode's first step")
+        path, programs = self._folder / f"{name}.add.xml", dict.fromkeys(lights, name)
+        write_atomic(path, additional)
+        self._simulation.reload(self._options([path, *self._outputs], programs.keys()))
+        self.loaded_programs = programs
+        if programs:
+            self.notes += self.intervals.notes()
+            self.note_replaced_rules()
+
     def note_replaced_rules(self) -> None:
         """Say, in `notes`, which rules of the lights' own programs do not run in this episode."""
         lights = defaultdict(list)
         for index, junction in enumerate(self.network.junctions):
-            for rule in junction.own.rules:
+            is_replaced = not self.loaded_programs or junction.id in self.loaded_programs
+            for rule in junction.own.rules * is_replaced:
                 lights[rule].append(index)
         self.notes += [
             f"Only `native` keeps the {rule} of {self.network.named(indices)}: "
@@ -178,8 +198,11 @@ class Episode:
             for rule, indices in lights.items()
         ]
 
-    def _options(self, folder: Path) -> dict[str, str]:
-        options = {"no-warnings": "true", **sumo_options(self.scenario, folder)}
+    def _options(
+        self, added: Sequence[Path], untimetabled: Set[str] = frozenset()
+    ) -> dict[str, str]:
+        own = sumo_options(self.scenario, self._folder, untimetabled=untimetabled)
+        options = {"no-warnings": "true", **own}
         options |= {"seed": str(self.seed), "no-step-log": "true", "duration-log.disable": "true"}
         options.setdefault("time-to-teleport", "-1")
         if self.settings.teleport_s is not None:
@@ -188,13 +211,16 @@ class Episode:
             options["tripinfo-output"] = sumo_path(self.tripinfo)
             options["tripinfo-output.write-unfinished"] = "true"
             options["tripinfo-output.write-undeparted"] = "true"
-        return options | dict(self.settings.sumo_options)
+        options |= dict(self.settings.sumo_options)
+        if files := [*filter(None, [options.get("additional-files")]), *map(sumo_path, added)]:
+            options["additional-files"] = ",".join(files)
+        return options
 
     def _begin(self, drive: bool) -> None:
         timing = self.settings.timing
         self.sumo = self._simulation.sumo
         self.time_s: float = self.sumo.simulation.getTime()
-        self._observed_s = self.time_s
+        self._begun_s = self._observed_s = self.time_s
         kind = Signals if drive else Follower
         self._signals: Signals | Follower = kind(self.sumo, self.network, timing, self.time_s)
         watched = self.sumo, self.topology, timing.decision_s, self.seed

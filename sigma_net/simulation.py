@@ -31,9 +31,7 @@ class Simulation:
 
     def __init__(self, options: Mapping[str, str], log: Path, gui: bool = False) -> None:
         self._log, self._options = log, options
-        # SUMO's error log gets its warnings even when they are kept off the terminal.
-        logged = {**options, "error-log": sumo_path(log)}
-        arguments = [word for name, value in logged.items() for word in (f"--{name}", value)]
+        arguments = self._arguments()
         log.write_bytes(b"")
         self._close: weakref.finalize
         if gui or any(user.alive for user in _libsumo_user):
@@ -45,6 +43,13 @@ class Simulation:
                 self.sumo.simulation.start(["sumo", *arguments])
             self._close = weakref.finalize(self, self.sumo.simulation.close)
             _libsumo_user[:] = [self._close]
+
+    def reload(self, options: Mapping[str, str]) -> None:
+        """Start afresh with other options. `sumo` stays the same object."""
+        self._options = options
+        with self.explained(), _stderr_to(self._log):
+            self.sumo.load(self._arguments())
+            self.sumo.simulation.getTime()  # Over traci, a failure shows only at the next call.
 
     def close(self) -> None:
         """End SUMO, which completes its output files. Closing twice is harmless."""
@@ -76,6 +81,11 @@ class Simulation:
         lists = (self._options.get(name, "") for name in ("route-files", "additional-files"))
         files = [Path(file) for file in ",".join(lists).split(",") if file]
         return SigmaError(missing_library(log) or f"SUMO stopped{_blamed(cause, files)}: {cause}")
+
+    def _arguments(self) -> list[str]:
+        # SUMO's error log gets its warnings even when they are kept off the terminal.
+        logged = {**self._options, "error-log": sumo_path(self._log)}
+        return [word for name, value in logged.items() for word in (f"--{name}", value)]
 
     def _start_process(self, arguments: list[str], gui: bool) -> tuple[Any, subprocess.Popen]:
         import sumolib

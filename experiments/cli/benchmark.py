@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from sigma_net.experiments.episodes import EpisodeTask
 
 EVERY_CONTROLLER = (
-    "native,random,fixed-time,actuated,paper-actuated,max-pressure,advanced-pressure,sigma"
+    "native,random,fixed-time,optimised-plan,actuated,delay-based,paper-actuated,"
+    "max-pressure,advanced-pressure,sigma"
 )
 """Those that run on any network."""
 

@@ -63,9 +63,9 @@ ControllersOption = Annotated[
     typer.Option(
         "--controller",
         metavar="LIST",
-        help="Any of native, random, fixed-time, actuated, max-pressure, advanced-pressure, sigma,"
-        " the paper's (sigma-paper, paper-actuated, dqn, ...), a checkpoint, file.py:Class and"
-        " package.module:Class.",
+        help="Any of native, random, fixed-time, optimised-plan, actuated, delay-based,"
+        " max-pressure, advanced-pressure, sigma, the paper's (sigma-paper, paper-actuated,"
+        " dqn, ...), a checkpoint, file.py:Class and package.module:Class.",
     ),
 ]
 WorkersOption = Annotated[

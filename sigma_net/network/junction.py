@@ -69,6 +69,26 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Timetable:
+    """When a light goes over to another program, by the time of day: SUMO's WAUT."""
+
+    switches: tuple[tuple[float, str], ...] = ()
+    """(time, the program's id)."""
+    period_s: float = 0.0
+    """The switches repeat after this long, unless it is zero."""
+    begin_s: float = 0.0
+
+    def switched_to(self, time_s: float) -> str | None:
+        """The program of the last switch by this time, or None if the run has had none."""
+        past = [
+            (time_s - (time_s - at_s) % self.period_s if self.period_s else at_s, order, name)
+            for order, (at_s, name) in enumerate(self.switches)
+        ]
+        made = [switch for switch in past if self.begin_s < switch[0] <= time_s]
+        return max(made)[2] if made else None
+
+
+@dataclass(frozen=True)
 class OwnIntervals:
     """What a light's own program gives each link, in seconds. A missing entry is zero."""
 
@@ -77,6 +97,7 @@ class OwnIntervals:
     cycle_s: float = 0.0
     rules: tuple[str, ...] = ()
     """What the program does besides running its phases, such as following a timetable."""
+    timetable: Timetable = Timetable()
     min_green_s: dict[str, float] = field(default_factory=dict)
     """By phase."""
     yellow_s: dict[int, float] = field(default_factory=dict)

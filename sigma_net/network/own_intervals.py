@@ -25,6 +25,7 @@ def read_own_intervals(
         phases=tuple(dict.fromkeys(phase for _, phases in programs for phase in phases)),
         cycle_s=max(sum(program.durations_s) for program, _ in programs),
         rules=programs[0][0].rules,
+        timetable=programs[0][0].timetable,
     )
     for program, phases in programs:
         if program.kind == "NEMA":

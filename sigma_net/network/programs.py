@@ -1,12 +1,12 @@
 """The signal programs in a scenario's files, and the green phases within them."""
 
 from collections.abc import Iterator, Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 from sigma_net.errors import SigmaError
-from sigma_net.network.junction import service_of
+from sigma_net.network.junction import Timetable, service_of
 from sigma_net.scenarios.config import parse_time_s
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import open_xml, root_element
@@ -37,6 +37,7 @@ class Program:
     """What it does besides running its phases, in words."""
     timetabled: tuple["Program", ...] = ()
     """The other programs that a timetable runs on this light."""
+    timetable: Timetable = field(default_factory=Timetable)
 
     def stated_s(self, step: int, attribute: str) -> float:
         """A step's `minDur`, `yellow` or `red`, or zero."""
@@ -52,22 +53,26 @@ def read_programs(scenario: Scenario) -> dict[str, Program]:
     """Each light's active program: the last loaded, unless a timetable (WAUT) names another."""
     active: dict[str, Program] = {}
     loaded: dict[tuple[str, str], Program] = {}
-    timetables: dict[str, list[str]] = {}
+    timetables: dict[str, tuple[str, Timetable]] = {}
     for path in (scenario.net_file, *scenario.additional_files):
         for element in _elements(path):
             name = element.get("id", "")
             if element.tag == "connection" and path == scenario.net_file:
                 break
             if element.tag == "WAUT":
-                switches = [switch.get("to", "") for switch in element.findall("wautSwitch")]
-                timetables[name] = [_timetabled(element, scenario.begin_s, path), *switches]
-            elif element.tag == "wautJunction":
+                timetables[name] = (
+                    _timetabled(element, scenario.begin_s, path),
+                    _timetable(element, scenario.begin_s, path),
+                )
+            elif element.tag == "wautJunction" and element.get("wautID") in timetables:
                 light = element.get("junctionID", "")
-                names = dict.fromkeys(timetables.get(element.get("wautID", ""), ()))
-                start, *others = [loaded.get((light, name)) for name in names] or [None]
+                first, timetable = timetables[element.attrib["wautID"]]
+                names = dict.fromkeys([first, *(to for _, to in timetable.switches)])
+                start, *others = [loaded.get((light, name)) for name in names]
                 if start and others:
                     later = tuple(other for other in others if other and other.states)
-                    start = replace(start, rules=(*start.rules, "timetable"), timetabled=later)
+                    rules = (*start.rules, "timetable")
+                    start = replace(start, rules=rules, timetabled=later, timetable=timetable)
                 active.update({light: start} if start else {})
             elif element.tag == "tlLogic":
                 program_id = element.get("programID", "")
@@ -168,6 +173,15 @@ def _timetabled(timetable: ElementTree.Element, time_s: float, path: Path) -> st
         clock_s %= period_s
     past = [s for s in timetable.findall("wautSwitch") if _seconds(s, "time", path) <= clock_s]
     return past[-1].get("to", "") if past else timetable.get("startProg", "")
+
+
+def _timetable(element: ElementTree.Element, begin_s: float, path: Path) -> Timetable:
+    zero_s = _seconds(element, "refTime", path)
+    switches = tuple(
+        (zero_s + _seconds(switch, "time", path), switch.get("to", ""))
+        for switch in element.findall("wautSwitch")
+    )
+    return Timetable(switches, max(_seconds(element, "period", path), 0), begin_s)
 
 
 def _seconds(element: ElementTree.Element, key: str, path: Path) -> float:

@@ -1,8 +1,10 @@
 """Lights that SUMO's programs run: which phase each is in, and a program for SUMO to run."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -13,9 +15,8 @@ from sigma_net.network.topology import topology_of
 from sigma_net.safety.changes import change_steps
 from sigma_net.safety.interlock import Interlock
 from sigma_net.safety.intervals import LightIntervals
-from sigma_net.timing import Timing
-
-_ACTUATED = 3  # TraCI's TRAFFICLIGHT_TYPE_ACTUATED
+from sigma_net.scenarios.xmlfiles import add_element
+from sigma_net.timing import EPSILON_S, Timing
 
 
 class Follower:
@@ -76,31 +77,77 @@ def await_phase(sumo: Any, light: LightIntervals) -> Iterator[None]:
         yield
 
 
-def install_actuated(
-    sumo: Any, light: LightIntervals, name: str, max_green_s: float, parameters: dict[str, str]
-) -> None:
-    """Give a light an actuated program of SUMO's, which may go from any phase to any other.
+class ProgramWriter:
+    """Writes a program for SUMO to run on a light's phases, which keeps the light's intervals.
 
     Args:
-        sumo: The live simulation.
-        light: The light, whose intervals each change keeps.
-        name: The program's id.
-        max_green_s: The longest green.
-        parameters: SUMO's own, such as `max-gap`.
+        root: The additional file's outermost element.
+        light: The light.
+        step_s: SUMO's step. Every interval is rounded up to whole steps.
+        attributes: Those of the `tlLogic`: its `type`, `programID` and `offset`.
     """
-    lights, phases = sumo.trafficlight, light.junction.phases
-    greens, changes = [], list[Any]()
-    for old, state in enumerate(phases):
-        ways = []
-        for new in ((old + ahead) % len(phases) for ahead in range(1, len(phases))):
-            between, _ = change_steps(light, state, phases[new])
-            first = len(phases) + len(changes)
-            following = [*range(first, first + len(between)), new]
-            ways.append(following[0])
-            for (shown, for_s), after in zip(between, following[1:], strict=True):
-                changes.append(lights.Phase(for_s, shown, for_s, for_s, (after,)))
-        least_s = light.min_green_s(state)
-        greens.append(lights.Phase(least_s, state, least_s, max(max_green_s, least_s), tuple(ways)))
-    logic = lights.Logic(name, _ACTUATED, 0, greens + changes)
-    logic.subParameter = parameters  # libsumo's constructor would drop them.
-    lights.setProgramLogic(light.junction.id, logic)
+
+    def __init__(
+        self, root: Element, light: LightIntervals, step_s: float, **attributes: object
+    ) -> None:
+        self._light, self._step_s = light, step_s
+        self.logic = add_element(root, "tlLogic", id=light.junction.id, **attributes)
+
+    def cycle(self, greens_s: Sequence[float], longest_s: Sequence[float] | None = None) -> None:
+        """The phases in order, each for `greens_s`, or up to `longest_s` if traffic extends it."""
+        for phase, steps in enumerate(cycle_changes(self._light, self._step_s)):
+            self._green(phase, greens_s[phase], longest_s[phase] if longest_s else None)
+            for state, span_s in steps:
+                add_element(self.logic, "phase", duration=span_s, state=state)
+
+    def free_order(
+        self, longest_s: Sequence[float], rule: Callable[[int, int], tuple[str, str]]
+    ) -> None:
+        """Each phase goes to the first one after it whose rule holds, and otherwise stays.
+
+        Args:
+            longest_s: For each phase, its longest green against a call.
+            rule: SUMO's conditions for a change between two phases: before that time, and after.
+        """
+        phases = self._light.junction.phases
+        greens = [self._green(phase, 0.0, most_s) for phase, most_s in enumerate(longest_s)]
+        count = len(phases)
+        for old, green in enumerate(greens):
+            ways = []
+            for new in ((old + ahead) % len(phases) for ahead in range(1, len(phases))):
+                # The rule stands on a change's first step, so there must be one.
+                steps = _steps(self._light, old, new, self._step_s) or [(phases[new], self._step_s)]
+                early, final = rule(old, new)
+                targets = {"earlyTarget": early, "finalTarget": final}
+                ways.append(count)
+                for left, (state, span_s) in zip(range(len(steps), 0, -1), steps, strict=True):
+                    count += 1
+                    after = count if left > 1 else new
+                    add_element(
+                        self.logic, "phase", duration=span_s, state=state, next=after, **targets
+                    )
+                    targets = {}
+            # With no rule met after its longest green, SUMO takes the last that is named.
+            green.set("next", " ".join(map(str, [*ways, old])))
+
+    def _green(self, phase: int, green_s: float, longest_s: float | None) -> Element:
+        state = self._light.junction.phases[phase]
+        least_s = whole_steps_s(max(green_s, self._light.min_green_s(state)), self._step_s)
+        limits = {} if longest_s is None else {"minDur": least_s, "maxDur": max(longest_s, least_s)}
+        return add_element(self.logic, "phase", duration=least_s, state=state, **limits)
+
+
+def cycle_changes(light: LightIntervals, step_s: float) -> list[list[tuple[str, float]]]:
+    """The timed states from each phase to the next of the cycle."""
+    count = len(light.junction.phases)
+    return [_steps(light, old, (old + 1) % count, step_s) for old in range(count)]
+
+
+def whole_steps_s(span_s: float, step_s: float) -> float:
+    """A span, rounded up to SUMO's steps."""
+    return round(math.ceil(span_s / step_s - EPSILON_S) * step_s, 3)
+
+
+def _steps(light: LightIntervals, old: int, new: int, step_s: float) -> list[tuple[str, float]]:
+    steps, _ = change_steps(light, light.junction.phases[old], light.junction.phases[new])
+    return [(state, whole_steps_s(span_s, step_s)) for state, span_s in steps]

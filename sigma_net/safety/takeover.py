@@ -3,7 +3,7 @@
 Meanwhile the program runs on unseen, so a coordinated plan is still in step afterwards.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -20,6 +20,7 @@ from sigma_net.snapshot import Snapshot
 from sigma_net.timing import EPSILON_S
 
 _PATIENCE_S = 30.0  # After a priority, the wait for a program to come round by itself.
+_SWITCHED_OFF = "off"
 _ACTUATED_TYPES = (3, 5)  # TraCI's gap-based and delay-based programs.
 
 
@@ -32,11 +33,16 @@ class LiveEpisode(Protocol):
     intervals: Intervals
     truth: Readings
     notes: list[str]
+    loaded_programs: Mapping[str, str]
     on_second: list[Callable[[Any], None]]
 
 
 class BorrowedLights:
-    """The safety layer for an episode in which SUMO runs every light that has no priority."""
+    """The safety layer for an episode in which SUMO runs every light that has no priority.
+
+    It also leads each light over to the episode's loaded program, if a saved state has left the
+    light with its own.
+    """
 
     def __init__(self, episode: LiveEpisode) -> None:
         self._episode, self._timing = episode, episode.intervals.timing
@@ -47,6 +53,18 @@ class BorrowedLights:
         self._taken: dict[int, _Takeover] = {}
         self._seen = [("", episode.time_s)] * len(self._junctions)
         """Each light's state, and since when. SUMO's own figure is wrong for NEMA programs."""
+        # One of these looks after the lights at a time: the last that was made.
+        episode.on_second[:] = [
+            callback
+            for callback in episode.on_second
+            if not isinstance(getattr(callback, "__self__", None), BorrowedLights)
+        ]
+        for index, junction in enumerate(self._junctions):
+            active = episode.sumo.trafficlight.getProgram(junction.id)
+            if episode.loaded_programs.get(junction.id, active) != active:
+                self._taken[index] = _Takeover(episode, index, episode.time_s)
+        if self._taken:
+            episode.on_second.append(self._advance)
 
     def view(self, snapshot: Snapshot) -> Snapshot:
         """The snapshot with the phases allowed in a takeover. Call it at each decision."""
@@ -115,11 +133,13 @@ class _Takeover:
     def _run(self, since_s: float) -> Iterator[bool]:
         """Yields whenever time has to pass."""
         episode, light, name = self._episode, self._light, self._junction.id
+        loaded = episode.loaded_programs.get(name)
+        is_owed = loaded not in (None, self._lights.getProgram(name))
         for _ in await_phase(episode.sumo, light):
-            yield self._target is not None
+            yield self._target is not None or is_owed
             since_s = episode.time_s
         state = self._lights.getRedYellowGreenState(name)
-        program, passed_over = self._lights.getProgram(name), None
+        taken_from, passed_over = self._lights.getProgram(name), None
         self._state, self._free_from_s = state, since_s + light.min_green_s(state)
         self._show(state)
         needed_until_s = episode.time_s
@@ -128,7 +148,12 @@ class _Takeover:
             if wanted is not None:
                 needed_until_s = episode.time_s
             else:
+                # SUMO leaves out a timetable's switch for a light that it does not run just then.
+                due = self._junction.own.timetable.switched_to(episode.time_s)
+                program = loaded or due or taken_from
                 self._lights.setProgram(name, program)
+                if program == _SWITCHED_OFF and self.lock_s < EPSILON_S:
+                    return
                 waits = episode.time_s - needed_until_s > _PATIENCE_S and self._wind_on(program)
                 state = self._lights.getRedYellowGreenState(name)
                 left_s = self._lights.getNextSwitch(name) - episode.time_s

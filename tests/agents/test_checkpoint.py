@@ -96,4 +96,5 @@ def test_names_files_and_run_folders_resolve(path):
 
 @pytest.mark.parametrize("name", CONTROLLERS)
 def test_every_named_controller_can_be_made(name):
-    assert make_controller(name).drives == (name not in ("native", "actuated"))
+    by_sumo = ("native", "optimised-plan", "actuated", "delay-based")
+    assert make_controller(name).drives == (name not in by_sumo)

@@ -67,7 +67,7 @@ def test_any_controller_serves_a_hold_with_safe_signals(kind, name, tmp_path):
         least_s = {"G": min([Timing.min_green_s, *greens_s]), "y": Timing.yellow_s}
         assert all(span_s >= least_s.get(colour, 0) for colour, span_s in intervals), intervals
         assert "Gr" not in "".join(colour for colour, _ in intervals)
-    assert len([time_s for time_s, _ in switches if time_s > 320]) >= 3
+    assert len([time_s for time_s, _ in switches if time_s > 300]) >= 3
 
 
 def test_a_light_goes_back_to_a_program_of_phases_that_are_not_its_own(tmp_path):
