@@ -160,7 +160,10 @@ def _junction(
     clearing |= {section.link for section in sections}
     inner = {edge.getID() for edges in roads.values() for edge in edges}
     idle = links - {m.link for m in movements if m.approach not in inner}
-    idle |= {link for link in links if all(service_of(s[link]) for s in program.states)}
+    never_stopped = {link for link in links if all(service_of(s[link]) for s in program.states)}
+    # If the light only ever adds one stream to these, their time alone is its other phase.
+    if len(green_phases(program, links, clearing, idle | never_stopped)) > 1:
+        idle |= never_stopped
     programs = [
         (one, green_phases(one, links, clearing, idle))
         for one in (program, *program.timetabled)
