@@ -29,6 +29,7 @@ def labelled_sets() -> dict[str, LabelledSet]:
     town = Scenario("town", _FOLDER / "town.net.xml", additional_files=(_FOLDER / "town.poi.xml",))
     scenarios = {"junction": junction, "route": town}
     scenarios |= {"fresh-junction": junction, "fresh-route": load_scenario("town")}
+    scenarios |= {"blind-junction": junction, "blind-route": town}
     return {name: LabelledSet(scenario, _labels(name)) for name, scenario in scenarios.items()}
 
 
