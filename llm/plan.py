@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
-from sigma_net.llm.geography.routing import Itinerary, Trip
+from sigma_net.llm.geography.routing import Errand, Itinerary
 from sigma_net.llm.intent import Instruction, Intent, Unresolved
 from sigma_net.llm.standdown import Scope, ended_by
 from sigma_net.network.junction import EdgePair
@@ -59,7 +59,7 @@ class Plan:
     units: tuple[str, ...] = ()
     stops: tuple[str, ...] = ()
     """The places on the way at which the vehicle halts."""
-    trip: Trip | None = _workings()  # noqa: RUF009
+    trip: Errand | None = _workings()  # noqa: RUF009
     itinerary: Itinerary | None = _workings()  # noqa: RUF009
     service: str | None = _workings()
     """`medical`, `fire` or `police`, if the text says."""

@@ -7,7 +7,7 @@ from sigma_net.llm.geography.approaches import find_movement
 from sigma_net.llm.geography.atlas import Atlas, passage
 from sigma_net.llm.geography.directions import opposite
 from sigma_net.llm.geography.places import Place
-from sigma_net.llm.geography.routing import Trip
+from sigma_net.llm.geography.routing import Errand
 from sigma_net.llm.intent import Instruction, Intent, Phrase, Unresolved, point_of
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.times import read_times, say_time
@@ -28,7 +28,7 @@ class Situation:
     """The simulation's clock, taken as the time of day."""
     travel_s: Mapping[str, float] = field(default_factory=dict)
     """Present travel times, by edge."""
-    under_way: Trip | None = None
+    under_way: Errand | None = None
     """The rest of the unit's trip, from where it is. The request then changes this trip."""
 
 
@@ -115,7 +115,7 @@ class Request:
             itinerary=itinerary,
         )
 
-    def _trip(self) -> Trip:
+    def _trip(self) -> Errand:
         intent, under_way = self._intent, self._situation.under_way
         start = intent.origin or intent.junction or intent.street
         finish = intent.destination or (intent.junction if intent.origin else ())
@@ -138,7 +138,7 @@ class Request:
             raise Unresolved(f"Both ends are {origin.name}; where does the vehicle go?", slot="To")
         if both := [place.name for place in via if place in avoid]:
             raise Unresolved(f"Should the vehicle take {both[0]} or avoid it?")
-        return Trip(origin, destination, via, avoid, None if under_way else intent.heading, stops)
+        return Errand(origin, destination, via, avoid, None if under_way else intent.heading, stops)
 
     def _end(self, phrase: Phrase, slot: str) -> Place:
         """A street will do only if it is so short that the spot on it hardly matters."""

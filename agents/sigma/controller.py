@@ -7,7 +7,7 @@ import numpy as np
 
 from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.controller import Controller
-from sigma_net.agents.sigma.estimate import Estimate, Estimator
+from sigma_net.agents.sigma.estimate import Belief, Estimator
 from sigma_net.agents.sigma.features import observer_of
 from sigma_net.agents.sigma.inputs import FIRST_ESTIMATED
 from sigma_net.agents.sigma.traced import TracedModel
@@ -92,10 +92,10 @@ class SigmaController(Controller):
         """A copy has the same policy, and no episode."""
         return {k: v for k, v in vars(self).items() if k not in _OF_AN_EPISODE}
 
-    def _estimate(self, snapshot: Snapshot) -> Estimate | None:
+    def _estimate(self, snapshot: Snapshot) -> Belief | None:
         return self._estimator.update(snapshot) if self._estimator else None
 
-    def _scores(self, snapshot: Snapshot, wiring: Wiring, estimate: Estimate | None) -> Floats:
+    def _scores(self, snapshot: Snapshot, wiring: Wiring, estimate: Belief | None) -> Floats:
         if self._traced is not None:
             measured = self._observer.measure(snapshot, wiring, estimate)
             return self._traced(wiring, measured, snapshot.mask)[0]

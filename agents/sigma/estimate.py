@@ -43,7 +43,7 @@ _FIGURES = (
 _LANE = np.dtype([(name, float) for name in (*FIELDS, *_FIGURES)])
 
 
-class Estimate(NamedTuple):
+class Belief(NamedTuple):
     """What a junction believes, from its own detectors and its neighbours' reports."""
 
     readings: Readings
@@ -68,9 +68,9 @@ class Estimator:
         self._coming = np.zeros((len(self._lanes), HORIZON_S))
         self._is_driven = ~topology.is_crossing[topology.lane_movement]
         self._time_s = math.nan
-        self._estimate: Estimate | None = None
+        self._estimate: Belief | None = None
 
-    def update(self, snapshot: Snapshot) -> Estimate:
+    def update(self, snapshot: Snapshot) -> Belief:
         """The estimate at `snapshot`. A second call for the same moment changes nothing."""
         if self._estimate and snapshot.time_s <= self._time_s:
             return self._estimate
@@ -92,14 +92,14 @@ class Estimator:
         )
         draw_unseen(readings.table, topology.stop_lane, lanes, self._coming)
         full_ahead = self._reports.send_blocking(lanes, readings.table, snapshot.links_up)
-        self._estimate = Estimate(readings, lanes, full_ahead)
+        self._estimate = Belief(readings, lanes, full_ahead)
         return self._estimate
 
 
-def unaided(topology: Topology, readings: Readings) -> Estimate:
+def unaided(topology: Topology, readings: Readings) -> Belief:
     """What `readings` show of the network's own roads, with nothing added or remembered."""
     lanes, full_ahead = _first_lanes(topology), np.zeros(len(topology.movements))
-    return Estimate(readings.on_road or readings, lanes, full_ahead)
+    return Belief(readings.on_road or readings, lanes, full_ahead)
 
 
 @lru_cache(maxsize=4)

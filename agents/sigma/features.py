@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sigma_net.agents.sigma.estimate import Estimate, unaided
+from sigma_net.agents.sigma.estimate import Belief, unaided
 from sigma_net.agents.sigma.inputs import MOVEMENT_INPUTS, NEAR_ZONES, PHASE_INPUTS
 from sigma_net.agents.sigma.wiring import Wiring, wiring_of
 from sigma_net.arrays import Bools, Floats, Ints, Records
@@ -100,14 +100,14 @@ class Observer:
 
         return graph_of(self.topology)
 
-    def observe(self, snapshot: Snapshot, estimate: Estimate | None = None) -> Observation:
+    def observe(self, snapshot: Snapshot, estimate: Belief | None = None) -> Observation:
         """The inputs for the decision at `snapshot`, for the PyTorch model. See `measure`."""
         import torch
 
         return Observation(*map(torch.from_numpy, self.measure(snapshot, self.wiring, estimate)))
 
     def measure(
-        self, snapshot: Snapshot, wiring: Wiring, estimate: Estimate | None = None
+        self, snapshot: Snapshot, wiring: Wiring, estimate: Belief | None = None
     ) -> tuple[Floats, Floats, Bools]:
         """The parts of an `Observation` as NumPy arrays.
 

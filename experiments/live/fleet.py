@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from sigma_net.episode import Episode, Hook
 from sigma_net.experiments.emergencies.vehicles import Call, dispatch, route_ahead
 from sigma_net.llm.geography.places import Place
-from sigma_net.llm.geography.routing import Itinerary, Router, Trip
+from sigma_net.llm.geography.routing import Errand, Itinerary, Router
 from sigma_net.llm.intent import Unresolved
 from sigma_net.simulation import is_sumo_error
 
@@ -29,7 +29,7 @@ class Dispatch:
 
     time_s: float
     vehicle: str
-    where: Itinerary | Trip
+    where: Itinerary | Errand
 
 
 class Fleet:
@@ -71,7 +71,7 @@ class Fleet:
         """How many stops `vehicle` has yet to make, with the one at which it stands."""
         return max(len(episode.sumo.vehicle.getStops(vehicle)) - (vehicle in self._ends_m), 0)
 
-    def divert(self, episode: Episode, vehicle: str, trip: Trip, itinerary: Itinerary) -> None:
+    def divert(self, episode: Episode, vehicle: str, trip: Errand, itinerary: Itinerary) -> None:
         """Give `vehicle` the `itinerary` that makes `trip`. It must start at its `position`."""
         vehicles = episode.sumo.vehicle
         if vehicles.isStopped(vehicle):

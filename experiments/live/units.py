@@ -7,7 +7,7 @@ from typing import Any
 
 from sigma_net.episode import Episode
 from sigma_net.experiments.live.fleet import Fleet, spot_on, travel_times_s
-from sigma_net.llm.geography.routing import Trip
+from sigma_net.llm.geography.routing import Errand
 from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.request import Situation
@@ -167,7 +167,7 @@ class Roster:
             return stops[len(stops) - self._fleet.stops_left(episode, one.order.vehicle) :]
         return stops
 
-    def _rest_of_trip(self, episode: Episode, plan: Plan, one: Assignment) -> Trip | None:
+    def _rest_of_trip(self, episode: Episode, plan: Plan, one: Assignment) -> Errand | None:
         """For a vehicle that cannot be seen, the operator's word on where it is comes first."""
         trip, order = one.plan.trip, one.order
         assert trip and plan.reading

@@ -22,7 +22,7 @@ _HEADING_TOLERANCE_DEG = 67.5
 
 
 @dataclass(frozen=True)
-class Trip:
+class Errand:
     """What a route must do: drive along each of `via`, and halt at each of `stops`, in order."""
 
     origin: Place
@@ -102,10 +102,10 @@ class Router:
         avoid: Sequence[Place] = (),
         heading: str | None = None,
     ) -> tuple[str, ...]:
-        """The edges of the `itinerary` for a `Trip` with these fields."""
-        return self.itinerary(Trip(origin, destination, tuple(via), tuple(avoid), heading)).edges
+        """The edges of the `itinerary` for an `Errand` with these fields."""
+        return self.itinerary(Errand(origin, destination, tuple(via), tuple(avoid), heading)).edges
 
-    def itinerary(self, trip: Trip, travel_s: Mapping[str, float] | None = None) -> Itinerary:
+    def itinerary(self, trip: Errand, travel_s: Mapping[str, float] | None = None) -> Itinerary:
         """The quickest way to make a trip. Raises `Unresolved` if there is none.
 
         Args:
@@ -137,7 +137,7 @@ class Router:
     def _kerbside(self) -> Kerbside:
         return Kerbside(self._net, self._turns)
 
-    def _starts(self, trip: Trip) -> list[Spot]:
+    def _starts(self, trip: Errand) -> list[Spot]:
         origin, point = trip.origin, trip.heading
         if point and origin.kind == "street":
             origin = replace(origin, edges=tuple(e for e in origin.edges if self.heads(e, point)))
@@ -145,7 +145,9 @@ class Router:
         facing = [spot for spot in spots if point and self.heads(spot.edge, point)]
         return facing if any(not spot.cost_s for spot in facing) else spots
 
-    def _search(self, trip: Trip, shunned: set[str], travel_s: Mapping[str, float]) -> list[_State]:
+    def _search(
+        self, trip: Errand, shunned: set[str], travel_s: Mapping[str, float]
+    ) -> list[_State]:
         """Dijkstra's algorithm, over the spot reached and the conditions met so far."""
         vias = [set(self._kerbside.edges(place)) for place in trip.via]
         goals = [

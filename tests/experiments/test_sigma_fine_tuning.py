@@ -3,6 +3,7 @@ import torch
 from tiny_training import write_files
 
 from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
+from sigma_net.agents.sigma.model import widened
 from sigma_net.experiments.training.job import new_job, run_job
 from sigma_net.experiments.training.sigma import episodes
 from sigma_net.experiments.training.sigma.config import SigmaConfig
@@ -24,7 +25,7 @@ def test_fine_tuning_that_does_harm_keeps_the_starting_weights(tmp_path, caplog)
         load_checkpoint(p).tensors for p in (summary["weights"], shipped_weights("sigma"))
     )
     assert summary["best_iteration"] == 0
-    assert all(torch.equal(kept[name], shipped[name]) for name in shipped)
+    assert all(torch.equal(kept[name], widened(shipped[name], kept[name])) for name in shipped)
     assert "starting weights are kept" in caplog.text
 
 
