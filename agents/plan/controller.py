@@ -88,7 +88,7 @@ class OptimisedPlan(Controller):
         stretches = count_stretches(network, traffic)
         own_s = {name: one.own_cycle_s for name, one in splits.items()}
         cycles_s = common_cycles(own_s, stretches, self._most_stretch)
-        plan, notes = Element("additional"), []
+        plan, notes = Element("additional"), [*traffic.notes]
         attributes = {"type": "static", "programID": PROGRAM_ID, "offset": 0}
         for name, one in splits.items():
             writer = ProgramWriter(plan, lights[name], step_s, **attributes)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -30,6 +30,8 @@ class Traffic:
     """How many vehicles take each."""
     cars_per_s: dict[tuple[str, ...], float]
     """Each one's flow, in passenger car units."""
+    notes: tuple[str, ...] = ()
+    """What a reader of the results must know of how they were counted."""
 
     def turning_flows(self) -> dict[EdgePair, float]:
         """The flow from each edge to each next one, in passenger car units a second."""
@@ -51,15 +53,22 @@ def survey_traffic(scenario: Scenario, folder: Path) -> Traffic:
     options.setdefault("end", scenario.begin_s + _LONGEST_S)
     options |= {
         **{"seed": 0, "no-warnings": True, "no-step-log": True, "time-to-teleport": 300},
-        **{"vehroute-output": _ROUTES_FILE, "tls.all-off": True, "human-readable-time": False},
+        **{"vehroute-output": _ROUTES_FILE, "human-readable-time": False},
         **{f"vehroute-output.{key}": True for key in ("write-unfinished", "last-route")},
         "vehroute-output.intended-depart": True,
     }
+    notes = []
     try:
-        run_tool("sumo", options | {"mesosim": True}, folder)
+        run_tool("sumo", options | {"mesosim": True, "tls.all-off": True}, folder)
     except SigmaError:  # The queue model lacks some things, such as saved states of the other.
+        # The signals stay on: without them, real drivers on a minor road would hardly get in.
         run_tool("sumo", options, folder)
-    return _busiest_hour(_read_trips(folder / _ROUTES_FILE, _car_units(scenario)), scenario.begin_s)
+        notes.append(
+            "`optimised-plan` counted traffic under the lights' own programs, because SUMO's"
+            " queue model cannot run this scenario. Vehicles that never got in are not counted."
+        )
+    trips = _read_trips(folder / _ROUTES_FILE, _car_units(scenario))
+    return replace(_busiest_hour(trips, scenario.begin_s), notes=tuple(notes))
 
 
 def _car_units(scenario: Scenario) -> dict[str, float]:

@@ -108,6 +108,20 @@ def test_a_plan_says_which_lights_it_leaves_alone(tmp_path):
     assert "`optimised-plan` leaves light C unchanged: no vehicle passes." in episode.notes
 
 
+@pytest.mark.parametrize("name", BY_SUMO)
+def test_a_saved_state_is_led_over_to_the_new_program(name, tmp_path):
+    scenario, state = odd_scenario("three-arms"), tmp_path / "state.xml"
+    with Episode(replace(scenario, end_s=60), drive=False) as episode:
+        while not episode.done:
+            episode.step(None)
+        episode.sumo.simulation.saveState(str(state))
+    later = replace(scenario, begin_s=60, options=(("load-state", str(state)),))
+    episode, log, left = play(later, make_controller(name), tmp_path)
+    assert left == 0 and programs_in(log, from_s=200) == {episode.loaded_programs["C"]}
+    is_told = any("under the lights' own programs" in note for note in episode.notes)
+    assert is_told == (name == "optimised-plan")
+
+
 def test_only_neighbours_with_like_cycles_share_one():
     stretches = Counter([Stretch("a", "b", ()), Stretch("b", "c", ())])
     cycles_s = common_cycles({"a": 90, "b": 75, "c": 40, "far": 80}, stretches, 1.3)
