@@ -69,7 +69,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Timetable:
+class ProgramSwitches:
     """When a light goes over to another program, by the time of day: SUMO's WAUT."""
 
     switches: tuple[tuple[float, str], ...] = ()
@@ -97,7 +97,7 @@ class OwnIntervals:
     cycle_s: float = 0.0
     rules: tuple[str, ...] = ()
     """What the program does besides running its phases, such as following a timetable."""
-    timetable: Timetable = Timetable()
+    timetable: ProgramSwitches = ProgramSwitches()
     min_green_s: dict[str, float] = field(default_factory=dict)
     """By phase."""
     yellow_s: dict[int, float] = field(default_factory=dict)

@@ -43,6 +43,7 @@ def read_own_intervals(
         for steps in _changes(program, [phase is not None for phase in shown]):
             reader.read(steps)
         _read_red_to_foes(own, junction, program)
+        _read_walkers_to_foes(own, junction, program)
     return own
 
 
@@ -65,6 +66,24 @@ def _read_red_to_foes(own: OwnIntervals, junction: Junction, program: Program) -
             foes = (gained & junction.foe_links[link] for gained in gains[at:] + gains[:at])
             for foe in next(filter(None, foes), ()):
                 _raise(own.red_to_foes_s, link, own.red_before_s.get(foe, 0.0))
+
+
+def _read_walkers_to_foes(own: OwnIntervals, junction: Junction, program: Program) -> None:
+    """A crossing that a harmless phase follows clears during that phase, which may be skipped.
+
+    So it gets the time that it had until its first foe, up to the light's longest clearance.
+    """
+    longest_s = max(own.walkers_clearance_s.values(), default=0.0)
+    steps = list(zip(program.states, program.durations_s, strict=True)) * 2
+    for link in junction.crossing_links:
+        gaps_s, gap_s = [], None
+        for (before, _), (state, duration_s) in pairwise(steps):
+            if service_of(before[link]):
+                gap_s = None if service_of(state[link]) else 0.0
+            if gap_s is not None:
+                gaps_s += [gap_s] * bool(_gains(before, state) & junction.foe_links[link])
+                gap_s += duration_s
+        _raise(own.walkers_clearance_s, link, min(min(gaps_s, default=0.0), longest_s))
 
 
 def _read_rings(

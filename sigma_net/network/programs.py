@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from sigma_net.errors import SigmaError
-from sigma_net.network.junction import Timetable, service_of
+from sigma_net.network.junction import ProgramSwitches, service_of
 from sigma_net.scenarios.config import parse_time_s
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import open_xml, root_element
@@ -37,7 +37,7 @@ class Program:
     """What it does besides running its phases, in words."""
     timetabled: tuple["Program", ...] = ()
     """The other programs that a timetable runs on this light."""
-    timetable: Timetable = field(default_factory=Timetable)
+    timetable: ProgramSwitches = field(default_factory=ProgramSwitches)
 
     def stated_s(self, step: int, attribute: str) -> float:
         """A step's `minDur`, `yellow` or `red`, or zero."""
@@ -53,7 +53,7 @@ def read_programs(scenario: Scenario) -> dict[str, Program]:
     """Each light's active program: the last loaded, unless a timetable (WAUT) names another."""
     active: dict[str, Program] = {}
     loaded: dict[tuple[str, str], Program] = {}
-    timetables: dict[str, tuple[str, Timetable]] = {}
+    timetables: dict[str, tuple[str, ProgramSwitches]] = {}
     for path in (scenario.net_file, *scenario.additional_files):
         for element in _elements(path):
             name = element.get("id", "")
@@ -175,13 +175,13 @@ def _timetabled(timetable: ElementTree.Element, time_s: float, path: Path) -> st
     return past[-1].get("to", "") if past else timetable.get("startProg", "")
 
 
-def _timetable(element: ElementTree.Element, begin_s: float, path: Path) -> Timetable:
+def _timetable(element: ElementTree.Element, begin_s: float, path: Path) -> ProgramSwitches:
     zero_s = _seconds(element, "refTime", path)
     switches = tuple(
         (zero_s + _seconds(switch, "time", path), switch.get("to", ""))
         for switch in element.findall("wautSwitch")
     )
-    return Timetable(switches, max(_seconds(element, "period", path), 0), begin_s)
+    return ProgramSwitches(switches, max(_seconds(element, "period", path), 0), begin_s)
 
 
 def _seconds(element: ElementTree.Element, key: str, path: Path) -> float:

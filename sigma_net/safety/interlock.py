@@ -101,7 +101,8 @@ class Interlock:
         """Hold and release links. Gives each junction touched, with the time it must not change."""
         wanted = self._endangered() - self._overdue
         locks_s: dict[int, float] = {}
-        for link in sorted(wanted | self._red_from_s.keys()):
+        # New holds come first, so that no link is let go just as another turns yellow.
+        for link in (*sorted(wanted - self._red_from_s.keys()), *sorted(self._red_from_s)):
             junction, position = link
             light, state = self._lights[junction], self._asked[junction]
             is_green = bool(service_of(state[position]))
@@ -147,8 +148,12 @@ class Interlock:
     def _may_start(self, link: Link, time_s: float) -> bool:
         """Whether the clearance rule lets a held link have the green of its phase."""
         (junction, position), state = link, self._asked[link[0]]
+        light = self._lights[junction]
+        for foe in light.junction.foe_links[position]:
+            if time_s < self._red_from_s.get((junction, foe), -np.inf) + light.red_after_s[foe]:
+                return False
         held = state[:position] + "r" + state[position + 1 :]
-        conflicts = conflicts_of(self._lights[junction], held, state)
+        conflicts = conflicts_of(light, held, state)
         waited_s = time_s - self._due_from_s.setdefault(link, time_s)
         return clear_part(self._sumo, conflicts, held, state, waited_s)[0] == state
 
