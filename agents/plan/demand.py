@@ -23,7 +23,7 @@ _ROUTES_FILE = "driven.rou.xml"
 
 
 @dataclass(frozen=True)
-class Traffic:
+class RouteCounts:
     """Routes, as lists of edges."""
 
     vehicles: Counter[tuple[str, ...]]
@@ -42,7 +42,7 @@ class Traffic:
         return flows
 
 
-def survey_traffic(scenario: Scenario, folder: Path) -> Traffic:
+def survey_traffic(scenario: Scenario, folder: Path) -> RouteCounts:
     """Run `scenario` once in `folder` with every signal off, and note who drives where.
 
     SUMO's tools read only single vehicles with whole routes. SUMO itself turns flows, trips,
@@ -104,8 +104,8 @@ def _read_trips(path: Path, units: dict[str, float]) -> list[tuple[float, float,
     return sorted(trips)
 
 
-def _busiest_hour(trips: list[tuple[float, float, tuple[str, ...]]], begin_s: float) -> Traffic:
-    traffic = Traffic(Counter(), {})
+def _busiest_hour(trips: list[tuple[float, float, tuple[str, ...]]], begin_s: float) -> RouteCounts:
+    traffic = RouteCounts(Counter(), {})
     if not trips:
         return traffic
     departs_s = np.maximum([depart_s for depart_s, _, _ in trips], begin_s)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from sigma_net.agents.plan.demand import Traffic
+from sigma_net.agents.plan.demand import RouteCounts
 from sigma_net.network.reader import Network
 from sigma_net.safety.sumo_programs import whole_steps_s
 from sigma_net.scenarios.paths import sumo_path
@@ -25,7 +25,7 @@ class Stretch(NamedTuple):
     edges: tuple[str, ...]
 
 
-def count_stretches(network: Network, traffic: Traffic) -> Counter[Stretch]:
+def count_stretches(network: Network, traffic: RouteCounts) -> Counter[Stretch]:
     """How many vehicles drive each stretch between neighbouring lights."""
     lights = {
         (m.approach, m.exit): junction.id
