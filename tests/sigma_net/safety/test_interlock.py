@@ -7,6 +7,7 @@ from signal_log import signal_faults, with_signal_log
 from sigma_net.episode import Episode
 from sigma_net.network.reader import read_network
 from sigma_net.network.topology import topology_of
+from sigma_net.safety.interlock import Interlock
 from sigma_net.safety.short_lanes import jamming_pairs
 from sigma_net.scenarios import Scenario
 from sigma_net.scenarios.generate.blueprint import Blueprint
@@ -59,3 +60,27 @@ def test_no_lane_of_a_pocket_is_counted_twice(tmp_path):
     for pocket in pair:
         assert len(set(pocket.lanes)) == len(pocket.lanes)
         assert set() < set(pocket.overflow) < set(pocket.lanes)
+
+
+def test_a_held_link_is_not_let_go_while_a_foe_is_being_stopped(tmp_path, monkeypatch):
+    timing = TIMINGS["paper"]
+    with Episode(close_lights(tmp_path, 27), Settings(timing)) as episode:
+        interlock = Interlock(episode.sumo, episode.topology, timing)
+        junction, settled = episode.network.junctions[0], np.ones(2, bool)
+        entries = {m.link: m for m in junction.movements if m.exit == "A-B"}
+        left, right = (
+            next(link for link, m in entries.items() if m.turn == turn)
+            for turn in ("left", "right")
+        )
+        phase = next(state for state in junction.phases if state[right] == "G")
+
+        def letters(time_s, held):
+            monkeypatch.setattr(interlock, "_endangered", lambda: {(0, held)})
+            interlock.update(time_s, settled)
+            state = interlock.shown(0, None, time_s)
+            return state[left] + state[right]
+
+        interlock.shown(0, phase[:left] + "r" + phase[left + 1 :], 0)
+        letters(1, left)
+        interlock.shown(0, phase, 2)
+        assert [letters(time_s, right) for time_s in (20, 22, 24, 25)] == ["ry", "ry", "rr", "gr"]
