@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from odd_networks import WALKING, star, write_scenario
 
 from sigma_net.experiments.results.losers import is_loss
 
@@ -55,3 +56,19 @@ def test_starved_approaches_are_named_in_the_json_the_sheets_and_the_report(cli,
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert page.count('<button type="button" class="link" data-junction=') == len(lost)
     assert "Simulated 00:00:00 to 00:05:00 (300 s)" in page
+
+
+def test_walkers_and_a_class_that_lose_are_named(cli, tmp_path):
+    (tmp_path / "starving.py").write_text(STARVING)
+    config = write_scenario(tmp_path, star(), WALKING)
+    found = cli(
+        *("evaluate", config, "--controller", "native,starving.py:Hold", "--seeds", "0-4"),
+        *("--workers", 1, "--no-replay", "--out", "out", "--json"),
+    ).json
+    native, held = found["means"]
+    lost = {row["name"]: row for row in found["losers"] if row["kind"] != "approach"}
+    assert lost["walkers"]["extra_delay"] == pytest.approx(
+        held["walker_delay"] - native["walker_delay"], rel=0.1
+    )
+    assert lost["passenger"]["delay"] == pytest.approx(held["by_class"]["passenger"]["delay"])
+    assert "walkers (" in found["who_lost"][0] and "cars (" in found["who_lost"][0]
