@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.arrays import Bools, Floats, Ints, Records
+from sigma_net.arrays import Bools, Floats, Ints, Records, grown
 from sigma_net.compiled import compiled
 from sigma_net.metrics.journeys import TOP_SPEED_M_S, Journeys
 from sigma_net.metrics.queues import QueueSurvey
-from sigma_net.metrics.routes import grown
 from sigma_net.metrics.trips import Trip, Trips
 from sigma_net.network.topology import REACH_M
 from sigma_net.sensing.getters import direct

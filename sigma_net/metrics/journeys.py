@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.arrays import Bools, Floats, Ints, Records
+from sigma_net.arrays import Bools, Floats, Ints, Records, grown
 from sigma_net.compiled import compiled
-from sigma_net.metrics.routes import RouteTable, grown, streets_of
+from sigma_net.metrics.routes import RouteTable, streets_of
 from sigma_net.network.topology import Topology
 from sigma_net.sensing.getters import direct
 from sigma_net.sensing.readings import Vehicles

@@ -7,10 +7,9 @@ of edges, and a car that waits behind a bus or at a side road further back is no
 
 import numpy as np
 
-from sigma_net.arrays import Floats, Ints, Records
+from sigma_net.arrays import Floats, Ints, Records, grown
 from sigma_net.compiled import compiled
 from sigma_net.metrics.journeys import Journeys
-from sigma_net.metrics.routes import grown
 
 _GAP_M = 40.0  # A queue goes on across a junction that drivers keep clear.
 _STANDING_GAP_M = 2.5

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.arrays import Floats, Ints, Records
+from sigma_net.arrays import Floats, Ints, Records, grown
 from sigma_net.compiled import compiled
 from sigma_net.metrics.approaches import INNER_ROAD_M, approaches_of
 from sigma_net.network.topology import REACH_M, Topology
@@ -30,13 +30,6 @@ _STEP = np.dtype(
     align=True,
 )
 """One edge of a route. A line is the number of its step within the route, or -1."""
-
-
-def grown(table: Records, size: int) -> Records:
-    """`table`, or a copy with blank rows added, so that it has at least `size`."""
-    if size <= len(table):
-        return table
-    return np.concatenate([table, np.zeros(max(size, len(table)), table.dtype)])
 
 
 @lru_cache(maxsize=4)

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sigma_net.arrays import Floats, Ints, Records
+from sigma_net.arrays import Floats, Ints, Records, grown
 from sigma_net.compiled import compiled
 from sigma_net.metrics.approaches import approaches_of
 from sigma_net.metrics.journeys import TOP_SPEED_M_S, Journeys
-from sigma_net.metrics.routes import grown
 from sigma_net.network.topology import Topology
 from sigma_net.sensing.getters import direct
 from sigma_net.sensing.readings import Vehicles

@@ -9,11 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from sigma_net.arrays import Floats, Ints, Records
+from sigma_net.arrays import Floats, Ints, Records, grown
 from sigma_net.compiled import compiled
 from sigma_net.network.topology import Topology
 from sigma_net.sensing.detectors import detectors_of
-from sigma_net.sensing.register import grown
 
 _SURE_SHARE = 0.9  # From a lane whose traffic is this much bound for a light, hardly any turns off.
 _FAST_M_S = 20.0

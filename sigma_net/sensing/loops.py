@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from sigma_net.arrays import Bools, Floats, Ints, Records
+from sigma_net.arrays import Bools, Floats, Ints, Records, grown
 from sigma_net.compiled import compiled
 from sigma_net.network.topology import VEHICLE_SPACE_M, Topology
 from sigma_net.sensing.readings import AT_LINE_M, Readings, Vehicles
-from sigma_net.sensing.register import grown
 from sigma_net.sensing.sensors import Sensors
 from sigma_net.sensing.unseen import FIELDS, cruising_m_s, draw_unseen
 

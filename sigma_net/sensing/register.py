@@ -1,17 +1,13 @@
 """Give each vehicle a number, so that compiled code can follow it from one reading to the next."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sigma_net.arrays import Bools, Ints
+from sigma_net.arrays import Bools, Ints, grown
 
 TRANSIT_CLASSES = frozenset({"bus", "coach", "tram", "rail_urban"})
 """SUMO's vehicle classes that count for more than a car."""
-
-_Entry = TypeVar("_Entry", bound=np.generic)
 
 
 class Register(dict[str, int]):
@@ -35,10 +31,3 @@ class Register(dict[str, int]):
     def numbers(self, ids: Sequence[str]) -> Ints:
         """The number of each of these vehicles."""
         return np.fromiter(map(self.__getitem__, ids), int, len(ids))
-
-
-def grown(by_number: NDArray[_Entry], count: int, blank: int) -> NDArray[_Entry]:
-    """`by_number`, with room for `count` vehicles. New entries are `blank`."""
-    if count <= len(by_number):
-        return by_number
-    return np.concatenate([by_number, np.full(max(count, 256), blank, by_number.dtype)])

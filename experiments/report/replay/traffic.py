@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sigma_net.experiments.report.replay.roadmap import RoadMap
+from sigma_net.sensing.readings import HALTED_M_S
 
 FRAME_S = 2.0
 MAX_QUEUE_ENTRIES = 300_000
@@ -14,7 +15,6 @@ MAX_QUEUE_ENTRIES = 300_000
 MAX_POSITIONS = 300_000
 """Once there are this many, single vehicles are left out and only their queues are kept."""
 
-HALTED_M_S = 0.1
 _CLOCK_ERROR_S = 0.06
 
 
