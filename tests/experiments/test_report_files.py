@@ -137,7 +137,11 @@ def test_values_that_are_not_numbers_are_left_out():
     assert "lost 10.0 s" in headline(results(*rows))
 
 
-@pytest.mark.parametrize("damage", [b"", b"\x1f\x8b\x08", gzip.compress(b'{"format_version": 9}')])
+@pytest.mark.parametrize(
+    "damage",
+    [b"", b"\x1f\x8b\x08", gzip.compress(b'{"format_version": 9}')],
+    ids=["empty", "cut", "later-format"],  # Gzip's bytes hold the time, so they make no stable id.
+)
 def test_a_damaged_replay_is_left_out_and_announced(cli, tmp_path, damage):
     report = save_results(tmp_path, {"kind": "run", "results": [row("a", 1)]}, [RECORDING])
     (tmp_path / "replay.json.gz").write_bytes(damage)
