@@ -88,10 +88,10 @@ class DelayBased(_Responsive):
 
     def __init__(
         self,
-        max_green_s: float = 45.0,
+        max_green_s: float = 30.0,
         minor_green_s: float = 10.0,
         range_m: float = 100.0,
-        min_loss_s: float = 1.0,
+        min_loss_s: float = 0.2,
     ) -> None:
         self._greens_s = max_green_s, minor_green_s
         self._parameters = {"detectorRange": range_m, "minTimeloss": min_loss_s}

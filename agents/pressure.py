@@ -10,6 +10,8 @@ from sigma_net.sensing.readings import NEARNESS
 from sigma_net.snapshot import Snapshot
 
 _STUCK_S = 6.0
+_QUICK_CLOCK_S = 3.0
+_QUICK_TUNING, _SLOW_TUNING = (2.0, 1.0), (1.3, 0.5)  # Each is `hold` and `arrivals`.
 
 
 class MaxPressure(Controller):
@@ -43,18 +45,25 @@ class MaxPressure(Controller):
 class AdvancedPressure(MaxPressure):
     """Adds the vehicles that would reach a green before the next decision.
 
-    They count `hold` times over where the light is green now, since a change would stop them.
+    They count `hold` times over where the light is green now, since a change would stop them,
+    and `arrivals` times elsewhere. Left as None, each is tuned to the time between decisions.
     """
 
     def __init__(
         self,
         lesser_green: float = 0.6,
         exit_weight: float = 0.5,
-        hold: float = 1.3,
-        arrivals: float = 0.5,
+        hold: float | None = None,
+        arrivals: float | None = None,
     ) -> None:
         super().__init__(lesser_green, exit_weight)
-        self._hold, self._arrivals = hold, arrivals
+        self._given = hold, arrivals
+
+    def start(self, episode: Episode) -> None:
+        super().start(episode)
+        is_quick = episode.settings.timing.decision_s <= _QUICK_CLOCK_S
+        tuning = zip(self._given, _QUICK_TUNING if is_quick else _SLOW_TUNING, strict=True)
+        self._hold, self._arrivals = (usual if own is None else own for own, usual in tuning)
 
     def scores(self, snapshot: Snapshot) -> Floats:
         readings, topology = snapshot.readings, self.topology

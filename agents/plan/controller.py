@@ -38,7 +38,7 @@ class OptimisedPlan(Controller):
 
     drives = False
 
-    def __init__(self, webster: Webster | None = None, most_stretch: float = 1.3) -> None:
+    def __init__(self, webster: Webster | None = None, most_stretch: float = 1.6) -> None:
         self._webster, self._most_stretch = webster or Webster(), most_stretch
 
     def start(self, episode: Episode) -> None:

@@ -25,7 +25,7 @@ from sigma_net.scenarios.tools import sumo_home
 class Webster:
     """The constants of Webster's method."""
 
-    headway_s: float = 2.0
+    headway_s: float = 1.8
     """Between two cars of a queue that is moving off."""
     start_up_s: float = 1.0
     """What each phase loses, besides its change."""
