@@ -121,6 +121,7 @@ def run_episode(
         **totals.trip_columns(trips, delays_s),
         **emissions.columns(trips.vehicles, every_trip.vehicles),
         **measured,
+        "longest_queue_m": figures.longest_queue_m,
         "tripinfo": str(episode.tripinfo) if task.folder else None,
     }
     notes = (*span_notes(scenario), *episode.notes)

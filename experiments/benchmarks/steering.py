@@ -19,12 +19,15 @@ from sigma_net.experiments.findings.paired import (
     interval_text,
     paired_cells,
 )
+from sigma_net.metrics.columns import LONGEST_QUEUE
 from sigma_net.objectives import PRESETS
 from sigma_net.snapshot import Snapshot
 
 SCENARIOS = ("single", "paper-grid")
 BALANCED = "balanced"
 OWN_METRIC = {"emergency": "aewt", "queue": "aql", "fairness": "amwt", "stability": "apc"}
+_TESTED = (*OWN_METRIC.items(), ("queue", LONGEST_QUEUE.key))
+_TITLES = METRICS | {LONGEST_QUEUE.key: LONGEST_QUEUE.title}
 REQUEST_PERIOD_S = 120.0
 REQUEST_S = 30.0
 
@@ -88,9 +91,9 @@ def run(study: Study, tasks: Sequence[EpisodeTask]) -> Findings:
     counts = measure(study, [_varied(*cell) for cell in asked], obedience_row)
     summary = Summary(results)
     tests = [
-        summary.of(task.scenario.name, preset, metric)
+        summary.compared(task.scenario.name, preset, BALANCED, metric)
         for task in tasks
-        for preset, metric in OWN_METRIC.items()
+        for preset, metric in _TESTED
     ]
     improved = sum(row["ratio"] is not None and row["ratio"] < 1 for row in tests)
     served, decisions = (sum(row[key] for row in counts) for key in ("served", "decisions"))
@@ -116,8 +119,8 @@ def run(study: Study, tasks: Sequence[EpisodeTask]) -> Findings:
 def _preset_table(summary: Summary, tests: Sequence[Row]) -> Table:
     rows = [
         [
-            *(row["group"], row["case"], METRICS[row["metric"]]),
-            summary.of(row["group"], BALANCED, row["metric"])["mean"],
+            *(row["group"], row["case"], _TITLES[row["metric"]]),
+            summary.compared(row["group"], BALANCED, BALANCED, row["metric"])["mean"],
             row["mean"],
             *paired_cells(row)[1:],
             interval_text(summary.of(row["group"], row["case"], "delay")),

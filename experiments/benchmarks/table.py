@@ -1,4 +1,4 @@
-"""Every controller on every network of a data folder, under each timing."""
+"""Every controller on every network of a set, under each timing."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -9,23 +9,39 @@ from statistics import geometric_mean, median
 from sigma_net.agents.registry import Source, controller_files
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks.episodes import load_scenarios, measure
+from sigma_net.experiments.benchmarks.losses import against_native
 from sigma_net.experiments.episodes import EpisodeTask
 from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
 from sigma_net.experiments.results.statistics import t_interval
 from sigma_net.experiments.results.summary import rows_by
 from sigma_net.scenarios import Scenario
+from sigma_net.scenarios.registry import is_built_in
 from sigma_net.settings import Settings
 from sigma_net.timing import Timing
 
 
 def find_scenarios(data: Path) -> list[Scenario]:
-    """Every SUMO config in or below a folder."""
+    """Every SUMO config in or below the folder `data`."""
+    return load_scenarios(_configs_in(data))
+
+
+def gather_scenarios(sources: Sequence[str]) -> list[Scenario]:
+    """The scenarios in `sources`, each a folder of SUMO configs, a config or a built-in's name."""
+    names = []
+    for source in sources:
+        path = Path(source).expanduser()
+        is_one = path.is_file() or (not path.is_dir() and is_built_in(source))
+        names += [source] if is_one else _configs_in(path)
+    return load_scenarios(names)
+
+
+def _configs_in(data: Path) -> list[str]:
     if not data.is_dir():
         raise SigmaError(f"{data} is not a folder: give one that holds SUMO configs")
     configs = sorted(path for path in data.rglob("[!.]*") if path.suffix.lower() == ".sumocfg")
     if not configs:
         raise SigmaError(f"{data} holds no SUMO config (.sumocfg)")
-    return load_scenarios(map(str, configs))
+    return list(map(str, configs))
 
 
 def run(
@@ -61,10 +77,11 @@ def summarise(results: Sequence[Row], learned: Sequence[str]) -> Findings:
         by_controller = {name: rows for (name,), rows in rows_by(timed, "controller").items()}
         overall = {name: _overall(rows) for name, rows in by_controller.items()}
         tables += _tables(timing, by_controller, overall)
+        tables += against_native(timing, [row for row in results if row["timing"] == timing])
         verdicts.append(f"Under {timing} timing, {_verdict(overall, learned)}.")
     seeds = list(dict.fromkeys(row["seed"] for row in results))
     return Findings(
-        "Delay on a folder of networks",
+        "Delay on a set of networks",
         " ".join(verdicts),
         tables,
         {},

@@ -66,7 +66,10 @@ class _Job:
 @command.command("table")
 @option_groups("timing")
 def _table(
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A folder of SUMO configs.")],
+    data: Annotated[
+        list[str],
+        typer.Argument(metavar="DATA", help="Folders of SUMO configs, configs or built-in names."),
+    ],
     controllers: options.ControllersOption = EVERY_CONTROLLER,
     seeds: options.SeedsOption = "0-4",
     timing: Annotated[str, typer.Option(metavar="LIST", help="The timings.")] = "field,resco,paper",
@@ -79,14 +82,14 @@ def _table(
     ray: options.RayOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Every controller on every network in a folder."""
+    """Every controller on every network of a set."""
     from sigma_net.experiments.benchmarks import table
     from sigma_net.experiments.episodes import EpisodeTask
 
     names = options.parse_list(timing.lower(), "--timing")
     timings = {name: replace(choices, timing=name).settings().timing for name in names}
     sources = options.parse_controllers(controllers)
-    found = [choices.span(one) for one in table.find_scenarios(data.expanduser())]
+    found = [choices.span(one) for one in table.gather_scenarios(data)]
     first = replace(choices, timing=names[0]).settings()
     _Job("table", out, overwrite, as_json, resume, seeds, workers, ray).run(
         table.run,
@@ -104,6 +107,9 @@ def _messages(
     scenarios: ScenariosArgument = None,
     controller: options.ControllerOption = USUAL_CONTROLLER,
     seeds: options.SeedsOption = "0-4",
+    partial_losses: Annotated[
+        bool, typer.Option("--partial/--no-partial", help="Also run with some of the links down.")
+    ] = True,
     *,
     choices: EpisodeChoices,
     out: options.OutOption = None,
@@ -121,7 +127,7 @@ def _messages(
 
     tasks = _tasks(scenarios or messages.SCENARIOS, controller, choices)
     job = _Job("messages", out, overwrite, as_json, resume, seeds, workers, ray)
-    job.run(messages.run, tasks, tasks=tasks)
+    job.run(messages.run, tasks, tasks=tasks, partial_losses=partial_losses)
 
 
 @command.command("steering")

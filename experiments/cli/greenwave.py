@@ -59,7 +59,8 @@ def command(
         typer.Option(
             metavar="LIST",
             help="Any of no-priority, local-preemption, green-wave, estimated-wave (vehicles are"
-            " not tracked) and planner-down (the model is off); or all.",
+            " not tracked) and planner-down (the model is off); or all. Add empty-road for the"
+            " least that the same trips could lose.",
         ),
     ] = USUAL_CONDITIONS,
     notice: Annotated[

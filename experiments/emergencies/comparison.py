@@ -20,6 +20,7 @@ from sigma_net.experiments.emergencies.conditions import PLANNER_DOWN, WaveTask,
 from sigma_net.experiments.emergencies.documents import wave_document
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, inputs_of
 from sigma_net.experiments.results.folder import file_stem
+from sigma_net.experiments.results.summary import EMPTY_ROAD
 from sigma_net.experiments.workers import Workers
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario
@@ -46,6 +47,8 @@ class WaveComparison:
         """The episodes, seed by seed, with no folders yet."""
         network = read_network(self.scenario, self.settings.phases, self.settings.lights)
         network.require_junctions(self.scenario.name)
+        if self.vehicles is None and EMPTY_ROAD in self.conditions:
+            raise SigmaError(f"{EMPTY_ROAD} needs vehicles that are sent, so leave out --existing")
         tasks = []
         for seed in self.seeds:
             calls = self.vehicles and draw_calls(self.scenario, network, self.vehicles, seed)

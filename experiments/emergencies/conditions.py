@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from sigma_net.agents.controller import Controller
 from sigma_net.agents.preemption import Preemption, serving_priority
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode, Hook
@@ -18,15 +19,24 @@ from sigma_net.experiments.emergencies.vehicles import (
     with_vehicle_type,
 )
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, run_episode
-from sigma_net.experiments.results.summary import GREEN_WAVE, LOCAL_PREEMPTION, NO_PRIORITY, label
+from sigma_net.experiments.results.summary import (
+    EMPTY_ROAD,
+    GREEN_WAVE,
+    LOCAL_PREEMPTION,
+    NO_PRIORITY,
+    label,
+)
 from sigma_net.llm.planner import Planner
 from sigma_net.metrics.trips import read_trips
 from sigma_net.priority.requests import Windows
+from sigma_net.snapshot import Snapshot
 
 ESTIMATES = "estimated-wave"
 PLANNER_DOWN = "planner-down"
 CONDITIONS = (NO_PRIORITY, LOCAL_PREEMPTION, GREEN_WAVE, ESTIMATES, PLANNER_DOWN)
+"""The ways of giving priority, which `all` stands for. `EMPTY_ROAD` is only their yardstick."""
 LOCAL_REACH_M = 100.0
+_LONGEST_TRIP_S = 1800.0
 
 
 @dataclass(frozen=True)
@@ -48,29 +58,35 @@ def parse_conditions(chosen: str | Iterable[str]) -> tuple[str, ...]:
     """The conditions among `chosen`, a list or what --conditions takes, in their usual order."""
     text = chosen if isinstance(chosen, str) else ",".join(chosen)
     names = parse_list(text.lower().replace("_", "-"), "--conditions")
+    known = (*CONDITIONS, EMPTY_ROAD)
     for name in names:
-        if name not in (*CONDITIONS, "all"):
+        if name not in (*known, "all"):
             raise SigmaError(
-                f"unknown condition {name!r}{suggestion(name, CONDITIONS)};"
-                f" choose from {', '.join(CONDITIONS)}, or all"
+                f"unknown condition {name!r}{suggestion(name, known)};"
+                f" choose from {', '.join(known)}, or all"
             )
-    return tuple(name for name in CONDITIONS if name in names or "all" in names)
+    wanted = {*names, *(CONDITIONS if "all" in names else ())}
+    return tuple(name for name in known if name in wanted)
 
 
 def run_wave(task: WaveTask) -> EpisodeOutcome:
     """The outcome has a row of `sigma-net greenwave --json`."""
-    assert task.episode.folder is not None
+    folder = task.episode.folder
+    assert folder is not None
     controller = make_controller(task.episode.controller)
-    if task.condition == LOCAL_PREEMPTION:
+    if task.condition == EMPTY_ROAD:
+        task, controller = _without_traffic(task), _AllGreen()
+    elif task.condition == LOCAL_PREEMPTION:
         controller = Preemption(controller)
     elif task.condition != NO_PRIORITY:
         controller = serving_priority(controller)
     scenario = replace(task.episode.scenario, announces_emergencies=False)
-    scenario = with_vehicle_type(scenario, task.episode.folder, task.bluelight)
+    scenario = with_vehicle_type(scenario, folder, task.bluelight)
     dispatcher = _Dispatcher(task)
     outcome = run_episode(replace(task.episode, scenario=scenario), [dispatcher], controller)
     outcome = with_emergencies(outcome, task.condition, dispatcher.vehicles)
-    return replace(outcome, row={**outcome.row, "emergency_prioritised": dispatcher.prioritised})
+    row = {**outcome.row, "emergency_prioritised": dispatcher.prioritised}
+    return replace(outcome, row=row, notes=() if task.condition == EMPTY_ROAD else outcome.notes)
 
 
 def with_emergencies(
@@ -94,6 +110,36 @@ def with_emergencies(
     }
     name = label(Path(row["controller"]).name, condition)
     return replace(outcome, row=row).labelled(name)
+
+
+def _without_traffic(task: WaveTask) -> WaveTask:
+    assert task.calls
+    scenario, settings = task.episode.scenario, task.episode.settings
+    if scenario.end_s is None:
+        last_s = max(call.depart_s for call in task.calls)
+        scenario = replace(scenario, end_s=last_s + _LONGEST_TRIP_S)
+    settings = replace(settings, sumo_options=(*settings.sumo_options, ("scale", "0")))
+    episode = replace(task.episode, scenario=scenario, settings=settings, record=False)
+    return replace(task, episode=episode)
+
+
+class _AllGreen(Controller):
+    """Shows green on every link, which is safe only because nobody else is there."""
+
+    drives = False
+
+    def start(self, episode: Episode) -> None:
+        super().start(episode)
+        self._lights = episode.sumo.trafficlight
+        self._greens = {
+            light: "G" * len(self._lights.getRedYellowGreenState(light))
+            for light in (junction.id for junction in episode.network.junctions)
+        }
+
+    def act(self, snapshot: Snapshot) -> None:
+        for light, green in self._greens.items():  # A timetable would take its light back.
+            if self._lights.getRedYellowGreenState(light) != green:
+                self._lights.setRedYellowGreenState(light, green)
 
 
 class _Dispatcher(Hook):
@@ -130,7 +176,7 @@ class _Dispatcher(Hook):
 
     def _request(self, episode: Episode, call: Call) -> None:
         self.vehicles.append(call.vehicle)
-        if self._task.condition == NO_PRIORITY or not self._is_understood(call.route):
+        if self._task.condition in (NO_PRIORITY, EMPTY_ROAD) or not self._is_understood(call.route):
             return
         self.prioritised += 1
         if self._task.condition == ESTIMATES:

@@ -7,7 +7,9 @@ from typing import Any
 from sigma_net.experiments.results.document import Row
 from sigma_net.experiments.results.record import episodes_document
 from sigma_net.experiments.results.summary import (
+    EMPTY_ROAD,
     GREEN_WAVE,
+    NO_PRIORITY,
     group_rows,
     is_comparable,
     on_shared_seeds,
@@ -32,7 +34,9 @@ def wave_document(
     notes = [*notes, *_notes(rows)]
     document = episodes_document(kind, scenario, settings, rows, notes, choices, inputs)
     rows = on_shared_seeds(rows)
-    return {**document, "headline": _headline(scenario, rows), "means": _means(rows)}
+    means = _means(rows)
+    document["notes"] += _add_removed(means)
+    return {**document, "headline": _headline(scenario, rows), "means": means}
 
 
 def _headline(scenario: Scenario, rows: list[Row]) -> str | None:
@@ -61,6 +65,24 @@ def _means(rows: list[Row]) -> list[dict[str, Any]]:
             is_known = mean[key] is not None and means[0][key]
             mean[f"{key}_ratio"] = mean[key] / means[0][key] if is_known else None
     return means
+
+
+def _add_removed(means: list[dict[str, Any]]) -> list[str]:
+    """Add the share of the avoidable time loss that each condition removed, and word it."""
+    losses_s = {(m["controller"], m["condition"]): m["emergency_time_loss"] for m in means}
+    notes = []
+    for mean in means:
+        name, condition, own_s = mean["controller"], mean["condition"], mean["emergency_time_loss"]
+        most_s, least_s = losses_s.get((name, NO_PRIORITY)), losses_s.get((name, EMPTY_ROAD))
+        if most_s is None or least_s is None or own_s is None or most_s <= least_s:
+            continue
+        mean["removed"] = (most_s - own_s) / (most_s - least_s)
+        if condition == GREEN_WAVE:
+            notes.append(
+                f"Under {name}, the green wave removed {mean['removed']:.0%} of the time loss above"
+                f" the {least_s:.1f} s that the same trips lose on an empty, green road."
+            )
+    return notes
 
 
 def _notes(rows: Sequence[Mapping[str, Any]]) -> list[str]:

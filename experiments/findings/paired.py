@@ -37,7 +37,7 @@ class Summary:
     def compared(self, group: str, case: str, reference: str, metric: str) -> Row:
         """The mean of one metric with its interval, and its paired tests against another case."""
         values, others = (
-            [row[metric] for row in self._episodes[group][name]] for name in (case, reference)
+            [row.get(metric) for row in self._episodes[group][name]] for name in (case, reference)
         )
         known = [value for value in values if value is not None]
         interval = bootstrap_interval(values)

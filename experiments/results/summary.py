@@ -11,6 +11,7 @@ from sigma_net.experiments.results.statistics import Interval, bootstrap_interva
 NO_PRIORITY = "no-priority"
 LOCAL_PREEMPTION = "local-preemption"
 GREEN_WAVE = "green-wave"
+EMPTY_ROAD = "empty-road"
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ COSTS = (
     Measure("fuel_kg", "Fuel", "kg", empty_if=f"{_NOT_MODELLED} or asks for fuel by volume"),
     Measure("co2_kg", "CO₂", "kg", empty_if=_NOT_MODELLED),
 )
+LONGEST_QUEUE = Measure("longest_queue_m", "Longest queue", "m")
 WALKER_DELAY = Measure("walker_delay", "Walkers' delay", "s")
 FAULTS = (
     Measure("stuck", "Stuck", is_count=True),

@@ -44,6 +44,14 @@ class SignalFigures:
     phases: list[dict[str, Any]]
     """For each: `junction`, `phase`, `state`, `serves`, `green_s` and `greens`."""
 
+    @property
+    def longest_queue_m(self) -> float | None:
+        """The mean, over the junctions, of `queue_m` on the approach where that is longest."""
+        longest_m: dict[object, float] = {}
+        for approach, queue_m in zip(self.approaches, self.queue_m.tolist(), strict=True):
+            longest_m[approach.junction] = max(longest_m.get(approach.junction, 0.0), queue_m)
+        return sum(longest_m.values()) / len(longest_m) if longest_m else None
+
 
 def junction_figures(
     topology: Topology,

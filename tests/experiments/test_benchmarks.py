@@ -47,6 +47,28 @@ def test_the_table_worked_out():
     assert "10.0 s, 50.0% below the best baseline's (rule, 20.0 s)" in findings.headline
 
 
+def test_losses_to_the_plan_are_counted_by_network_and_lock_ups_by_episode():
+    def episodes(name, network, *delays, stuck=()):
+        faults = {"emergency_stops": name == "net", "collisions": 0}
+        shared = {"timing": "field", "network": network, "controller": name, **faults}
+        return [
+            {**shared, "seed": n, "delay": s, "stuck": n in stuck} for n, s in enumerate(delays)
+        ]
+
+    rows = episodes("native", "a", 90, 110, stuck=[0]) + episodes("native", "b", 10, 10)
+    rows += episodes("net", "a", 101, 101, stuck=[0, 1]) + episodes("net", "b", 9, 13)
+    plan, net = table.summarise(rows, learned=["net"]).tables[-1].rows
+    assert plan == ["native", 0, None, None, 1, 0, 0, 0]
+    assert net == ["net", 1, pytest.approx(1.1), "b", 2, 1, 4, 0]
+
+
+def test_a_table_takes_folders_configs_and_built_in_names(tmp_path):
+    for name in ("data/one.sumocfg", "data/deep/two.sumocfg", "three.sumocfg"):
+        write_config(short("grid:1x1"), tmp_path / name)
+    found = table.gather_scenarios([f"{tmp_path}/data", f"{tmp_path}/three.sumocfg", "grid:1x2"])
+    assert [one.name for one in found] == ["two", "one", "three", "grid:1x2"]
+
+
 def test_a_controller_can_be_added_to_a_table_later(cli):
     for folder, name in (("one", "grid:1x1"), ("two", "grid:1x2")):
         write_config(short(name), Path("data", folder, "run.sumocfg").absolute())
@@ -84,11 +106,22 @@ def test_link_loss_changes_nothing_for_a_controller_without_messages(study):
     assert len(findings.results) == 5 * 2
 
 
+def test_messages_are_tested_over_all_scenarios_together(study):
+    tasks = [EpisodeTask(short(name), "advanced-pressure", 0) for name in ("grid:1x2", "grid:1x1")]
+    findings = messages.run(study, tasks, partial_losses=False)
+    up = [row for row in findings.results if row["case"] == messages.CONNECTED]
+    by_seed = np.array([row["delay"] for row in up]).reshape(2, 2).prod(axis=0) ** 0.5
+    overall = findings.statistics[-2]
+    assert (overall["group"], overall["seeds"], overall["ratio"]) == (messages.OVERALL, 2, 1)
+    assert overall["mean"] == pytest.approx(by_seed.mean())
+    assert len(findings.results) == 2 * 3 * 2
+
+
 def test_presets_change_nothing_for_a_controller_without_weights(study):
     findings = steering.run(study, [EpisodeTask(short("grid:1x1"), "max-pressure", 0)])
     ratios = {row["metric"]: row["ratio"] for row in findings.statistics}
-    assert ratios == {"aewt": None, "aql": 1, "amwt": 1, "apc": 1}
-    assert "in 0 of 4 cases" in findings.headline
+    assert ratios == {"aewt": None, "aql": 1, "amwt": 1, "apc": 1, "longest_queue_m": 1}
+    assert "in 0 of 5 cases" in findings.headline
 
 
 @pytest.mark.parametrize(("sign", "part_served"), [(1, 1), (-1, 0)])

@@ -66,6 +66,25 @@ def test_greenwave_compares_conditions_on_identical_traffic(cli):
     assert Path(document["report"]).is_file()
 
 
+@pytest.mark.parametrize("name", ["arterial", "timetable"])
+def test_the_empty_road_gives_the_least_that_the_same_trips_can_lose(cli, name, tmp_path):
+    if name == "timetable":
+        write_config(odd_scenario(name), name := tmp_path / "timetable.sumocfg")
+    arguments = ("--controller", "native", "--vehicles", 3, "--duration", 400, "--seeds", 1)
+    conditions = ("--conditions", "empty-road,green-wave,no-priority")
+    document = cli("greenwave", name, *arguments, *conditions, *GREENWAVE).json
+    plain, _, empty = document["results"]
+    assert empty["condition"] == "empty-road" and empty["delay"] is None
+    assert set(trips(empty)) == set(plain["emergency_ids"])
+    for vehicle, trip in trips(empty).items():
+        assert trip.get("waitingCount") == "0"
+        assert trip.get("departLane")[:-1] == trips(plain)[vehicle].get("departLane")[:-1]
+    most_s, wave_s, least_s = (row["emergency_time_loss"] for row in document["results"])
+    removed = [mean["removed"] for mean in document["means"]]
+    assert removed == [0, pytest.approx((most_s - wave_s) / (most_s - least_s)), 1]
+    assert f"removed {removed[1]:.0%} of the time loss" in document["notes"][-1]
+
+
 def test_a_planner_that_is_down_with_no_fallback_gives_no_priority(cli, tmp_path):
     config = write_config(odd_scenario("left-hand"), tmp_path / "odd.sumocfg")
     arguments = ("--conditions", "no-priority,planner-down", "--fallback", "none", "--wandb")
@@ -167,6 +186,7 @@ def test_the_demo_says_when_it_used_the_keyword_reader(cli):
     [
         (("greenwave", "town:0.4", "--conditions", "green"), "unknown condition 'green'"),
         (("greenwave", "town:0.4", "--existing", "--vehicles", 2), "--existing sends no vehicles"),
+        (("greenwave", "town:0.4", "--existing", "--conditions", "empty-road"), "are sent"),
         (("greenwave", "town:0.4", "--duration", 10), "too short"),
         (("greenwave", "town:0.4", "--fallback", "x"), "unknown fallback"),
         ((*TOWN, "-i", "999 Ambulance"), "not before the run ends"),
