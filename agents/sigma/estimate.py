@@ -29,7 +29,9 @@ _FOLLOWED_M = 1000.0
 _FREE_SPACING_M = 35.0  # Traffic thinner than this is no queue, not even one that is discharging.
 _FULL_SHARE = 0.85
 _GAP_S = 4.0  # A green lane with no vehicle for this long has cleared; twice that if it gives way.
+_DOUBT, _MOST_DOUBT_S = 1 / 60, 2.0  # Added to that gap, for each second since it last cleared.
 _STILL_COMING = 1.5  # The least that a blind queue is taken to hold while it discharges.
+_MORE_COMING, _MOST_COMING = 0.25, 7.0  # That rises with each vehicle beyond those expected.
 _MOST_GAP_S = 30.0
 _NEAR_ZONE, _NEAR_M_S = 2, 10.0  # Where a near bus's extra weight is put, and at what speed.
 
@@ -38,6 +40,8 @@ _FIGURES = (
     *("full_s", "full_count"),  # Since the lane was last seen clear: the time, and the traffic.
     *("clear_s", "clear_count"),  # Fading sums of the same, up to then.
     *("gap_s", "green_s", "red_s", "in_view", "passed", "held_behind", "is_counted"),
+    *("is_held", "gives_way"),  # Whether any of its movements is blocked, or must give way.
+    "surplus",  # The vehicles that have crossed since its estimate ran out.
     *("stored_m", "in_sight_m"),  # The road that its queue can fill, and the part within 200 m.
 )
 _LANE = np.dtype([(name, float) for name in (*FIELDS, *_FIGURES)])
@@ -67,6 +71,7 @@ class Estimator:
         self._lanes, self._reports = _first_lanes(topology).copy(), Reports(topology)
         self._coming = np.zeros((len(self._lanes), HORIZON_S))
         self._is_driven = ~topology.is_crossing[topology.lane_movement]
+        self._approach = topology.approach[topology.lane_movement]
         self._time_s = math.nan
         self._estimate: Belief | None = None
 
@@ -82,13 +87,13 @@ class Estimator:
         passed = _watch_lines(
             *(lanes, readings.table, topology.stop_lane, topology.junction, topology.grade),
             *(snapshot.phase, snapshot.green_s, seen.is_blind, seen.sees_vehicles),
-            *(elapsed_s, self._extra_cars, GIVES_WAY),
+            *(elapsed_s, self._extra_cars, GIVES_WAY, FREE, VEHICLE_SPACE_M),
         )
         self._reports.send_departures(lanes, self._coming, passed, snapshot.links_up, *clock)
         _follow_queues(
             *(lanes, self._coming, seen.table, topology.lane_movement, self._is_driven),
-            *(topology.junction, topology.grade, snapshot.phase, seen.is_blind, seen.reach_m),
-            *(*clock, int(snapshot.time_s) - int(before_s), VEHICLE_SPACE_M, FREE),
+            *(_quiet_lines(lanes, self._approach), seen.is_blind, seen.reach_m),
+            *(*clock, int(snapshot.time_s) - int(before_s), VEHICLE_SPACE_M),
         )
         draw_unseen(readings.table, topology.stop_lane, lanes, self._coming)
         full_ahead = self._reports.send_blocking(lanes, readings.table, snapshot.links_up)
@@ -130,11 +135,13 @@ def _watch_lines(
     elapsed_s: float,
     extra_cars: float,
     least_grade: int,
+    free_grade: int,
+    space_m: float,
 ) -> Floats:
     """Note each lane's signal and departures, weigh its transit, and return [M] departures."""
     passed, green, age_s = np.zeros(len(table)), np.zeros(len(lanes)), np.zeros(len(lanes))
     for lane in lanes:
-        lane.passed = 0.0
+        lane.passed = lane.is_held = lane.gives_way = 0.0
     for m in range(len(table)):
         row, lane, j = table[m], lanes[stop_lane[m]], junction[m]
         lane.is_counted, passed[m] = sees_vehicles or not is_blind[m], row.passed
@@ -144,6 +151,8 @@ def _watch_lines(
         lane.passed += passed[m]
         green[stop_lane[m]] += row.turn_share * (grade[m, phase[j]] >= least_grade)
         age_s[stop_lane[m]] = green_s[j]
+        lane.is_held += row.inside_halted > 0 or row.exit_room_m < space_m
+        lane.gives_way += grade[m, phase[j]] != free_grade
         row.queue = max(row.queue - row.at_stops, 0.0) + extra_cars * row.transit_halted
         row.moving[_NEAR_ZONE] += extra_cars * row.transit_near
         row.speeds[_NEAR_ZONE] += extra_cars * row.transit_near * _NEAR_M_S
@@ -160,22 +169,40 @@ def _watch_lines(
 
 
 @compiled
+def _quiet_lines(lanes: Records, approach: Ints) -> Bools:
+    """For each lane, whether the gap at its stop line shows that its queue has cleared.
+
+    A wrong yes starves the lane, whose flow is then taken to be the little that it is let through.
+    So a lane waits for the others of its approach, whose queue may stand in its way further back.
+    """
+    is_busy, is_quiet = np.zeros(len(lanes), np.bool_), np.zeros(len(lanes), np.bool_)
+    for index in range(len(lanes)):
+        lane = lanes[index]
+        is_busy[approach[index]] |= lane.green_s > 0 and lane.gap_s < _GAP_S and lane.full_s > 0
+    for index in range(len(lanes)):
+        lane = lanes[index]
+        patience_s = _GAP_S * (2 if lane.gives_way else 1)
+        patience_s += min(_DOUBT * lane.full_s, _MOST_DOUBT_S)
+        has_gap = min(lane.gap_s, lane.green_s - 1) > patience_s and not is_busy[approach[index]]
+        stays_clear = lane.full_s == 0 and lane.green_s > 0
+        is_quiet[index] = (has_gap or stays_clear) and not lane.is_held
+    return is_quiet
+
+
+@compiled
 def _follow_queues(
     lanes: Records,
     coming: Floats,
     seen: Records,
     lane_movement: Ints,
     is_driven: Bools,
-    junction: Ints,
-    grade: Ints,
-    phase: Ints,
+    is_quiet: Bools,
     is_blind: Bools,
     reach_m: float,
     elapsed_s: float,
     kept: float,
     seconds: int,
     space_m: float,
-    free_grade: int,
 ) -> None:
     for index in np.flatnonzero(is_driven):
         lane, due, m = lanes[index], coming[index], lane_movement[index]
@@ -200,23 +227,20 @@ def _follow_queues(
                 row.queue_m > reach_m - 2 * space_m or row.queue * space_m > _FULL_SHARE * view_m
             )
             is_clear |= lane.full_s == 0 and not is_full
-        elif lane.is_counted:
-            patience_s = _GAP_S * (1 if grade[m, phase[junction[m]]] == free_grade else 2)
-            is_held = row.inside_halted > 0 or row.exit_room_m < space_m
-            is_clear = min(lane.gap_s, lane.green_s - 1) > patience_s and not is_held
-            is_clear |= lane.full_s == 0 and lane.green_s > 0 and not is_held
         else:
-            is_clear = False
+            is_clear = lane.is_counted > 0 and is_quiet[index]
 
         lane.full_s, lane.full_count = lane.full_s + elapsed_s, lane.full_count + entered
         lane.clear_s, lane.clear_count = lane.clear_s * kept, lane.clear_count * kept
         if is_clear:  # Only now is all the traffic that came known to have been counted.
             lane.clear_s += lane.full_s
             lane.clear_count += lane.full_count
-            lane.full_s = lane.full_count = lane.queue = 0.0
+            lane.full_s = lane.full_count = lane.queue = lane.surplus = 0.0
         else:
             is_flowing = is_blind[m] and lane.is_counted and lane.green_s > 0
-            least = _STILL_COMING if is_flowing and lane.gap_s < _GAP_S else 0.0
+            least = min(_STILL_COMING + _MORE_COMING * lane.surplus, _MOST_COMING)
+            least *= is_flowing and lane.gap_s < _GAP_S
+            lane.surplus += entered * (is_flowing and lane.queue - entered < least)
             most = min(max(lane.stored_m - view_m, 0.0) / space_m, _MOST_HIDDEN)
             lane.queue = min(max(lane.queue + arrived - entered, least), most)
         if lane.is_counted:

@@ -10,6 +10,7 @@ import sumolib
 from sigma_net.errors import SigmaError
 from sigma_net.scenarios.generate.demand import Demand, demand_factor
 from sigma_net.scenarios.generate.routes import read_net
+from sigma_net.scenarios.generate.training.drivers import Drivers
 from sigma_net.scenarios.generate.training.layout import draw_layout
 from sigma_net.scenarios.generate.training.outskirts import vary_entries
 from sigma_net.scenarios.generate.training.programs import vary_intervals, vary_programs
@@ -27,7 +28,7 @@ def build_random(folder: Path, *arguments: str) -> Scenario:
 
 
 def build_district(folder: Path, *arguments: str) -> Scenario:
-    """`district:SEED[:DEMAND]`: the same with varied entries, transit and own intervals."""
+    """`district:SEED[:DEMAND]`: the same with varied entries, drivers, transit and intervals."""
     return _build(folder, "district", arguments)
 
 
@@ -45,7 +46,8 @@ def _build(folder: Path, name: str, arguments: Sequence[str]) -> Scenario:
     if is_district and not habits.crossings:
         vary_intervals(net_file, rng)
     net = read_net(net_file)
-    demand = draw_demand(net, factor, rng, has_lines=is_district)
+    drivers = Drivers.draw(random.Random(f"drivers {seed}")) if is_district else None
+    demand = draw_demand(net, factor, rng, has_lines=is_district, drivers=drivers)
     if habits.crossings:
         _add_walkers(demand, net, net_file, rng)
     routes = demand.write(folder / f"{name}.rou.xml")

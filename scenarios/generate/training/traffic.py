@@ -12,6 +12,7 @@ import sumolib
 from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand, Profile, Route, in_platoons
 from sigma_net.scenarios.generate.routes import Turns
 from sigma_net.scenarios.generate.training.capacity import TurnFlows, light_loads, road_load
+from sigma_net.scenarios.generate.training.drivers import Drivers
 from sigma_net.scenarios.generate.training.streets import MAIN_ROAD, SIDE_ROAD
 from sigma_net.scenarios.generate.training.transit import add_lines
 
@@ -41,7 +42,11 @@ class _Origin:
 
 
 def draw_demand(
-    net: sumolib.net.Net, factor: float, rng: random.Random, has_lines: bool = False
+    net: sumolib.net.Net,
+    factor: float,
+    rng: random.Random,
+    has_lines: bool = False,
+    drivers: Drivers | None = None,
 ) -> Demand:
     """Cars, buses and lorries, and in half of all networks a few emergency vehicles.
 
@@ -50,10 +55,12 @@ def draw_demand(
         factor: Multiplies the load that is drawn.
         rng: The source of every draw.
         has_lines: Whether there may be bus and tram lines too.
+        drivers: How the cars are driven, if not as SUMO does by default.
     """
-    origins = _draw_origins(net, rng)
+    origins, factor = _draw_origins(net, rng), factor * (drivers.capacity if drivers else 1)
     _scale(net, origins, factor * rng.uniform(*rng.choices(list(_LOADS), list(_LOADS.values()))[0]))
-    demand = Demand(_draw_fleet(rng))
+    fleet = _draw_fleet(rng)
+    demand = Demand(drivers.applied(fleet) if drivers else fleet)
     if has_lines:
         signalled = {
             origin.edge.getID(): routes

@@ -55,6 +55,23 @@ def test_a_neighbours_departures_tell_a_blind_approach_what_is_coming():
     assert with_links < 0.8 * without
 
 
+def test_a_blind_queue_that_moves_off_slowly_is_not_taken_to_have_cleared(tmp_path):
+    lorries = (
+        '<vType id="slow" accel="0.7" tau="2.2" length="12"/>'
+        '<flow id="slow" type="slow" from="WC" to="CE" begin="0" end="600" vehsPerHour="500"/>'
+    )
+    scenario = two_streets(tmp_path, west_per_hour=0, end_s=600, more=lorries)
+    with Episode(scenario, Settings(FIELD)) as episode:
+        topology, hidden = episode.topology, []
+        (west, red), estimator = west_and_its_red(topology), Estimator(topology)
+        episode.dead_detectors = np.array([m.approach == "WC" for m in topology.movements])
+        while not episode.done:
+            snapshot = episode.step([1 - red if episode.time_s % 100 >= 70 else red])
+            hidden.append(estimator.update(snapshot).lanes["queue"][topology.stop_lane[west]])
+        assert episode.truth.queue[west] > 5
+    assert min(hidden[50:]) > 0 and hidden[-1] > 1.5
+
+
 def near(readings):
     return (readings.halted + readings.moving)[:, :3].sum(axis=1)
 
