@@ -9,6 +9,7 @@ from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
 from sigma_net.agents.registry import make_controller
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training.job import new_job
+from sigma_net.experiments.training.paper.online import OnlineTraining
 from sigma_net.files.documents import plain
 from sigma_net.scenarios import load_scenario
 
@@ -55,6 +56,18 @@ def test_an_interrupted_run_resumes_to_the_same_weights(cli, tmp_path, monkeypat
     assert make_controller(resumed.json["weights"]).model == model
 
 
+def test_validation_keeps_the_best_weights_and_not_the_last(cli, tmp_path, monkeypatch):
+    command = ["train", short("single", tmp_path), "--model", "dqn", "--json", "--set"]
+    settings = ONLINE | {"validate_every": 1}
+    two = cli(*command, json.dumps(settings))
+    assert 0 < two.json["summary"]["best_delay"] <= two.json["summary"]["validation_delay"]
+    delays_s = iter([9.0, 5.0, 7.0])
+    monkeypatch.setattr(OnlineTraining, "_validation_delay_s", lambda _: next(delays_s))
+    three = cli(*command, json.dumps(settings | {"episodes": 3}))
+    assert (three.json["summary"]["episodes"], three.json["summary"]["best_episode"]) == (3, 2)
+    torch.testing.assert_close(tensors(three), tensors(cli(*command, json.dumps(ONLINE))))
+
+
 def test_transfer_starts_from_the_single_junction_and_learns_messages(cli, tmp_path):
     scenarios = [short(name, tmp_path) for name in ("paper-grid", "single")]
     command = ["train", *scenarios, "--config", "sigma-paper-grid", "--json", "--set"]
@@ -69,8 +82,8 @@ def test_transfer_starts_from_the_single_junction_and_learns_messages(cli, tmp_p
 )
 def test_shipped_weights_come_from_their_ready_config(name):
     notes = load_checkpoint(shipped_weights(name)).notes
-    assert notes["training"] == plain(new_job(name, {}).config)
-    assert notes["episodes"] == notes["training"]["episodes"]
+    assert {"validate_every": 0} | notes["training"] == plain(new_job(name, {}).config)
+    assert notes["episodes"] == notes.get("best_episode", notes["training"]["episodes"])
 
 
 @pytest.mark.parametrize(

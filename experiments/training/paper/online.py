@@ -19,6 +19,7 @@ from sigma_net.agents.paper.state import Layout
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.episodes import EpisodeTask, episode_delay_s
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training import TRAINING_SEEDS
 from sigma_net.experiments.training.run_folder import RunFolder
@@ -29,6 +30,9 @@ from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
 
 logger = logging.getLogger(__name__)
+
+_VALIDATION_SEEDS = range(50_000, 50_003)
+_BEST = {"best_delay", "best_episode"}
 
 Trained = TypeVar("Trained", bound=PaperController)
 
@@ -51,10 +55,14 @@ class OnlineConfig:
     batch_size: int = 128
     replay_size: int = 50_000
     link_loss: float = 0.0
+    validate_every: int = 0
+    """Episodes between two validations. The best weights are then kept, rather than the last."""
 
     def __post_init__(self) -> None:
         if self.episodes < 0 or (self.episodes and not self.scenarios):
             raise SigmaError("episodes cannot be negative, and need at least one scenario")
+        if self.validate_every < 0:
+            raise SigmaError("validate_every must be 0 or more")
         if self.minutes is not None and not self.minutes > 0:
             raise SigmaError("minutes must be above zero")
         if not 0 <= self.seed < 2**32:
@@ -116,8 +124,16 @@ class OnlineTraining:
                 logger.warning("time is up after %d of %d episodes", number, self.config.episodes)
                 break
             measured = self._episode(learner, number)
+            every, best = (
+                self.config.validate_every,
+                {k: summary[k] for k in _BEST & summary.keys()},
+            )
+            if every and (number + 1) % every == 0:
+                delay_s = measured["validation_delay"] = self._validation_delay_s()
+                if delay_s < best.get("best_delay", math.inf):
+                    best = {"best_delay": delay_s, "best_episode": number + 1}
             self.tracker.log(measured, number + 1)
-            summary = {"episodes": number + 1, **measured}
+            summary = {"episodes": number + 1, **measured, **best}
             self._store(learner, summary)
             self.run.progress((number + 1) / self.config.episodes, f"episode {number + 1}")
         return summary
@@ -154,9 +170,21 @@ class OnlineTraining:
                 view = after
         return {name: fmean(values) if values else None for name, values in series.items()}
 
+    def _validation_delay_s(self) -> float:
+        """The mean delay under the best choices, on seeds that neither training nor studies use."""
+        tasks = [
+            EpisodeTask(scenario, self.controller.model, seed, self.settings)
+            for scenario in self.scenarios
+            for seed in _VALIDATION_SEEDS
+        ]
+        return fmean(episode_delay_s(task, self.controller) or 0.0 for task in tasks)
+
     def _store(self, learner: ActorCriticLearner | QLearner, summary: dict[str, Any]) -> None:
         if not all(weights.isfinite().all() for weights in learner.parameters()):
             raise SigmaError("training diverged; lower the learning rate and start again")
+        if summary.get("best_episode", summary["episodes"]) == summary["episodes"]:
+            notes = {"training": plain(self.config), **summary}
+            save_checkpoint(self.run.weights_path, self.controller.checkpoint(notes))
         self.run.save_state(
             {
                 "learner": learner.state_dict(),
@@ -166,5 +194,3 @@ class OnlineTraining:
                 "summary": summary,
             }
         )
-        notes = {"training": plain(self.config), **summary}
-        save_checkpoint(self.run.weights_path, self.controller.checkpoint(notes))
