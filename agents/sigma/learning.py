@@ -83,6 +83,17 @@ def advantages(rewards: Tensor, values: Tensor, discount: float, trace: float) -
     return result
 
 
+def short_advantages(rewards: Tensor, values: Tensor, discount: float, trace: float) -> Tensor:
+    """A_t = δ_t + γ δ_{t+1} + γ²λ A'_{t+2}, where A' is `advantages` for the same arguments.
+
+    The critic misjudges the step in which a change of phase begins, and is right about it soon
+    after. So two steps count in full, and a low λ then leaves out the noise of later arrivals.
+    """
+    result = rewards + discount * values[1:] - values[:-1]
+    result[:-1] += discount * advantages(rewards, values, discount, trace)[1:]
+    return result
+
+
 def futures(movements: Tensor, decision_s: float) -> Tensor:
     """From `movements` [T, M, feature], `decision_s` apart, those to foresee. The last lasts.
 

@@ -60,11 +60,11 @@ def test_validation_keeps_the_best_weights_and_not_the_last(cli, tmp_path, monke
     command = ["train", short("single", tmp_path), "--model", "dqn", "--json", "--set"]
     settings = ONLINE | {"validate_every": 1}
     two = cli(*command, json.dumps(settings))
-    assert 0 < two.json["summary"]["best_delay"] <= two.json["summary"]["validation_delay"]
+    assert 0 < two.json["best_delay"] <= two.json["validation_delay"]
     delays_s = iter([9.0, 5.0, 7.0])
     monkeypatch.setattr(OnlineTraining, "_validation_delay_s", lambda _: next(delays_s))
     three = cli(*command, json.dumps(settings | {"episodes": 3}))
-    assert (three.json["summary"]["episodes"], three.json["summary"]["best_episode"]) == (3, 2)
+    assert (three.json["episodes"], three.json["best_episode"]) == (3, 2)
     torch.testing.assert_close(tensors(three), tensors(cli(*command, json.dumps(ONLINE))))
 
 

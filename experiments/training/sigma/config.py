@@ -52,9 +52,11 @@ class Reward:
     """How much a junction answers for time lost on the roads that lead away from it."""
     neighbour_share: float = 0.1
     """And for time lost at the junctions that feed it."""
+    actor_trace: float | None = None
+    """A λ for the actor alone, from its second step on. `trace` is then only the critic's."""
 
     def __post_init__(self) -> None:
-        if not all(0 <= value <= 1 for value in vars(self).values()):
+        if not all(0 <= (value or 0) <= 1 for value in vars(self).values()):
             raise SigmaError("each value under reward must be from 0 to 1")
 
 

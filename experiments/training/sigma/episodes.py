@@ -11,7 +11,13 @@ from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.sigma.controller import SigmaController
 from sigma_net.agents.sigma.estimate import Estimator, unaided
 from sigma_net.agents.sigma.features import Observation, observer_of, theta_phases
-from sigma_net.agents.sigma.learning import Decisions, Experience, advantages, futures
+from sigma_net.agents.sigma.learning import (
+    Decisions,
+    Experience,
+    advantages,
+    futures,
+    short_advantages,
+)
 from sigma_net.agents.sigma.model import MODEL, NEVER, ActorCritic
 from sigma_net.agents.sigma.rewards import REFERENCE_S, OutcomeMeter, rewards
 from sigma_net.agents.sigma.teacher import Teacher
@@ -115,7 +121,11 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     )
     values = model.value(torch.from_numpy(np.stack(summaries)), hindsight)
     pace = timing.decision_s / REFERENCE_S
-    advantage = advantages(earned, values, task.reward.discount**pace, task.reward.trace**pace)
+    discount = task.reward.discount**pace
+    advantage = advantages(earned, values, discount, task.reward.trace**pace)
+    returns = advantage + values[:-1]
+    if task.reward.actor_trace is not None:
+        advantage = short_advantages(earned, values, discount, task.reward.actor_trace**pace)
     # Congestion hides the effect of one choice; such episodes should teach as much as the others.
     evened = advantage / (advantage.std(correction=0) + _LEAST_SPREAD)
     log_policy = logits.masked_fill(~mask, NEVER).log_softmax(-1)
@@ -127,7 +137,7 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
         log_policy,
         lessons,
         evened,
-        advantage + values[:-1],
+        returns,
         hindsight[:-1],
     )
     seen = Observation(

@@ -68,7 +68,7 @@ def test_a_blind_queue_that_moves_off_slowly_is_not_taken_to_have_cleared(tmp_pa
         while not episode.done:
             snapshot = episode.step([1 - red if episode.time_s % 100 >= 70 else red])
             hidden.append(estimator.update(snapshot).lanes["queue"][topology.stop_lane[west]])
-        assert episode.truth.queue[west] > 5
+        assert episode.sumo.edge.getLastStepVehicleNumber("WC") > 12
     assert min(hidden[50:]) > 0 and hidden[-1] > 1.5
 
 
