@@ -1,12 +1,20 @@
 """The programs in examples/ train a real learner through several short episodes."""
 
+import json
 import runpy
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from stable_baselines3 import PPO
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+from sigma_net.scenarios import load_scenario
+from sigma_net.scenarios.config import write_config
+
+YARDSTICK = Path(__file__).parents[1] / "examples" / "sumo_rl_yardstick.py"
+EXAMPLES = sorted(set(YARDSTICK.parent.glob("*.py")) - {YARDSTICK})
 
 
 @pytest.mark.filterwarnings("ignore:The `render_mode` attribute")
@@ -26,3 +34,19 @@ def test_an_example_trains(path, monkeypatch, tmp_path):
     assert rollout.episode_starts.sum(axis=0).min() >= 3
     assert rollout.rewards.std() > 0 and 0 < abs(change).max() < 1
     assert min(halted) > 0
+
+
+def test_the_yardstick_measures_sumo_rls_agents_and_sigma_alike(tmp_path):
+    """In a process of its own, since sumo-rl is set up through the environment."""
+    write_config(replace(load_scenario("grid:1x1"), end_s=100.0), tmp_path / "one.sumocfg")
+    program = (
+        "import json, runpy, sys; example = runpy.run_path(sys.argv[1]);"
+        "example['LEARNERS']['PPO'][1].update(n_steps=20, batch_size=20);"
+        "print(json.dumps(example['main']('one.sumocfg', rounds=2, steps=20, seeds=1)))"
+    )
+    command = [sys.executable, "-c", program, YARDSTICK]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    delays_s = json.loads(done.stdout.splitlines()[-1])
+    assert list(delays_s) == ["DQN", "PPO", "sigma"] and done.stderr.count("round") == 4
+    assert all(1 < delay_s < 100 for delay_s in delays_s.values())

@@ -57,8 +57,8 @@ def test_a_neighbours_departures_tell_a_blind_approach_what_is_coming():
 
 def test_a_blind_queue_that_moves_off_slowly_is_not_taken_to_have_cleared(tmp_path):
     lorries = (
-        '<vType id="slow" accel="0.7" tau="2.2" length="12"/>'
-        '<flow id="slow" type="slow" from="WC" to="CE" begin="0" end="600" vehsPerHour="500"/>'
+        '<vType id="slow" accel="1.0" tau="2.0" length="9"/>'
+        '<flow id="slow" type="slow" from="WC" to="CE" begin="0" end="600" vehsPerHour="450"/>'
     )
     scenario = two_streets(tmp_path, west_per_hour=0, end_s=600, more=lorries)
     with Episode(scenario, Settings(FIELD)) as episode:

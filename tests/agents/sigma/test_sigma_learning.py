@@ -72,6 +72,17 @@ def test_advantages_are_the_discounted_sums_and_bootstrap_at_the_end():
     assert torch.allclose(found, torch.stack(expected), atol=1e-5)
 
 
+def test_short_advantages_count_two_steps_in_full_and_then_fade():
+    torch.manual_seed(0)
+    earned, values = torch.randn(6, 2), torch.randn(7, 2)
+    errors = earned + 0.9 * values[1:] - values[:-1]
+    expected = [
+        sum(0.9**k * 0.5 ** max(k - 1, 0) * errors[s + k] for k in range(6 - s)) for s in range(6)
+    ]
+    found = learning.short_advantages(earned, values, 0.9, 0.5)
+    assert torch.allclose(found, torch.stack(expected), atol=1e-5)
+
+
 def test_futures_look_ahead_in_seconds():
     movements = torch.arange(6.0)[:, None, None].expand(6, 1, MOVEMENT_FEATURES)
     future = learning.futures(movements, decision_s=5)
