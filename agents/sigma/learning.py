@@ -50,7 +50,7 @@ class Decisions(NamedTuple):
     log_probability: Tensor
     """Of every phase, under the policy that acted."""
     taught: Tensor
-    """The teacher's probability of every phase."""
+    """The teacher's probability of every phase, times how much its word counts."""
     advantage: Tensor
     value_target: Tensor
     hindsight: Tensor

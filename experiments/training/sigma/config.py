@@ -87,6 +87,11 @@ class SigmaConfig:
     variety: Variety = field(default_factory=Variety)
     timing: str | None = None
     """The timing of every episode. None mixes them, by `variety`."""
+    anchor: float = 0.0
+    """With decisions 10 s apart, the starting weights teach, at this many times `teacher_weight`.
+
+    Such episodes have so few decisions that what the start knew of them would be trained away.
+    """
 
     def __post_init__(self) -> None:
         if self.timing is not None:
@@ -95,5 +100,7 @@ class SigmaConfig:
         for name in (*counts, "averaged_iterations", "episode_s", "minutes"):
             if getattr(self, name) is not None and getattr(self, name) <= 0:
                 raise SigmaError(f"{name} must be above 0")
-        if min(self.seed, self.imitation_iterations) < 0:
-            raise SigmaError("seed and imitation_iterations must be 0 or more")
+        if min(self.seed, self.imitation_iterations, self.anchor) < 0:
+            raise SigmaError("seed, imitation_iterations and anchor must be 0 or more")
+        if self.anchor and self.start_from is None:
+            raise SigmaError("anchor holds on to the starting weights, so it needs start_from")

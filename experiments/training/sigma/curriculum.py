@@ -26,10 +26,16 @@ _TEACHER_ITERATIONS = 2
 
 
 class Curriculum:
-    """An iteration's episodes follow from the run's seed and the iteration's number alone."""
+    """An iteration's episodes follow from the run's seed and the iteration's number alone.
 
-    def __init__(self, config: SigmaConfig) -> None:
+    Args:
+        config: The run's settings.
+        start: The weights that it began with, if it is anchored to them.
+    """
+
+    def __init__(self, config: SigmaConfig, start: Checkpoint | None = None) -> None:
         self._config = config
+        self._anchor = (start, config.anchor) if start and config.anchor else None
         self._own = [load_scenario(name) for name in config.scenarios]
 
     def rollouts(self, iteration: int, checkpoint: Checkpoint) -> list[Rollout]:
@@ -50,6 +56,7 @@ class Curriculum:
                 holds_priority=rng.random() < config.variety.held_priority,
                 imitates=imitates,
                 teacher_drives=imitates and iteration < _TEACHER_ITERATIONS,
+                anchor=self._anchor,
             )
             for _ in range(config.episodes)
         ]

@@ -54,6 +54,8 @@ class Rollout(Task):
     imitates: bool
     """Whether the episode is for imitation rather than PPO."""
     teacher_drives: bool
+    anchor: tuple[Checkpoint, float] | None = None
+    """Weights that teach where decisions are few and detectors exact, and their pull."""
 
 
 def validate(task: Task, length_s: float | None = None) -> float:
@@ -74,8 +76,11 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     """The episode `task` under sampled choices, with the mean of each outcome."""
     rng = np.random.default_rng(task.seed)
     model, teacher = ActorCritic.from_checkpoint(task.checkpoint), Teacher()
-    weights = {name: tensor.numpy() for name, tensor in model.state_dict().items()}
-    policy = TracedModel(task.checkpoint.config, weights, ("scores", "summary"))
+    policy = _traced(task.checkpoint, "scores", "summary")
+    sees_all = task.settings.sensing == "exact" and not task.settings.dead_detectors
+    anchor, pull = None, 1.0
+    if task.anchor and sees_all and task.settings.timing.decision_s >= REFERENCE_S:
+        anchor, pull = _traced(task.anchor[0], "scores"), task.anchor[1]
     observations, exact, summaries, steps, outcomes = [], [], [], [], []
     with Episode(
         _stretch(_scenario(task), task.length_s, rng), task.settings, task.seed
@@ -84,7 +89,6 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
         observer = observer_of(topology, timing)
         meter = OutcomeMeter(episode, task.reward.exit_share, task.reward.neighbour_share)
         estimator = Estimator(topology, task.settings.transit_weight)
-        sees_all = task.settings.sensing == "exact" and not task.settings.dead_detectors
         teacher.start(episode)
         while True:
             if task.holds_priority:
@@ -96,9 +100,13 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
             summaries.append(summary)
             if episode.done:
                 break
-            has_choice = np.count_nonzero(snapshot.mask) > len(snapshot.mask)
-            believed = dataclasses.replace(snapshot, readings=estimate.readings)
-            taught = teacher.scores(believed).astype(np.float32) if has_choice else own
+            if np.count_nonzero(snapshot.mask) == len(snapshot.mask):  # Nobody has a choice.
+                taught = own
+            elif anchor:
+                (taught,) = anchor(observer.wiring, observation, snapshot.mask)
+            else:
+                believed = dataclasses.replace(snapshot, readings=estimate.readings)
+                taught = teacher.scores(believed).astype(np.float32)
             acting = np.where(snapshot.mask, taught if task.teacher_drives else own, NEVER)
             action = (acting + rng.gumbel(size=acting.shape)).argmax(axis=1)
             serves = np.zeros_like(snapshot.mask)
@@ -127,9 +135,10 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     if task.reward.actor_trace is not None:
         advantage = short_advantages(earned, values, discount, task.reward.actor_trace**pace)
     # Congestion hides the effect of one choice; such episodes should teach as much as the others.
-    evened = advantage / (advantage.std(correction=0) + _LEAST_SPREAD)
+    # A choice that stands for longer matters more.
+    evened = pace**0.5 * advantage / (advantage.std(correction=0) + _LEAST_SPREAD)
     log_policy = logits.masked_fill(~mask, NEVER).log_softmax(-1)
-    lessons = lessons.masked_fill(~mask, NEVER).softmax(-1)
+    lessons = pull * lessons.masked_fill(~mask, NEVER).softmax(-1)
     decisions = Decisions(
         mask,
         serves_theta,
@@ -147,6 +156,11 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     means = dict(zip(outcomes[0]._fields, mean_outcome, strict=True))
     known = seen.movements if sees_all else torch.from_numpy(np.stack(exact))
     return Experience(observer.graph, seen, decisions, futures(known, timing.decision_s)), means
+
+
+def _traced(checkpoint: Checkpoint, *outputs: str) -> TracedModel:
+    weights = {name: np.asarray(tensor) for name, tensor in checkpoint.tensors.items()}
+    return TracedModel(checkpoint.config, weights, outputs)
 
 
 def _scenario(task: Task) -> Scenario:

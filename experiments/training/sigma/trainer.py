@@ -58,10 +58,10 @@ class _Training:
         self, config: SigmaConfig, run: RunFolder, workers: Workers, tracker: Tracker
     ) -> None:
         self._config, self._run, self._workers, self._tracker = config, run, workers, tracker
-        self._curriculum = Curriculum(config)
-        self._validation = Validation(config, self._curriculum, workers, self._show)
         torch.manual_seed(config.seed)
         self._model = _first_model(config)
+        self._curriculum = Curriculum(config, copy.deepcopy(self._model).to_checkpoint({}))
+        self._validation = Validation(config, self._curriculum, workers, self._show)
         self._optimiser = torch.optim.Adam(self._model.parameters(), betas=(0.9, 0.99), fused=True)
         self._average = copy.deepcopy(self._model)
         self._tally: dict[str, Any] = {"iterations": 0, "decisions": 0}
