@@ -29,6 +29,17 @@ def test_fine_tuning_that_does_harm_keeps_the_starting_weights(tmp_path, caplog)
     assert "starting weights are kept" in caplog.text
 
 
+@pytest.mark.parametrize(("timing", "pull"), [("resco", 7), ("field", 1)])
+def test_the_starting_weights_teach_only_at_the_slowest_clock(timing, pull):
+    start = load_checkpoint(shipped_weights("sigma"))
+    config = SigmaConfig(("grid:1x2",), "sigma", episodes=1, episode_s=100, timing=timing, anchor=7)
+    (task,) = Curriculum(config, start).rollouts(0, start)
+    taken = episodes.collect(task)[0].decisions
+    torch.testing.assert_close(taken.taught.sum(-1), torch.full(taken.action.shape, float(pull)))
+    is_own = torch.allclose(taken.taught / pull, taken.log_probability.exp(), atol=1e-5)
+    assert is_own == (timing == "resco")
+
+
 def test_training_and_validation_share_no_network_or_seed():
     curriculum = Curriculum(SigmaConfig())
     learned = [task for iteration in range(50) for task in curriculum.rollouts(iteration, None)]
@@ -38,7 +49,9 @@ def test_training_and_validation_share_no_network_or_seed():
     assert all(task.scenario.startswith("random:") for task in learned)
 
 
-@pytest.mark.parametrize("setting", ["episodes=0", "reward.discount=2", "size.units=0"])
+@pytest.mark.parametrize(
+    "setting", ["episodes=0", "reward.discount=2", "size.units=0", "anchor=-1"]
+)
 def test_impossible_settings_are_refused(cli, setting):
     assert "must be" in cli("train", "--set", setting).error
 
