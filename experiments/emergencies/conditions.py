@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from sigma_net.agents.controller import Controller
 from sigma_net.agents.preemption import Preemption, serving_priority
@@ -29,7 +30,7 @@ from sigma_net.experiments.results.summary import (
 from sigma_net.llm.planner import Planner
 from sigma_net.metrics.trips import read_trips
 from sigma_net.priority.requests import Windows
-from sigma_net.snapshot import Snapshot
+from sigma_net.scenarios.xmlfiles import add_element, xml_text
 
 ESTIMATES = "estimated-wave"
 PLANNER_DOWN = "planner-down"
@@ -130,16 +131,12 @@ class _AllGreen(Controller):
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
-        self._lights = episode.sumo.trafficlight
-        self._greens = {
-            light: "G" * len(self._lights.getRedYellowGreenState(light))
-            for light in (junction.id for junction in episode.network.junctions)
-        }
-
-    def act(self, snapshot: Snapshot) -> None:
-        for light, green in self._greens.items():  # A timetable would take its light back.
-            if self._lights.getRedYellowGreenState(light) != green:
-                self._lights.setRedYellowGreenState(light, green)
+        root = Element("additional")
+        for light in episode.network.index:
+            links = len(episode.sumo.trafficlight.getRedYellowGreenState(light))
+            logic = add_element(root, "tlLogic", id=light, type="static", programID=EMPTY_ROAD)
+            add_element(logic, "phase", duration=_LONGEST_TRIP_S, state="G" * links)
+        episode.load_programs(EMPTY_ROAD, xml_text(root), episode.network.index)
 
 
 class _Dispatcher(Hook):

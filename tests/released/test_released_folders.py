@@ -53,7 +53,8 @@ def test_a_stored_study_resumes_with_its_finished_episodes(stored, cli):
     arguments = ("comparison", "--quick", "--seeds=0", "--workers=1", "--resume", "--json")
     document = cli("study", *arguments, "--out", study).json
     now, then = ({row["case"]: row for row in rows} for rows in (document["results"], before))
-    assert now["native"] == then["native"] and now["dqn"] == then["dqn"]
+    assert now["native"] == then["native"] and now["sigma-paper"] == then["sigma-paper"]
+    assert now["dqn"] != then["dqn"]  # Its shipped weights have changed.
     assert now["max-pressure"]["vehicles"] == then["max-pressure"]["vehicles"]
     assert len(list(study.glob("parts/*-native-*"))) == 1
     assert sum("an earlier release" in note for note in document["notes"]) == 1

@@ -55,7 +55,7 @@ class OnlineConfig:
     batch_size: int = 128
     replay_size: int = 50_000
     link_loss: float = 0.0
-    validate_every: int = 0
+    validate_every: int = field(default=0, kw_only=True)
     """Episodes between two validations. The best weights are then kept, rather than the last."""
 
     def __post_init__(self) -> None:
