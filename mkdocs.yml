@@ -28,4 +28,4 @@ nav:
   - Operating: [instructions.md, green-waves.md, console.md]
   - Research: [python-api.md, comparing.md, from-sumo-rl.md, training.md]
   - Evidence: [benchmarks.md, model-card.md, paper.md]
-  - Reference: [command-line.md, reference.md, formats.md, architecture.md]
+  - Reference: [command-line.md, controllers.md, reference.md, formats.md, architecture.md]

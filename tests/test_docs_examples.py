@@ -105,7 +105,8 @@ def test_the_reference_has_every_public_name(package):
 
 def test_the_command_line_page_is_current():
     words = code_words(ROOT / "docs/command-line.md")
-    assert {*COMMANDS, *CONTROLLERS} <= words
+    assert set(COMMANDS) <= words
+    assert set(CONTROLLERS) <= code_words(ROOT / "docs/controllers.md")
     named = {word for word in words if word.startswith("--")} - {"--help"}
     assert named <= option_names(typer.main.get_command(build_app()))
 
