@@ -7,6 +7,7 @@ import numpy as np
 
 from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.agents.controller import Controller
+from sigma_net.agents.sigma.crowding import CrowdRule
 from sigma_net.agents.sigma.estimate import Belief, Estimator
 from sigma_net.agents.sigma.features import observer_of
 from sigma_net.agents.sigma.inputs import FIRST_ESTIMATED
@@ -20,7 +21,7 @@ from sigma_net.snapshot import Snapshot
 if TYPE_CHECKING:
     from sigma_net.agents.sigma.model import ActorCritic
 
-_OF_AN_EPISODE = ("_traced", "_observer", "_estimator", "topology")
+_OF_AN_EPISODE = ("_traced", "_observer", "_estimator", "_crowds", "topology")
 
 
 class SigmaController(Controller):
@@ -28,13 +29,16 @@ class SigmaController(Controller):
 
     Args:
         model: The policy. Given as a checkpoint, it runs without PyTorch.
+        crowd_rule: Whether a pressure rule joins in at a junction with a very long queue.
+            It never does with weights from the first release.
     """
 
     obeys_priority = True
     _estimator: Estimator | None
+    _crowds: CrowdRule | None
 
-    def __init__(self, model: "ActorCritic | Checkpoint") -> None:
-        self._source = model
+    def __init__(self, model: "ActorCritic | Checkpoint", *, crowd_rule: bool = True) -> None:
+        self._source, self._has_crowd_rule = model, crowd_rule
         self._traced = self._trace()
 
     @classmethod
@@ -65,6 +69,7 @@ class SigmaController(Controller):
         super().start(episode)
         self._observer = observer_of(episode.topology, episode.settings.timing)
         self._traced, self._estimator = self._trace(), None
+        self._crowds = CrowdRule(episode) if self._has_crowd_rule else None
         source = self._source
         weights = source.tensors if isinstance(source, Checkpoint) else source.state_dict()
         if "sense.weight" not in weights or weights["sense.weight"][:, FIRST_ESTIMATED:].any():
@@ -82,7 +87,10 @@ class SigmaController(Controller):
         if np.count_nonzero(snapshot.mask) == len(snapshot.mask):  # Nobody has a choice.
             return None
         wiring = choosing_part(self._observer.wiring, choices)
-        return self.best_phases(self._scores(snapshot, wiring, estimate), snapshot)
+        scores = self._scores(snapshot, wiring, estimate)
+        if self._crowds and estimate:
+            scores = self._crowds.joined(scores, snapshot, estimate.readings)
+        return self.best_phases(scores, snapshot)
 
     def scores(self, snapshot: Snapshot) -> Floats:
         """[J, P]: the policy's logits."""

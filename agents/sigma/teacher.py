@@ -1,4 +1,4 @@
-"""The rule that the policy imitates before it learns from outcomes."""
+"""The rule that the policy imitates before it learns from outcomes, and leans on in a crowd."""
 
 import numpy as np
 

@@ -1,0 +1,45 @@
+"""The rule that joins the policy at a junction whose queue outgrows its view.
+
+There a wasted green is paid for many minutes later, beyond the horizon of the policy's rewards.
+Left alone, it can favour a wide road while a side road's queue blocks other streets.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sigma_net.agents.sigma.teacher import Teacher
+from sigma_net.arrays import Floats
+from sigma_net.episode import Episode
+from sigma_net.sensing.readings import Readings
+from sigma_net.snapshot import Snapshot
+
+QUEUES = (15.0, 30.0)
+"""Vehicles in one lane at which the rule begins to count, and counts in full. 27 fill the view."""
+_FULL_WEIGHT = 10.0  # Enough to decide, unless the rule finds two phases alike.
+_NOTE = (
+    f"Where a lane's queue was estimated at over {QUEUES[0]:g} vehicles, a pressure rule"
+    " overruled some of the sigma policy's choices: see the model card."
+)
+
+
+class CrowdRule:
+    """The teacher's scores, weighted by each junction's longest queue, for one `episode`."""
+
+    def __init__(self, episode: Episode) -> None:
+        self._teacher, self._notes = Teacher(), episode.notes
+        self._teacher.start(episode)
+
+    def joined(self, scores: Floats, snapshot: Snapshot, believed: Readings) -> Floats:
+        """The policy's `scores` [J, P] plus the rule's, which reads the `believed` traffic."""
+        if believed.queue.max(initial=0) <= QUEUES[0]:
+            return scores
+        teacher = self._teacher
+        longest = np.maximum.reduceat(believed.queue, teacher.topology.first[:-1])
+        weight = np.interp(longest, QUEUES, (0, _FULL_WEIGHT))
+        joined = scores + weight[:, None] * teacher.scores(replace(snapshot, readings=believed))
+        if _NOTE not in self._notes:
+            alone, together = (teacher.best_phases(one, snapshot) for one in (scores, joined))
+            if (alone != together).any():
+                self._notes.append(_NOTE)
+        return joined
