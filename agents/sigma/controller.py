@@ -87,13 +87,10 @@ class SigmaController(Controller):
         if np.count_nonzero(snapshot.mask) == len(snapshot.mask):  # Nobody has a choice.
             return None
         wiring = choosing_part(self._observer.wiring, choices)
-        scores = self._scores(snapshot, wiring, estimate)
-        if self._crowds and estimate:
-            scores = self._crowds.joined(scores, snapshot, estimate.readings)
-        return self.best_phases(scores, snapshot)
+        return self.best_phases(self._scores(snapshot, wiring, estimate), snapshot)
 
     def scores(self, snapshot: Snapshot) -> Floats:
-        """[J, P]: the policy's logits."""
+        """[J, P]: the policy's logits, and the crowd rule's where it counts."""
         return self._scores(snapshot, self._observer.wiring, self._estimate(snapshot))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -104,6 +101,12 @@ class SigmaController(Controller):
         return self._estimator.update(snapshot) if self._estimator else None
 
     def _scores(self, snapshot: Snapshot, wiring: Wiring, estimate: Belief | None) -> Floats:
+        logits = self._logits(snapshot, wiring, estimate)
+        if self._crowds is None or estimate is None:
+            return logits
+        return self._crowds.joined(logits, snapshot, estimate.readings)
+
+    def _logits(self, snapshot: Snapshot, wiring: Wiring, estimate: Belief | None) -> Floats:
         if self._traced is not None:
             measured = self._observer.measure(snapshot, wiring, estimate)
             return self._traced(wiring, measured, snapshot.mask)[0]
