@@ -3,8 +3,10 @@
 Between two close lights, each direction has a short lane, a "pocket". A vehicle that does not fit
 in one stands inside the junction, across the way out of the other. If that happens at both ends,
 each queue waits for the other for good. So while one pocket overflows, or both are nearly full,
-the links into the other are held, whatever the phase. The links onto a ring of U-turns are held
-in the same way while it is nearly full, once vehicles have been seen turning at both its ends.
+the links into the other are held, whatever the phase. So they are from the moment that a bus or a
+lorry fills a pocket whose turn gives way: it would wait there for the very traffic that blocks it.
+The links onto a ring of U-turns are held in the same way while it is nearly full, once vehicles
+have been seen turning at both its ends.
 
 A held link gets its usual minimum green, yellow and all-red, and is let go before its own wait
 nears the bound.
@@ -44,6 +46,8 @@ class Interlock:
     def __init__(self, sumo: Any, topology: Topology, timing: Timing) -> None:
         self._sumo, self._lane, self._topology, self._timing = sumo, sumo.lane, topology, timing
         self._halting = direct(sumo.lane.getLastStepHaltingNumber)
+        self._vehicles = direct(sumo.lane.getLastStepVehicleIDs)
+        self._length_m = direct(sumo.vehicle.getLength)
         self._lights = intervals_of(topology, timing).lights
         self.pairs = jamming_pairs(topology)
         self.rings: list[Ring] = []
@@ -62,7 +66,9 @@ class Interlock:
         self._overdue: set[Link] = set()
         self.held: Bools = np.zeros(len(topology.movements), bool)
         """[M]: the movements that are being held."""
-        for pocket in (pocket for pair in self.pairs for pocket in pair):
+        pockets = dict.fromkeys(pocket for pair in self.pairs for pocket in pair)
+        self._turning = [pocket for pocket in pockets if pocket.gives_way]
+        for pocket in pockets:
             self._gate(pocket)
 
     def watch(self, truth: Readings, time_s: float) -> None:
@@ -159,19 +165,31 @@ class Interlock:
 
     def _endangered(self) -> set[Link]:
         """The links into each pocket and ring that must take no more vehicles."""
-        links = set()
+        links, plugged = set(), set(filter(self._is_plugged, self._turning))
         for pair in self.pairs:
             for pocket, twin in (pair, pair[::-1]):
                 # A platoon fills even an empty pocket sooner than a new green may end.
-                if self._stands(twin.lanes) and (
-                    self._stands(twin.overflow)
-                    or all(self._room_m(one) < VEHICLE_SPACE_M for one in (pocket, twin))
+                if plugged.intersection(pair) or (
+                    self._stands(twin.lanes)
+                    and (
+                        self._stands(twin.overflow)
+                        or all(self._room_m(one) < VEHICLE_SPACE_M for one in (pocket, twin))
+                    )
                 ):
                     links |= self._links[pocket]
         for ring in self.rings:
             if self._room_m(ring) < min(_RING_RESERVE_M, ring.length_m / 2):
                 links |= self._links[ring]
         return links
+
+    def _is_plugged(self, pocket: Pocket) -> bool:
+        """Whether one long vehicle, moving or not, leaves no room for a car behind it."""
+        most_m = max(pocket.length_m - _GAP_M - VEHICLE_SPACE_M, VEHICLE_SPACE_M)
+        return any(
+            self._length_m(vehicle) > most_m
+            for lane in pocket.lanes
+            for vehicle in self._vehicles(lane)
+        )
 
     def _stands(self, lanes: Iterable[str]) -> bool:
         return any(map(self._halting, lanes))

@@ -25,6 +25,8 @@ class Pocket:
     entries: tuple[int, ...]
     exits: tuple[int, ...]
     """The movements into it and out of it."""
+    gives_way: bool = False
+    """Whether its turners wait for a gap in the junction ahead."""
 
 
 @lru_cache(maxsize=4)
@@ -60,6 +62,7 @@ def _pocket(topology: Topology, stop_lane: str) -> Pocket | None:
         junction=junction,
         entries=tuple(entries),
         exits=tuple(exits),
+        gives_way=bool(waiting),
     )
 
 
