@@ -3,8 +3,8 @@
 Between two close lights, each direction has a short lane, a "pocket". A vehicle that does not fit
 in one stands inside the junction, across the way out of the other. If that happens at both ends,
 each queue waits for the other for good. So while one pocket overflows, or both are nearly full,
-the links into the other are held, whatever the phase. So they are from the moment that a bus or a
-lorry fills a pocket whose turn gives way: it would wait there for the very traffic that blocks it.
+the links into the other are held, whatever the phase. The links into both are held while a bus or
+a lorry fills a pocket whose turn gives way: it would wait there for the traffic that blocks it.
 The links onto a ring of U-turns are held in the same way while it is nearly full, once vehicles
 have been seen turning at both its ends.
 
@@ -168,19 +168,19 @@ class Interlock:
         links, plugged = set(), set(filter(self._is_plugged, self._turning))
         for pair in self.pairs:
             for pocket, twin in (pair, pair[::-1]):
-                # A platoon fills even an empty pocket sooner than a new green may end.
-                if plugged.intersection(pair) or (
-                    self._stands(twin.lanes)
-                    and (
-                        self._stands(twin.overflow)
-                        or all(self._room_m(one) < VEHICLE_SPACE_M for one in (pocket, twin))
-                    )
-                ):
+                if pocket in plugged or twin in plugged or self._would_jam(pocket, twin):
                     links |= self._links[pocket]
         for ring in self.rings:
             if self._room_m(ring) < min(_RING_RESERVE_M, ring.length_m / 2):
                 links |= self._links[ring]
         return links
+
+    def _would_jam(self, pocket: Pocket, twin: Pocket) -> bool:
+        # A platoon fills even an empty pocket sooner than a new green may end.
+        return self._stands(twin.lanes) and (
+            self._stands(twin.overflow)
+            or all(self._room_m(one) < VEHICLE_SPACE_M for one in (pocket, twin))
+        )
 
     def _is_plugged(self, pocket: Pocket) -> bool:
         """Whether one long vehicle, moving or not, leaves no room for a car behind it."""

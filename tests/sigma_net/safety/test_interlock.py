@@ -55,6 +55,25 @@ def test_entries_are_held_with_safe_intervals(tmp_path, timing):
     assert not signal_faults(log, episode.network, timing)
 
 
+@pytest.mark.parametrize(("kind", "is_held"), [("bus", True), ("passenger", False)])
+def test_a_long_vehicle_that_must_give_way_holds_both_ends(tmp_path, kind, is_held):
+    scenario, held = close_lights(tmp_path, 27), set()
+    scenario.route_files[0].write_text(
+        f'<routes><vType id="t" vClass="{kind}"/><vehicle id="v" type="t" depart="0">'
+        '<route edges="w-A A-B B-Bn"/></vehicle></routes>'
+    )
+    with Episode(scenario, Settings(TIMINGS["field"])) as episode:
+        topology = episode.topology
+        is_ahead = np.array([m.approach in ("w-A", "A-B") for m in topology.movements])
+        greens = topology.junction_sums(is_ahead[:, None] * topology.service).argmax(axis=1)
+        while episode.time_s < 60:
+            episode.step(greens)
+            found = np.flatnonzero(episode._signals.interlock.held)
+            held |= {topology.movements[n].exit for n in found}
+        assert not episode.sumo.vehicle.getIDList()
+    assert held == ({"A-B", "B-A"} if is_held else set())
+
+
 def test_no_lane_of_a_pocket_is_counted_twice(tmp_path):
     [pair] = jamming_pairs(topology_of(read_network(close_lights(tmp_path, 27))))
     for pocket in pair:
