@@ -137,7 +137,7 @@ class Episode:
             phase=phase,
             green_s=self.time_s - signals.green_from_s,
             lock_s=lock_s,
-            mask=self._guard.mask(phase, lock_s, is_free, theta),
+            mask=signals.interlock.narrowed(self._guard.mask(phase, lock_s, is_free, theta), theta),
             theta=theta,
             links_up=self.links_up,
             unserved_s=self._guard.unserved_s,

@@ -5,6 +5,7 @@ in one stands inside the junction, across the way out of the other. If that happ
 each queue waits for the other for good. So while one pocket overflows, or both are nearly full,
 the links into the other are held, whatever the phase. The links into both are held while a bus or
 a lorry fills a pocket whose turn gives way: it would wait there for the traffic that blocks it.
+The light ahead of it must then let it out, if the wait bound allows.
 The links onto a ring of U-turns are held in the same way while it is nearly full, once vehicles
 have been seen turning at both its ends.
 
@@ -68,6 +69,7 @@ class Interlock:
         """[M]: the movements that are being held."""
         pockets = dict.fromkeys(pocket for pair in self.pairs for pocket in pair)
         self._turning = [pocket for pocket in pockets if pocket.gives_way]
+        self._plugged: list[Pocket] = []
         for pocket in pockets:
             self._gate(pocket)
 
@@ -88,6 +90,19 @@ class Interlock:
             late = np.flatnonzero(unserved_s > _PATIENCE * self._timing.max_wait_s).tolist()
             self._overdue -= self._green_from_s.keys()
             self._overdue |= {self._link_of[index] for index in late if index in self._link_of}
+
+    def narrowed(self, mask: Bools, theta: Bools) -> Bools:
+        """Of the phases in `mask` [J, P], those that best let a long vehicle out of its pocket.
+
+        A junction with a priority in `theta` [M] keeps its choice.
+        """
+        topology = self._topology
+        for pocket in self._plugged:
+            junction = topology.junction[pocket.exits[0]]
+            if not theta[topology.first[junction] : topology.first[junction + 1]].any():
+                service = topology.service[list(pocket.exits)].sum(axis=0) * mask[junction]
+                mask[junction] &= service == service.max()
+        return mask
 
     def shown(self, junction: int, state: str | None, time_s: float) -> str:
         """What to show in place of `state`, or of the state last asked for."""
@@ -165,7 +180,8 @@ class Interlock:
 
     def _endangered(self) -> set[Link]:
         """The links into each pocket and ring that must take no more vehicles."""
-        links, plugged = set(), set(filter(self._is_plugged, self._turning))
+        self._plugged = plugged = list(filter(self._is_plugged, self._turning))
+        links = set()
         for pair in self.pairs:
             for pocket, twin in (pair, pair[::-1]):
                 if pocket in plugged or twin in plugged or self._would_jam(pocket, twin):

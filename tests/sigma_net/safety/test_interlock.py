@@ -56,7 +56,7 @@ def test_entries_are_held_with_safe_intervals(tmp_path, timing):
 
 
 @pytest.mark.parametrize(("kind", "is_held"), [("bus", True), ("passenger", False)])
-def test_a_long_vehicle_that_must_give_way_holds_both_ends(tmp_path, kind, is_held):
+def test_a_long_vehicle_that_must_give_way_holds_both_ends_and_is_let_out(tmp_path, kind, is_held):
     scenario, held = close_lights(tmp_path, 27), set()
     scenario.route_files[0].write_text(
         f'<routes><vType id="t" vClass="{kind}"/><vehicle id="v" type="t" depart="0">'
@@ -66,11 +66,13 @@ def test_a_long_vehicle_that_must_give_way_holds_both_ends(tmp_path, kind, is_he
         topology = episode.topology
         is_ahead = np.array([m.approach in ("w-A", "A-B") for m in topology.movements])
         greens = topology.junction_sums(is_ahead[:, None] * topology.service).argmax(axis=1)
+        greens[1] = 1 - greens[1]  # The controller would keep it at the second light.
         while episode.time_s < 60:
-            episode.step(greens)
+            mask = episode.snapshot.mask
+            episode.step(np.where(mask[[0, 1], greens], greens, mask.argmax(axis=1)))
             found = np.flatnonzero(episode._signals.interlock.held)
             held |= {topology.movements[n].exit for n in found}
-        assert not episode.sumo.vehicle.getIDList()
+        assert ("v" not in episode.sumo.vehicle.getIDList()) == is_held
     assert held == ({"A-B", "B-A"} if is_held else set())
 
 
