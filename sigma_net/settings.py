@@ -37,7 +37,7 @@ class Settings:
     """What controllers see: a name, or a subclass of `Sensors`. Scores always use the truth."""
     dead_detectors: float = 0.0
     """The share of approaches whose detectors have failed, drawn from the seed."""
-    transit_weight: float = 4.0
+    transit_weight: float = 20.0
     """How many cars a bus or a tram counts for, to `sigma`."""
 
     def __post_init__(self) -> None:

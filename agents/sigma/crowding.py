@@ -29,13 +29,15 @@ class CrowdRule:
     def __init__(self, episode: Episode) -> None:
         self._teacher, self._notes = Teacher(), episode.notes
         self._teacher.start(episode)
+        self._extra_cars = episode.settings.transit_weight - 1
 
     def joined(self, scores: Floats, snapshot: Snapshot, believed: Readings) -> Floats:
         """The policy's `scores` [J, P] plus the rule's, which reads the `believed` traffic."""
-        if believed.queue.max(initial=0) <= QUEUES[0]:
+        queue = believed.queue - self._extra_cars * believed.transit_halted  # A bus is no crowd.
+        if queue.max(initial=0) <= QUEUES[0]:
             return scores
         teacher = self._teacher
-        longest = np.maximum.reduceat(believed.queue, teacher.topology.first[:-1])
+        longest = np.maximum.reduceat(queue, teacher.topology.first[:-1])
         weight = np.interp(longest, QUEUES, (0, _FULL_WEIGHT))
         joined = scores + weight[:, None] * teacher.scores(replace(snapshot, readings=believed))
         if _NOTE not in self._notes:

@@ -32,7 +32,7 @@ class Variety:
     dead_detectors: float = 0.0
     """From 15% to half of the approaches are blind."""
     transit_weights: float = 0.0
-    """The transit weight is drawn from 1 to 20, rather than left at its default."""
+    """The transit weight is drawn from 1 to 20, rather than set to 4."""
 
     def __post_init__(self) -> None:
         if not all(0 <= share <= 1 for share in vars(self).values()):

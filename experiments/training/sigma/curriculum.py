@@ -18,6 +18,7 @@ FIRST_VALIDATION_NETWORK = 50_000
 _LINK_LOSSES = (0.25, 0.5, 1.0, 1.0)
 _USUAL_DEAD = 0.3
 _DEAD_SHARES = (0.15, _USUAL_DEAD, _USUAL_DEAD, 0.5)
+_USUAL_TRANSIT = 4.0  # A heavier bus would drown the rewards of the cars around it.
 _TRANSIT_WEIGHTS = (1.0, 2.0, 10.0, 20.0)
 # Multiples of an irrational number spread evenly over 0 to 1, and those of two do not keep step.
 _STRIDES = np.sqrt([2, 3, 7, 11]) % 1
@@ -110,7 +111,6 @@ class Curriculum:
             weights = list(PRESETS.values())[rng.integers(1, len(PRESETS))]
             if rng.random() < _RANDOM_WEIGHTS_SHARE:
                 weights = Weights(*rng.dirichlet(np.ones(5)).tolist())
-        usual_weight = Settings.transit_weight
         return Settings(
             timing=self._timing(rng.random()),
             phases="sigma" if rng.random() < variety.sigma_phases else "program",
@@ -118,7 +118,7 @@ class Curriculum:
             link_loss=sometimes(variety.link_loss, _LINK_LOSSES, 0.0),
             sensing=self._sensing(rng.random()),
             dead_detectors=sometimes(variety.dead_detectors, _DEAD_SHARES, 0.0),
-            transit_weight=sometimes(variety.transit_weights, _TRANSIT_WEIGHTS, usual_weight),
+            transit_weight=sometimes(variety.transit_weights, _TRANSIT_WEIGHTS, _USUAL_TRANSIT),
         )
 
 

@@ -54,11 +54,12 @@ def test_trams_gain_from_their_weight(tmp_path):
         '<vType id="t" vClass="tram"/><flow id="tram" type="t" from="WC" to="CE" begin="30"'
         ' end="500" period="70" departSpeed="max"/>'
     )
-    scenario = two_streets(tmp_path, west_per_hour=0, south_per_hour=1100, end_s=600, more=trams)
+    scenario = two_streets(tmp_path, west_per_hour=0, south_per_hour=1500, end_s=600, more=trams)
 
     def tram_delay_s(**weight):
-        row = run_episode(EpisodeTask(scenario, "sigma", 0, Settings(FIELD, **weight))).row
-        return row["by_class"]["tram"]["delay"]
+        result = run_episode(EpisodeTask(scenario, "sigma", 0, Settings(FIELD, **weight)))
+        assert not any("pressure rule" in note for note in result.notes)
+        return result.row["by_class"]["tram"]["delay"]
 
     assert tram_delay_s() < min(25, tram_delay_s(transit_weight=1))
 
