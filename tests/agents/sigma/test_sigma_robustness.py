@@ -54,7 +54,7 @@ def test_trams_gain_from_their_weight(tmp_path):
         '<vType id="t" vClass="tram"/><flow id="tram" type="t" from="WC" to="CE" begin="30"'
         ' end="500" period="70" departSpeed="max"/>'
     )
-    scenario = two_streets(tmp_path, west_per_hour=0, south_per_hour=1500, end_s=600, more=trams)
+    scenario = two_streets(tmp_path, west_per_hour=0, south_per_hour=1100, end_s=600, more=trams)
 
     def tram_delay_s(**weight):
         result = run_episode(EpisodeTask(scenario, "sigma", 0, Settings(FIELD, **weight)))
