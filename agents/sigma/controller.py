@@ -104,7 +104,7 @@ class SigmaController(Controller):
         logits = self._logits(snapshot, wiring, estimate)
         if self._crowds is None or estimate is None:
             return logits
-        return self._crowds.joined(logits, snapshot, estimate.readings)
+        return self._crowds.joined(logits, snapshot, estimate)
 
     def _logits(self, snapshot: Snapshot, wiring: Wiring, estimate: Belief | None) -> Floats:
         if self._traced is not None:

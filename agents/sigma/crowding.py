@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sigma_net.agents.sigma.estimate import Belief
 from sigma_net.agents.sigma.teacher import Teacher
 from sigma_net.arrays import Floats
 from sigma_net.episode import Episode
-from sigma_net.sensing.readings import Readings
 from sigma_net.snapshot import Snapshot
 
 QUEUES = (15.0, 30.0)
@@ -29,11 +29,11 @@ class CrowdRule:
     def __init__(self, episode: Episode) -> None:
         self._teacher, self._notes = Teacher(), episode.notes
         self._teacher.start(episode)
-        self._extra_cars = episode.settings.transit_weight - 1
 
-    def joined(self, scores: Floats, snapshot: Snapshot, believed: Readings) -> Floats:
-        """The policy's `scores` [J, P] plus the rule's, which reads the `believed` traffic."""
-        queue = believed.queue - self._extra_cars * believed.transit_halted  # A bus is no crowd.
+    def joined(self, scores: Floats, snapshot: Snapshot, belief: Belief) -> Floats:
+        """The policy's `scores` [J, P] plus the rule's, which reads the traffic in `belief`."""
+        believed = belief.readings
+        queue = believed.queue - belief.extra_cars * believed.transit_halted  # A bus is no crowd.
         if queue.max(initial=0) <= QUEUES[0]:
             return scores
         teacher = self._teacher

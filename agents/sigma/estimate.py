@@ -56,6 +56,8 @@ class Belief(NamedTuple):
     """For each stop lane. The next update overwrites it."""
     full_ahead: Floats
     """[M]: how much of the road to the next light its queue fills."""
+    extra_cars: Floats | float = 0.0
+    """[M]: what `readings` add for each bus or tram."""
 
 
 class Estimator:
@@ -67,7 +69,8 @@ class Estimator:
     """
 
     def __init__(self, topology: Topology, transit_weight: float = 1.0) -> None:
-        self._topology, self._extra_cars = topology, float(transit_weight) - 1
+        self._topology = topology
+        self._extra_cars = np.full(len(topology.movements), transit_weight - 1.0)
         self._lanes, self._reports = _first_lanes(topology).copy(), Reports(topology)
         self._coming = np.zeros((len(self._lanes), HORIZON_S))
         self._is_driven = ~topology.is_crossing[topology.lane_movement]
@@ -83,11 +86,14 @@ class Estimator:
         before_s = self._time_s if self._estimate else snapshot.time_s
         elapsed_s, self._time_s = float(snapshot.time_s - before_s), snapshot.time_s
         clock = elapsed_s, math.exp(-elapsed_s / _MEMORY_S)
-        readings = seen.revised()
+        readings, extra_cars = seen.revised(), self._extra_cars
+        if snapshot.theta.any():  # No bus may outweigh an ambulance.
+            has_priority = np.logical_or.reduceat(snapshot.theta, topology.first[:-1])
+            extra_cars = extra_cars * ~has_priority[topology.junction]
         passed = _watch_lines(
             *(lanes, readings.table, topology.stop_lane, topology.junction, topology.grade),
             *(snapshot.phase, snapshot.green_s, seen.is_blind, seen.sees_vehicles),
-            *(elapsed_s, self._extra_cars, GIVES_WAY, FREE, VEHICLE_SPACE_M),
+            *(elapsed_s, extra_cars, GIVES_WAY, FREE, VEHICLE_SPACE_M),
         )
         self._reports.send_departures(lanes, self._coming, passed, snapshot.links_up, *clock)
         _follow_queues(
@@ -97,7 +103,7 @@ class Estimator:
         )
         draw_unseen(readings.table, topology.stop_lane, lanes, self._coming)
         full_ahead = self._reports.send_blocking(lanes, readings.table, snapshot.links_up)
-        self._estimate = Belief(readings, lanes, full_ahead)
+        self._estimate = Belief(readings, lanes, full_ahead, extra_cars)
         return self._estimate
 
 
@@ -133,7 +139,7 @@ def _watch_lines(
     is_blind: Bools,
     sees_vehicles: bool,
     elapsed_s: float,
-    extra_cars: float,
+    extra_cars: Floats,
     least_grade: int,
     free_grade: int,
     space_m: float,
@@ -153,9 +159,9 @@ def _watch_lines(
         age_s[stop_lane[m]] = green_s[j]
         lane.is_held += row.inside_halted > 0 or row.exit_room_m < space_m
         lane.gives_way += grade[m, phase[j]] != free_grade
-        row.queue = max(row.queue - row.at_stops, 0.0) + extra_cars * row.transit_halted
-        row.moving[_NEAR_ZONE] += extra_cars * row.transit_near
-        row.speeds[_NEAR_ZONE] += extra_cars * row.transit_near * _NEAR_M_S
+        row.queue = max(row.queue - row.at_stops, 0.0) + extra_cars[m] * row.transit_halted
+        row.moving[_NEAR_ZONE] += extra_cars[m] * row.transit_near
+        row.speeds[_NEAR_ZONE] += extra_cars[m] * row.transit_near * _NEAR_M_S
     for index in range(len(lanes)):
         lane = lanes[index]
         if green[index] < 0.5:

@@ -121,7 +121,8 @@ class Observer:
         topology, readings, fit = self.topology, estimate.readings.table, self._no_fit
         steering = _steering(snapshot.weights)
         _measure_estimates(
-            *(self._movements, topology.junction, topology.stop_lane, readings, *estimate[1:]),
+            *(self._movements, topology.junction, topology.stop_lane, readings),
+            *(estimate.lanes, estimate.full_ahead),
             *(seen.is_blind, 1 - seen.reach_m / REACH_M, seen.sees_vehicles),
             *(snapshot.phase, self._own_change_s),
         )

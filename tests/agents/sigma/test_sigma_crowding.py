@@ -8,6 +8,7 @@ import pytest
 from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
 from sigma_net.agents.sigma.controller import SigmaController
 from sigma_net.agents.sigma.crowding import QUEUES, CrowdRule
+from sigma_net.agents.sigma.estimate import unaided
 from sigma_net.episode import Episode
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.scenarios import Scenario, load_scenario
@@ -69,8 +70,9 @@ def test_only_a_crowded_junction_has_its_scores_changed():
         while not episode.done:
             snapshot = episode.snapshot
             scores = rng.normal(size=snapshot.mask.shape)
-            differs = (rule.joined(scores, snapshot, snapshot.readings) != scores).any(axis=1)
-            crowded = topology.junction_sums(1.0 * (snapshot.readings.queue > QUEUES[0])) > 0
+            seen = unaided(topology, snapshot.readings)
+            differs = (rule.joined(scores, snapshot, seen) != scores).any(axis=1)
+            crowded = topology.junction_sums(1.0 * (seen.readings.queue > QUEUES[0])) > 0
             assert differs.tolist() == crowded.tolist()
             changed += differs.tolist()
             episode.step(None)
