@@ -41,7 +41,7 @@ class Preemption(ControllerWrapper):
         return actions
 
     def _has_theta(self, snapshot: Snapshot) -> Bools:
-        return np.logical_or.reduceat(snapshot.theta, self.topology.first[:-1])
+        return self.topology.junction_any(snapshot.theta)
 
     def _choose(self, snapshot: Snapshot, wanted: Ints) -> Ints:
         """Of phases that serve θ equally, hold the one shown, or else take the one wanted."""

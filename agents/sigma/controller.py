@@ -68,12 +68,12 @@ class SigmaController(Controller):
     def start(self, episode: Episode) -> None:
         super().start(episode)
         self._observer = observer_of(episode.topology, episode.settings.timing)
-        self._traced, self._estimator = self._trace(), None
-        self._crowds = CrowdRule(episode) if self._has_crowd_rule else None
+        self._traced, self._estimator, self._crowds = self._trace(), None, None
         source = self._source
         weights = source.tensors if isinstance(source, Checkpoint) else source.state_dict()
         if "sense.weight" not in weights or weights["sense.weight"][:, FIRST_ESTIMATED:].any():
             self._estimator = Estimator(episode.topology, episode.settings.transit_weight)
+            self._crowds = CrowdRule(episode) if self._has_crowd_rule else None
         elif episode.settings.dead_detectors or episode.settings.sensing != "exact":
             episode.notes.append(
                 "Weights from the first release know only exact detectors, and take what is"

@@ -88,8 +88,7 @@ class Estimator:
         clock = elapsed_s, math.exp(-elapsed_s / _MEMORY_S)
         readings, extra_cars = seen.revised(), self._extra_cars
         if snapshot.theta.any():  # No bus may outweigh an ambulance.
-            has_priority = np.logical_or.reduceat(snapshot.theta, topology.first[:-1])
-            extra_cars = extra_cars * ~has_priority[topology.junction]
+            extra_cars = extra_cars * ~topology.junction_any(snapshot.theta)[topology.junction]
         passed = _watch_lines(
             *(lanes, readings.table, topology.stop_lane, topology.junction, topology.grade),
             *(snapshot.phase, snapshot.green_s, seen.is_blind, seen.sees_vehicles),

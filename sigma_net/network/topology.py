@@ -75,6 +75,10 @@ class Topology:
         """[M, ...] -> [J, ...]."""
         return np.add.reduceat(values, self.first[:-1])
 
+    def junction_any(self, flags: Bools) -> Bools:
+        """[M] -> [J]: whether any of each junction's movements is flagged."""
+        return np.logical_or.reduceat(flags, self.first[:-1])
+
     def lane_sums(self, values: Floats) -> Floats:
         """[M] -> [M]: the sum over the movements that share each movement's lane."""
         return np.asarray(np.bincount(self.stop_lane, values)[self.stop_lane], float)
@@ -120,7 +124,7 @@ class Topology:
         lanes = [self.network.net.getLane(m.from_lane) for m in self.movements]
         cycled = [lane.allows("bicycle") and not lane.allows("bus") for lane in lanes]
         is_narrow = np.array([j.is_split or bool(j.sections) for j in self.network.junctions])
-        return np.asarray(np.logical_or.reduceat(cycled, self.first[:-1]) | is_narrow)
+        return np.asarray(self.junction_any(np.array(cycled)) | is_narrow)
 
     def clearance_s(self, timing: Timing) -> Floats:
         """[J]: the longest that a green waits for a vehicle inside the junction."""

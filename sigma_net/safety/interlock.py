@@ -99,7 +99,7 @@ class Interlock:
         topology = self._topology
         for pocket in self._plugged:
             junction = topology.junction[pocket.exits[0]]
-            if not theta[topology.first[junction] : topology.first[junction + 1]].any():
+            if not topology.junction_any(theta)[junction]:
                 service = topology.service[list(pocket.exits)].sum(axis=0) * mask[junction]
                 mask[junction] &= service == service.max()
         return mask
@@ -120,6 +120,7 @@ class Interlock:
 
     def update(self, time_s: float, is_settled: Bools) -> dict[int, float]:
         """Hold and release links. Gives each junction touched, with the time it must not change."""
+        self._plugged = list(filter(self._is_plugged, self._turning))
         wanted = self._endangered() - self._overdue
         locks_s: dict[int, float] = {}
         # New holds come first, so that no link is let go just as another turns yellow.
@@ -180,8 +181,7 @@ class Interlock:
 
     def _endangered(self) -> set[Link]:
         """The links into each pocket and ring that must take no more vehicles."""
-        self._plugged = plugged = list(filter(self._is_plugged, self._turning))
-        links = set()
+        links, plugged = set(), self._plugged
         for pair in self.pairs:
             for pocket, twin in (pair, pair[::-1]):
                 if pocket in plugged or twin in plugged or self._would_jam(pocket, twin):
