@@ -27,6 +27,7 @@ _INITIALS = _LETTERS | {a + b: _LETTERS[a] + _LETTERS[b] for a in "ns" for b in 
 # Elsewhere such a letter is `with`, `and`, an initial, or part of a call sign.
 _BEFORE_A_POINT = re.compile(
     r"from|to|the|towards?|into|via|on|by|in|out|then|not|sorry|ex|entry|origin|dest\w*|dir\w*"
+    r"|arm|leg"
     r"|(head|go|travell?|mov|exit|leav|enter|arriv|depart|approach|turn|com|continu)(e?s|e|ing|ed)?"
 )
 _AFTER_A_POINT = re.compile(
@@ -41,7 +42,7 @@ _SHORTHAND = """
     cancelled: canceled cxld cnld cancld canxd, arrived: arrvd arvd arrd, closed: clsd,
     blocked: blkd, avoid: avd, straight: strt str8, junction: jct jn jnc jcn junc, near: nr,
     emergency: emerg emrg emgcy, between: btwn btw, approaching: apprchg apchg, need: nd,
-    and: & +, at: @
+    approach: appr apch, departing: depg, arriving: arr, the: teh, and: & +, at: @
 """
 _SHORT = {
     **{
@@ -58,7 +59,7 @@ _SPELLED = (
     *("north", "south", "east", "west", "northbound", "southbound", "eastbound", "westbound"),
     *("northern", "southern", "eastern", "western", "left", "right", "straight", "from", "avoid"),
     *("avoiding", "ambulance", "cancel", "priority", "towards", "heading", "leaving", "minutes"),
-    *("cancelled", "arrived", "engine", "police", "turning", "seconds", "diverting"),
+    *("cancelled", "arrived", "engine", "police", "turning", "seconds", "diverting", "disregard"),
 )
 _UNMISTAKABLE = ("ambulance", "priority", "emergency")
 """No other word of a control room is a slip or two away from these."""
@@ -87,6 +88,12 @@ _REWRITES = tuple(
         (r"\b(?:e\.g|i\.e)\b\.?|\bw/(?=\s)", " "),
         (r"\bform(?= the\b)", "from"),
         (r"\bo/s\b", "on scene"),
+        (r"\bn/[ak]\b|\bunkn?\b", "unknown"),
+        (r"\bv[./](?= )", "via"),
+        (r"(?<!fire )(?<!police )\bdep\b", "departing"),
+        (r"\bl/t\b|\blh?[ -]turn\b|(?<=\bturn )lh?\b|(?<=\bturning )lh?\b", "left turn"),
+        (r"\br/t\b|\brh?[ -]turn\b|(?<=\bturn )rh?\b|(?<=\bturning )rh?\b", "right turn"),
+        (r"\b(turn|turning) (left|right) turn\b", r"\1 \2"),
         (r"(?<=\d) ?s\b(?! ?(?:to|-|2|/b))", " seconds"),
         (r"\b([nesw]|north|south|east|west) ?2 ?([nesw]|north|south|east|west)\b", r"\1 to \2"),
         (r"\b([nesw])[/-](?:b|bound)\b", r"\1b"),

@@ -13,10 +13,10 @@ _SAME = """
     dr drive doctor, hwy highway, sq square, pl place platz, cres crescent, ct court, br bridge,
     pkwy parkway, expy expressway, terr terrace, mt mount, ft fort, and &, harbour harbor,
     n north nth, s south sth, e east, w west, stn station sta, hq headquarters hqs hqrs,
-    hosp hospital, ctr centre center, uni university univ, railway rail train rly, sch school,
-    intl international, govt government, theatre theater, dept department, gen general,
-    med medical, bldg building bld, natl national, apts apartments, jr junior, sr senior,
-    cir circle circus roundabout, fwy freeway, gdns gardens, pk park, twr tower,
+    hosp hospital, ctr centre center, uni university univ, railway rail train rly railroad,
+    sch school, intl international, govt government, theatre theater, dept department,
+    gen general, med medical, bldg building bld, natl national, apts apartments, jr junior,
+    sr senior, cir circle circus roundabout, fwy freeway, gdns gardens, pk park, twr tower,
     elem elementary, svc service, ne northeast, nw northwest, se southeast, sw southwest
 """
 _SHORTEST = {word: group.split()[0] for group in _SAME.split(",") for word in group.split()}

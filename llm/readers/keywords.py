@@ -11,16 +11,18 @@ from sigma_net.llm.units import find_call_signs
 from sigma_net.llm.words import STREET_MARKS, compass_of, is_mark
 
 
-def _any_of(pattern: str) -> re.Pattern[str]:
+def any_of(pattern: str) -> re.Pattern[str]:
+    """Finds any of the alternatives in `pattern`, as whole words."""
     return re.compile(rf"\b(?:{pattern})\b")
 
 
-_ASKS = _any_of(
+_ASKS = any_of(
     r"ambulances?|fire (engine|truck|tender|brigade|crew|appliance)s?|engine|ladder|pumps?|police"
     r"|patrol|squad|(para)?medics?|ems|rescue|hazmat|appliances?|units?|emergency|convoy|sirens?"
     r"|pd|fd|sheriff|trooper|cruiser|swat"
     r"|priority|prioriti[sz]e|pre-?empt\w*|greens?|corridor|clear (the|a|all)|code 3|blue lights"
     r"|amb\w+ce|officers?|backup|crew|patient|urgent\w*|armed response"
+    r"|responding|riot|bomb|blues|fire(men|fighters)"
 )
 _CANCELS = re.compile(
     r"(?<!n't )(?<!not )(?<!not been )\b(cancel\w*|st(an|oo)d (\w+ ){0,3}down|abort\w*|all clear"
@@ -34,12 +36,12 @@ _ARRIVED = re.compile(
     r"|made it|cleared the (junction|intersection|lights?|signal))\b"
 )
 _ASIDE = re.compile(r"\?$|^(has|is|was|did|if|when)\b")
-_ABOUT_A_PRIORITY = _any_of(
+_ABOUT_A_PRIORITY = any_of(
     r"that|last|all|everything|both|it|wave|hold|request|run|route|lights|st(an|oo)d|^cancel"
 )
-_DIVERTS = _any_of(r"divert\w*|re-? ?rout\w+|redirect\w*")
+_DIVERTS = any_of(r"divert\w*|re-? ?rout\w+|redirect\w*")
 _SHORT_ORDER_WORDS = 3
-_DECLINES = _any_of(
+_DECLINES = any_of(
     r"no (priority|green|emergenc\w+|ambulances?|units?|need|rush|action|sirens)|routine|off duty"
     r"|(not|n't) (an emergency|urgent|coming|needed|required)|non (- )?urgent|yesterday|tomorrow"
     r"|(do not|don't|doesn't|does not) (give|need|clear|change|open)|(last|next) (night|week|month)"
@@ -47,27 +49,27 @@ _DECLINES = _any_of(
     r"|went|took|(?<!it )came|available$|in service$"
 )
 _CUES = {
-    "Avoid": _any_of(
+    "Avoid": any_of(
         r"avoid\w*|(not|n't|never) (via|use|take|through|along)|without( using)?|bypass\w*|skip\w*"
         r"|(keep|stay|steer)\w* (off|clear of|away from)|except|any ?(way|thing) but"
     ),
-    "From": _any_of(
+    "From": any_of(
         r"(leav|depart|exit)\w* from|from|form(?= the)|out of|ex|origin|entry|enter\w*"
         r"|start\w*( at)?|(now|currently) at|inbound|arriv\w+ (on|by)"
         r"|(com\w+ )?in (on|by|via)|pickup|in :?$"
     ),
-    "To": _any_of(
+    "To": any_of(
         r"(leav\w+|exit\w*|out|outbound|depart\w+) (by|via|on|through)|to|towards?|into|onto|for"
         r"|exit\w*|out|dest\w*|reach|end|(needed|wanted|fire|crash|accident|incident) at"
     ),
-    "Stop": _any_of(r"(stop\w*|call\w*|halt\w*) at"),
-    "Via": _any_of(r"via|through|using|use|tak(e|ing)|by|along|down"),
-    "Head": _any_of(r"head(ing|ed)|going|travell?ing|moving|driving|continuing"),
-    "leaving": _any_of(r"leav\w+|depart\w*"),
-    "At": _any_of(r"at|junction|intersection|signal|light"),
-    "On": _any_of(r"on|prioriti[sz]e|hold|keep|clear|open"),
+    "Stop": any_of(r"(stop\w*|call\w*|halt\w*) at"),
+    "Via": any_of(r"via|through|using|use|tak(e|ing)|by|along|down"),
+    "Head": any_of(r"head(ing|ed)|going|travell?ing|moving|driving|continuing"),
+    "leaving": any_of(r"leav\w+|depart\w*"),
+    "At": any_of(r"at|junction|intersection|signal|light"),
+    "On": any_of(r"on|prioriti[sz]e|hold|keep|clear|open"),
 }
-_CORRECTS = _any_of(r"sorry|correction|no wait|i mean|make that|actually|scratch that")
+_CORRECTS = any_of(r"sorry|correction|no wait|i mean|make that|actually|scratch that")
 _LEAD_IN = re.compile(r" (the )?(junction|intersection|corner|node|edge|lights?)( of)?$| where$")
 _HELD = re.compile(r"(\w+bound )?(for|green|priority|(needs|gets) priority)\b")
 _CLOSED = re.compile(r"(is |are )?(closed|blocked|flooded|shut|jammed)\b")
@@ -75,7 +77,7 @@ _TURN = re.compile(
     r"\b(?:(?:turn\w*|tak\w+|mak\w+|going|bound) (?:a )?(left|right)\b(?! now| away)"
     r"|(left|right)(?: hand)? turn|(straight)\b(?! to| away)|(u-turn))"
 )
-_FUNCTION_WORDS = _any_of(
+_FUNCTION_WORDS = any_of(
     r"the|teh|a|an|and|to|from|via|at|on|in|of|for|is|by|with|not|then|now|please|it|\W|ambulance"
 )
 _ADDRESS = re.compile(rf"\d+[a-z]? (block (of )?)?[{STREET_MARKS}]\b")
@@ -102,7 +104,7 @@ class KeywordReader:
     def read(self, instruction: Instruction, deadline: float) -> Intent:
         """Read at once, whatever the deadline."""
         words, text = instruction.words, " ".join(instruction.words)
-        asks = bool(_ASKS.search(text) or _DIVERTS.search(text) or find_call_signs(words))
+        asks = names_a_unit(words) or bool(_DIVERTS.search(text))
         if ending := _ending(words, asks):
             return replace(self.read_slots(words), verdict=ending)
         if _DECLINES.search(text) or not asks:
@@ -181,6 +183,11 @@ class KeywordReader:
             if is_plain and self.gazetteer.knows(" ".join(run), road=road):
                 return end
         return None
+
+
+def names_a_unit(words: Sequence[str]) -> bool:
+    """Whether `words` have a call sign, an emergency service, or a word for priority."""
+    return bool(_ASKS.search(" ".join(words)) or find_call_signs(words))
 
 
 def _ending(words: Sequence[str], asks: bool) -> str | None:

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.intent import Instruction, Unresolved
+from sigma_net.llm.readers.sides import mend_sides
 from sigma_net.llm.tags import NO_ROLE, Tag
-from sigma_net.llm.words import PUNCTUATION, compass_of, is_mark
+from sigma_net.llm.words import PUNCTUATION, STREET_MARKS, compass_of, is_mark
 
 _ENDS = ("From", "To", "Stop", "At")
 _NAMED = (*_ENDS, "Via", "Avoid", "On")
@@ -17,18 +18,26 @@ _VEHICLE = re.compile(r"police|fire|ambulance|engine|rescue|patrol|medic|car|tru
 _CORNER = ("and", "/", "x", "at")
 _SHUNS = ("not", "no", "avoid", "avoiding")
 _REFERS_BACK = re.compile(r"(that|this|another|other|different|same) (road|street|route|way|one)")
+_WHERE = re.compile(
+    r"is where (it|they|s?he|the \w+)('s|'re| is| are)"
+    r"((?P<goal> (going|needed|wanted|headed|heading))|( now)?( [,.;]| and|$))"
+)
+_IS_CLOSED = re.compile(r"(is|'s) (closed|blocked|flooded|shut|impassable|gridlocked)\b")
 _LISTS_ANOTHER = re.compile(r"\b(and|or|nor|then|avoid\w*|via|not|no|off|use|take)\b|^,?$")
 
 
 def mend(instruction: Instruction, tags: Sequence[Tag], gazetteer: Gazetteer) -> list[Tag]:
     """The `tags` of the words of `instruction`, fitted to the names in `gazetteer`."""
-    mender = _Mender(instruction, list(tags), gazetteer)
+    mender = _Mender(instruction, mend_sides(instruction.words, tags), gazetteer)
     if gazetteer.names:
+        mender.follow_plain_cues()
         mender.find_missing_ends()
         mender.complete_names()
         mender.complete_corners()
         mender.drop_descriptions()
+        mender.drop_bystanders()
         mender.find_shunned_streets()
+        mender.find_closed_streets()
     return mender.tags
 
 
@@ -36,6 +45,17 @@ class _Mender:
     def __init__(self, instruction: Instruction, tags: list[Tag], gazetteer: Gazetteer) -> None:
         self._instruction, self._words, self._gazetteer = instruction, instruction.words, gazetteer
         self.tags = tags
+
+    def follow_plain_cues(self) -> None:
+        """`A is where it is going` is no start, and a street between two ends is no stop."""
+        halts = any(word.startswith(("stop", "call", "pick")) for word in self._words)
+        lone_stops = [] if halts or "then" in self._words else self._spans("Stop")
+        for i in (i for i, word in enumerate(self._words) if is_mark(word)):
+            after = self._text(range(i + 1, len(self._words)))
+            if said := _WHERE.match(after):
+                self.tags[i] = Tag("To" if said["goal"] else "From")
+            elif self._words[i] in STREET_MARKS and range(i, i + 1) in lone_stops:
+                self.tags[i] = Tag("Via")
 
     def find_missing_ends(self) -> None:
         """A trip's missing end is a known place after its own cue, or before the other end's."""
@@ -94,6 +114,22 @@ class _Mender:
                         self._tag(first, Tag())
                 elif kinds == ["street", None] and not _LISTS_ANOTHER.search(gap):
                     self._tag(second, Tag())
+
+    def drop_bystanders(self) -> None:
+        """In `A reports a fire engine from B`, only the place after `from` is the start."""
+        spans = self._spans("From")
+        if len(spans) == 2 and self.tags[spans[1].start].join != "crossing":
+            first, second = (self._words[: span.start][-2:] for span in spans)
+            if "from" in second and {*first} <= {"a", "the"} and spans[0].start <= 1:
+                self._tag(spans[0], Tag())
+
+    def find_closed_streets(self) -> None:
+        """A trip never loses a street that is said to be closed."""
+        if self._spans("From") and self._spans("To"):
+            for i, word in enumerate(self._words):
+                is_free = is_mark(word) and word in STREET_MARKS and self.tags[i].role == NO_ROLE
+                if is_free and _IS_CLOSED.match(self._text(range(i + 1, len(self._words)))):
+                    self.tags[i] = Tag("Avoid")
 
     def find_shunned_streets(self) -> None:
         """A trip never loses a street that stands alone after `not`, whatever the model says."""

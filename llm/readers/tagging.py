@@ -14,23 +14,14 @@ from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.intent import FIELDS, LIST_FIELDS, Instruction, Intent, Phrase, point_of
 from sigma_net.llm.readers.mending import mend
+from sigma_net.llm.readers.verdicts import verdict_of
 from sigma_net.llm.tagger import Tagger
 from sigma_net.llm.tags import JOINS, KINDS, ROLES, TURN_ROLES, Tag, phrases_of
 from sigma_net.llm.words import compass_of
 
-_SURE = 0.6
-"""A request or a stand-down that the model gives less than this must be confirmed."""
-_SURE_ALONE = 0.9
-"""The same, where the keyword reader says the opposite."""
-_WORTH_ASKING = 0.3
-"""A remark that has this chance of being a request or a stand-down gets a question."""
-_WORTH_ASKING_TOGETHER = 0.1
-"""The same, where the keyword reader finds a request or a stand-down too."""
 _CLEAR = 0.65
-_EVEN = 0.5
 _RIVAL = 0.3
 """Another role with this chance makes a rival reading."""
-_OPPOSITES = {"request": ("cancel", "arrival"), "cancel": ("request",)}
 _SMALL_WORDS = re.compile(r"^((the|a|an|at|to|from|of|on|and|uh|um|er|\W) )+|( (the|and|to|\W))+$")
 
 
@@ -56,31 +47,18 @@ class Tagging:
         """The model's reading of `instruction`, checked against the keywords' `second` one."""
         words = instruction.words
         kinds, roles, joins = (one[0].softmax(-1) for one in self._tagger.scores([words]))
-        verdict, is_doubtful = _verdict(dict(zip(KINDS, kinds.tolist(), strict=True)), second)
         best = zip(roles.argmax(-1).tolist(), joins.argmax(-1).tolist(), strict=True)
         tags = [Tag(ROLES[role], JOINS[join]) for role, join in best]
         tags = _without_faint_turns(tags, roles)
         intent = _intent(words, mend(instruction, tags, self._gazetteer))
-        if verdict != "request":
+        chances = dict(zip(KINDS, kinds.tolist(), strict=True))
+        is_same = replace(intent, units=None) == second
+        verdict, is_doubtful = verdict_of(chances, second.verdict, words, is_same=is_same)
+        if verdict != "request" or is_same:
             return replace(intent, verdict=verdict, is_doubtful=is_doubtful)
-        if replace(intent, units=None) == second and not (is_doubtful and kinds[0] < _EVEN):
-            return intent  # The keywords find the very same.
         others = (mend(instruction, one, self._gazetteer) for one in _other_tags(tags, roles))
         rivals = tuple(_intent(words, other) for other in others)
         return replace(intent, is_doubtful=is_doubtful or intent.is_doubtful, rivals=rivals)
-
-
-def _verdict(chances: dict[str, float], second: Intent) -> tuple[str, bool]:
-    """The kind of instruction, and whether to have it confirmed."""
-    kind = max(chances, key=chances.__getitem__)
-    if kind in _OPPOSITES:
-        least = _SURE_ALONE if second.verdict in _OPPOSITES[kind] else _SURE
-        return kind, chances[kind] < least
-    for other in _OPPOSITES:
-        least = _WORTH_ASKING_TOGETHER if second.verdict == other else _WORTH_ASKING
-        if chances[other] >= least and (kind, other) != ("arrival", "cancel"):
-            return other, True
-    return kind, False
 
 
 def _without_faint_turns(tags: list[Tag], chances: torch.Tensor) -> list[Tag]:

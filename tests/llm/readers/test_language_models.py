@@ -109,3 +109,40 @@ def test_a_chat_model_in_a_folder_is_prompted_and_must_finish(crossroads, tmp_pa
     monkeypatch.setattr(prompted, "LONGEST_REPLY_TOKENS", len(reply) - 2)
     cut = Planner(crossroads, backend=str(tmp_path), timeout_s=300).plan(TEXT)
     assert cut.backend == "keywords" and "cut off" in cut.fallback
+
+
+@pytest.fixture(scope="module")
+def tuned_at_crossroads(crossroads):
+    return Planner(crossroads, fallback="none", timeout_s=300).plan
+
+
+@pytest.mark.parametrize(
+    ("text", "arrivals", "exits"),
+    [
+        ("R9 w/b, R turn", "E", "N"),
+        ("E4 / TRAVEL NB / TURN L", "S", "W"),
+        ("entry=n/a;exit=WEST;unit=M2", "NES", "W"),
+        ("RESCUE 3 / APPR E / EXIT TBC", "E", "NSW"),
+        ("Stop the westbound cars, ambulance coming from the south.", "S", "NEW"),
+        ("Police car will come out of the junction on the western arm", "NES", "W"),
+    ],
+)
+def test_shorthand_and_other_traffic_leave_the_right_movements(
+    tuned_at_crossroads, text, arrivals, exits
+):
+    (light,) = tuned_at_crossroads(text).intersections
+    assert {(a[0], b[0]) for a, b in light.movements if a[0] != b[0]} == {
+        (a, b) for a in arrivals for b in exits
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Taxi from the north turning left",
+        "The ambulance due from the east won't be coming through here.",
+        "09:12 M7 S>W COMPLETE",
+    ],
+)
+def test_a_remark_that_looks_like_a_request_gets_no_priority(tuned_at_crossroads, text):
+    assert not tuned_at_crossroads(text).intersections

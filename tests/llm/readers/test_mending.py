@@ -25,3 +25,36 @@ def test_a_trip_keeps_the_streets_to_avoid_and_no_others(town, text, tagged, avo
     tags = [Tag(roles.get(instruction.spelled(word), "O")) for word in instruction.words]
     phrases = phrases_of(instruction.words, mend(instruction, tags, gazetteer))
     assert [instruction.spelled(names[0]) for role, names in phrases if role == "Avoid"] == avoided
+
+
+@pytest.mark.parametrize(
+    ("text", "tagged", "expected"),
+    [
+        (
+            "Mill Road is flooded. Stadium to City Hospital",
+            {"stadium": "From", "city hospital": "To"},
+            {"Avoid": "mill road", "From": "stadium", "To": "city hospital"},
+        ),
+        (
+            "Stadium is where it's going, City Hospital is where it is",
+            {"stadium": "From", "city hospital": "To"},
+            {"To": "stadium", "From": "city hospital"},
+        ),
+        (
+            "Stadium - Mill Road - City Hospital",
+            {"stadium": "From", "mill road": "Stop", "city hospital": "To"},
+            {"From": "stadium", "Via": "mill road", "To": "city hospital"},
+        ),
+        (
+            "Police Headquarters reports a unit from the Stadium to City Hospital",
+            {"police headquarters": "From", "stadium": "From", "city hospital": "To"},
+            {"From": "stadium", "To": "city hospital"},
+        ),
+    ],
+)
+def test_plain_cues_overrule_a_tag(town, text, tagged, expected):
+    gazetteer = Planner(town, backend="keywords")._atlas.gazetteer
+    instruction = gazetteer.mark(text)
+    tags = [Tag(tagged.get(instruction.spelled(word), "O")) for word in instruction.words]
+    phrases = phrases_of(instruction.words, mend(instruction, tags, gazetteer))
+    assert [(role, instruction.spelled(names[0])) for role, names in phrases] == [*expected.items()]
