@@ -80,6 +80,7 @@ def _slips(word: str) -> set[str]:
 
 
 _RESPELLED = {slip: word for word in _SPELLED for slip in _slips(word) - _REAL_WORDS}
+_PLACE = r"(?:[A-Z]|hosp(?:ital)?|stn|station|school|hq|depot|base)"
 _REWRITES = tuple(
     (re.compile(pattern), replacement)
     for pattern, replacement in (
@@ -90,6 +91,10 @@ _REWRITES = tuple(
         (r"\bo/s\b", "on scene"),
         (r"\bn/[ak]\b|\bunkn?\b", "unknown"),
         (r"\bv[./](?= )", "via"),
+        # Dictation's slips, and a texter's `2`. Each is taken so only beside a name.
+        (r"\btoo(?= +(?:the\b|[A-Z]|north|south|east|west))", "to"),
+        (r"\bthrew(?= +(?:the +)?[A-Z])", "through"),
+        (rf"^(?!.*\bto\b)(.*\b{_PLACE}) +(?:2|two)(?= +(?:the +)?{_PLACE}\b)", r"\1 to"),
         (r"(?<!fire )(?<!police )\bdep\b", "departing"),
         (r"\bl/t\b|\blh?[ -]turn\b|(?<=\bturn )lh?\b|(?<=\bturning )lh?\b", "left turn"),
         (r"\br/t\b|\brh?[ -]turn\b|(?<=\bturn )rh?\b|(?<=\bturning )rh?\b", "right turn"),
@@ -141,7 +146,8 @@ def _is_point(words: Sequence[str], i: int) -> bool:
     if after[:1] == ["-"] or after[:1] == ["/"]:
         after = after[1:]
     following = after[0] if after else "."
-    if following.isdigit() and before not in ("from", "to", "the"):
+    is_time = bool(after[1:]) and after[1].startswith(("sec", "min"))
+    if following.isdigit() and not is_time and before not in ("from", "to", "the"):
         return False
     if _BEFORE_A_POINT.fullmatch(before) or _AFTER_A_POINT.fullmatch(following):
         return True

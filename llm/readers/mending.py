@@ -22,6 +22,12 @@ _WHERE = re.compile(
     r"is where (it|they|s?he|the \w+)('s|'re| is| are)"
     r"((?P<goal> (going|needed|wanted|headed|heading))|( now)?( [,.;]| and|$))"
 )
+_IS_GOAL = re.compile(r"(- )?bound\b(?! for)")
+_BEFORE_A_START = re.compile(r"\b(left|leaving|clear(ing|ed)?) (\w+ ){0,3}at( the)?$")
+_BEFORE_A_DETAIL = re.compile(
+    r"\b(fire|smoke|collision|crash|collapsed?|fall|fight\w*|injur\w+|trapped|casualty)"
+    r" (in|at|on|by|near|outside) the( \w+)?$"
+)
 _IS_CLOSED = re.compile(r"(is|'s) (closed|blocked|flooded|shut|impassable|gridlocked)\b")
 _LISTS_ANOTHER = re.compile(r"\b(and|or|nor|then|avoid\w*|via|not|no|off|use|take)\b|^,?$")
 
@@ -32,10 +38,12 @@ def mend(instruction: Instruction, tags: Sequence[Tag], gazetteer: Gazetteer) ->
     if gazetteer.names:
         mender.follow_plain_cues()
         mender.find_missing_ends()
+        mender.find_implied_ends()
         mender.complete_names()
         mender.complete_corners()
         mender.drop_descriptions()
         mender.drop_bystanders()
+        mender.drop_details()
         mender.find_shunned_streets()
         mender.find_closed_streets()
     return mender.tags
@@ -76,6 +84,21 @@ class _Mender:
         is_collected = len(stops) == 1 and "from there" in " ".join(self._words)
         if is_collected and not self._spans("From"):
             self._tag(stops[0], Tag("From"))
+
+    def find_implied_ends(self) -> None:
+        """`Hospital bound` gives a missing destination, and `left the drill at A` a start."""
+        if self._spans("From") and not self._spans("To"):
+            runs = (self._longest_free(start, road=False) for start in range(len(self._words)))
+            for run in filter(None, runs):
+                if _IS_GOAL.match(self._text(range(run.stop, len(self._words)))):
+                    self._tag(run, Tag("To"))
+                    return
+        elif self._spans("To") and not (self._spans("From") or self._spans("At")):
+            for start in range(self._spans("To")[0].start):
+                is_cued = _BEFORE_A_START.search(self._text(range(start)))
+                if is_cued and (run := self._longest_free(start, road=False)):
+                    self._tag(run, Tag("From"))
+                    return
 
     def complete_names(self) -> None:
         """`Central` grows into `Central Fire`, and `Lavaca` into `1505 Lavaca`."""
@@ -122,6 +145,22 @@ class _Mender:
             first, second = (self._words[: span.start][-2:] for span in spans)
             if "from" in second and {*first} <= {"a", "the"} and spans[0].start <= 1:
                 self._tag(spans[0], Tag())
+
+    def drop_details(self) -> None:
+        """Beside a known end, `a fire in the workshop` is no place, nor is the `van` before one."""
+        kinds = {
+            span: self._kind((self._text(span),))
+            for role in ("From", "To", "Stop")
+            for span in self._spans(role)
+        }
+        known = {self.tags[span.start].role for span, kind in kinds.items() if kind == "landmark"}
+        for span in (span for span, kind in kinds.items() if kind is None and len(known) > 1):
+            is_incident = _BEFORE_A_DETAIL.search(self._text(range(span.start)))
+            role = self.tags[span.start].role
+            if (role in known or role == "Stop") and (
+                is_incident or _VEHICLE.fullmatch(self._text(span))
+            ):
+                self._tag(span, Tag())
 
     def find_closed_streets(self) -> None:
         """A trip never loses a street that is said to be closed."""

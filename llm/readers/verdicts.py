@@ -26,7 +26,7 @@ _URGES = re.compile(
     r"(?<!\bno )(?<!\bnot )(?<!n't )(?<!\bwithout )(?<!\bnot on )(?<!\bnot need )(?<!n't need )"
     r"(?<!\bfor the )\b(priority|prioriti[sz]e|pre-?empt\w*|greens|green wave|responding|urgently"
     r"|(needs?|give( \w+)?|wants?|request\w*) (a |the )?(green|clear run)|on (a shout|blues)"
-    r"|code (1|3|one|three)|blue lights|lights (and|n) sirens?|sirens? on|running hot"
+    r"|code (1|3|one|three)|blue lights|lights (and|n) sirens?|sirens? on|running (hot|code)"
     r"|(?<!no longer )needs to (exit|leave|go|get|turn|cross))\b"
 )
 _DENIES = any_of(
@@ -41,6 +41,7 @@ _DENIES = any_of(
     r"|clear of the (junction|intersection)|(got|arrived|reached) .*(ago|handed over)"
     r"|status : (arrived|closed|complete\w*|cancelled)|(complete|completed|finished)(?=\W*$)"
     r"|('s|is|are|ambulance|engine|car|van|truck) (parked|stationed|on display)|refused transport"
+    r"|(is|'s) (off the road|out of service)"
     r"|off duty|not on a (call|shout|job)|vintage|car wash|refuell?\w*|for (fuel|diesel|servic\w+)"
 )
 _ORDINARY = any_of(

@@ -146,3 +146,21 @@ def test_shorthand_and_other_traffic_leave_the_right_movements(
 )
 def test_a_remark_that_looks_like_a_request_gets_no_priority(tuned_at_crossroads, text):
     assert not tuned_at_crossroads(text).intersections
+
+
+@pytest.fixture(scope="module")
+def tuned_in_town(town):
+    return Planner(town, fallback="none", timeout_s=300).plan
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "medic five stadium too the railway station",
+        "amb frm stadium 2 railway stn",
+        "0810 medic car dep Stadium, arr Railway Station est 0815",
+        "Engine 2 from the Stadium to the railroad station, fire in the ticket office",
+    ],
+)
+def test_dictation_shorthand_and_details_leave_the_same_trip(tuned_in_town, text):
+    assert tuned_in_town(text).readback.startswith("Priority from Stadium to Railway Station,")
