@@ -29,7 +29,8 @@ def labelled_sets() -> dict[str, LabelledSet]:
     town = Scenario("town", _FOLDER / "town.net.xml", additional_files=(_FOLDER / "town.poi.xml",))
     scenarios = {"junction": junction, "route": town}
     scenarios |= {"fresh-junction": junction, "fresh-route": load_scenario("town")}
-    scenarios |= {"blind-junction": junction, "blind-route": town}
+    for batch in ("varied", "blind"):
+        scenarios |= {f"{batch}-junction": junction, f"{batch}-route": town}
     return {name: LabelledSet(scenario, _labels(name)) for name, scenario in scenarios.items()}
 
 
