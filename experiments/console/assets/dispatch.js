@@ -3,7 +3,8 @@
 class DispatchPanel {
   constructor(app) {
     Object.assign(this, { app, text: byId("text"), ticket: null, sent: "" });
-    const [from, to] = app.setup.map.places;
+    // The example must fit the box, and a very short name may be an ordinary word.
+    const [from, to] = app.setup.map.places.filter(({ name }) => name.length >= 7 && name.length <= 18);
     this.example = to ? `Medic 4 from ${from.name} to ${to.name}` : "Ambulance from the north, going straight";
     if (!to && app.setup.map.lights.length > 1) this.example = `Ambulance from ${app.setup.map.lights[0].id} to ${app.setup.map.lights.at(-1).id}`;
     byId("order").onsubmit = (event) => {
