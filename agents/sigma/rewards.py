@@ -1,25 +1,25 @@
 """Training's rewards, from outcomes that SUMO measured. No controller sees them."""
 
 from collections.abc import Sequence
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from sigma_net.agents.sigma.charges import charges_of
 from sigma_net.agents.sigma.features import emphasis
-from sigma_net.arrays import Bools, Floats
+from sigma_net.arrays import Bools, Floats, Ints, grown
 from sigma_net.env.figures import figures_of
 from sigma_net.episode import Episode
 from sigma_net.objectives import Weights
 from sigma_net.sensing.getters import direct
-from sigma_net.sensing.readings import Readings
+from sigma_net.sensing.readings import Readings, Vehicles
 
 REFERENCE_S = 10.0
 """Rewards and discounts are stated for a decision interval of this length."""
 
 _LEAST_LOSS = 2.0  # In vehicles. It keeps a quiet junction's noise from being blown up.
 _BLOCKED_M = 14.0  # An exit with less room than this, for two cars, holds its traffic back.
+_UNSEEN = -2  # In place of a lane. A parked vehicle's is -1.
 _MAX_WAIT_S = 150.0  # A longer wait is a gridlock, which no one choice caused.
 
 # Costs are in units of the junction's mean lost time over `REFERENCE_S`. Each is multiplied by the
@@ -65,8 +65,9 @@ class OutcomeMeter:
     def __init__(self, episode: Episode, exit_share: float, neighbour_share: float) -> None:
         self._episode, self._before = episode, episode.snapshot
         self._charges = charges_of(episode.topology, exit_share, neighbour_share)
-        self._lost_s: dict[str, float] = {}
-        self._lane: dict[str, int] = {}
+        self._lost_s: Floats = np.zeros(0)
+        self._lane: Ints = np.zeros(0, int)
+        """These two are by each vehicle's number, as it was last seen."""
         self._entry: dict[str, int] = {}
         topology = episode.topology
         ahead = {
@@ -80,16 +81,11 @@ class OutcomeMeter:
         """The outcome of the step just taken."""
         episode, before, now = self._episode, self._before, self._episode.snapshot
         topology, truth, ids = episode.topology, episode.truth, episode.truth.vehicles.ids
-        lost_s = list(map(direct(episode.sumo.vehicle.getTimeLoss), ids))
-        loss = np.subtract(lost_s, list(map(self._lost_s.get, ids, repeat(0.0))))
-        loss = loss / (now.time_s - before.time_s)
-        lanes = truth.vehicles.lane.tolist()
-        lost_on = np.fromiter(map(self._lane.get, ids, lanes), int, len(ids))
+        loss_s, lost_on = self._lost_since(truth.vehicles)
+        loss = loss_s / (now.time_s - before.time_s)
         urgent = [ids.index(vehicle) for vehicle in episode.priorities.vehicles]
         weighed = loss * (1 + (episode.settings.transit_weight - 1) * _is_transit(truth))
         backlog, figures = self._backlog(), figures_of(topology)
-        self._lost_s = dict(zip(ids, lost_s, strict=True))
-        self._lane = dict(zip(ids, lanes, strict=True))
         self._before, changed = now, now.phase != before.phase
         return Outcome(
             loss=self._charges.total(lost_on, weighed) + backlog + self._held_back(),
@@ -101,6 +97,17 @@ class OutcomeMeter:
             changed=changed,
             longest_queue=np.maximum.reduceat(truth.queue, topology.first[:-1]),
         )
+
+    def _lost_since(self, vehicles: Vehicles) -> tuple[Floats, Ints]:
+        """The time that each has lost since it was last seen, and the lane that it was on then."""
+        number, getter = vehicles.number, direct(self._episode.sumo.vehicle.getTimeLoss)
+        assert number is not None
+        size = int(number.max(initial=0)) + 1
+        self._lost_s, self._lane = grown(self._lost_s, size), grown(self._lane, size, _UNSEEN)
+        lost_s = np.fromiter(map(getter, vehicles.ids), float, len(number))
+        loss_s, lane = lost_s - self._lost_s[number], self._lane[number]
+        self._lost_s[number], self._lane[number] = lost_s, vehicles.lane
+        return loss_s, np.where(lane == _UNSEEN, vehicles.lane, lane)
 
     def _held_back(self) -> Floats:
         """[J]: the vehicles that stand at earlier lights, with no room on the road to this one."""
