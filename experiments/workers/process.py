@@ -84,6 +84,7 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
             reply = _answer(request)
             busy.clear()
             send(reply)
+            del reply  # A city's episode is large, and the next task needs the room.
 
 
 def _answer(request: bytes) -> Reply:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,7 @@ from sigma_net.agents.sigma.traced import TracedModel
 from sigma_net.episode import Episode
 from sigma_net.experiments.episodes import EpisodeTask, episode_delay_s
 from sigma_net.experiments.training.sigma.config import Reward
+from sigma_net.experiments.training.sigma.steps import Steps
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.settings import Settings
@@ -81,7 +83,9 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
     anchor, pull = None, 1.0
     if task.anchor and sees_all and task.settings.timing.decision_s >= REFERENCE_S:
         anchor, pull = _traced(task.anchor[0], "scores"), task.anchor[1]
-    observations, exact, summaries, steps, outcomes = [], [], [], [], []
+    most = math.ceil(task.length_s / task.settings.timing.decision_s) + 2
+    observations, exact, summaries, steps = (Steps(most) for _ in range(4))
+    outcomes = []
     with Episode(
         _stretch(_scenario(task), task.length_s, rng), task.settings, task.seed
     ) as episode:
@@ -97,7 +101,7 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
             estimate = estimator.update(snapshot)
             observation = observer.measure(snapshot, observer.wiring, estimate)
             own, summary = policy(observer.wiring, observation, snapshot.mask)
-            summaries.append(summary)
+            summaries.add(summary)
             if episode.done:
                 break
             if np.count_nonzero(snapshot.mask) == len(snapshot.mask):  # Nobody has a choice.
@@ -112,22 +116,20 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
             serves = np.zeros_like(snapshot.mask)
             if snapshot.theta.any():
                 serves = theta_phases(topology.theta_fit(snapshot.theta))
-            observations.append(observation)
+            observations.add(*observation)
             if not sees_all:
                 truth = unaided(topology, episode.truth)
-                exact.append(observer.measure(snapshot, observer.wiring, truth)[0])
-            steps.append((snapshot.mask, serves, action, own, taught))
+                exact.add(observer.measure(snapshot, observer.wiring, truth)[0])
+            steps.add(snapshot.mask, serves, action, own, taught)
             episode.step(action)
             outcomes.append(meter.measure())
 
-    mask, serves_theta, actions, logits, lessons = (
-        torch.from_numpy(np.stack(part)) for part in zip(*steps, strict=True)
-    )
+    mask, serves_theta, actions, logits, lessons = steps.tensors()
     earned, hindsight = (
         torch.from_numpy(part).float()
         for part in rewards(outcomes, task.settings.weights, timing.decision_s)
     )
-    values = model.value(torch.from_numpy(np.stack(summaries)), hindsight)
+    values = model.value(summaries.tensors()[0], hindsight)
     pace = timing.decision_s / REFERENCE_S
     discount = task.reward.discount**pace
     advantage = advantages(earned, values, discount, task.reward.trace**pace)
@@ -149,12 +151,10 @@ def collect(task: Rollout) -> tuple[Experience, dict[str, float]]:
         returns,
         hindsight[:-1],
     )
-    seen = Observation(
-        *(torch.from_numpy(np.stack(part)) for part in zip(*observations, strict=True))
-    )
+    seen = Observation(*observations.tensors())
     mean_outcome = np.array(outcomes).mean(axis=(0, 2)).tolist()
     means = dict(zip(outcomes[0]._fields, mean_outcome, strict=True))
-    known = seen.movements if sees_all else torch.from_numpy(np.stack(exact))
+    known = seen.movements if sees_all else exact.tensors()[0]
     return Experience(observer.graph, seen, decisions, futures(known, timing.decision_s)), means
 
 
