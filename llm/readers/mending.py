@@ -96,8 +96,8 @@ class _Mender:
         elif self._spans("To") and not (self._spans("From") or self._spans("At")):
             for start in range(self._spans("To")[0].start):
                 is_cued = _BEFORE_A_START.search(self._text(range(start)))
-                if is_cued and (run := self._longest_free(start, road=False)):
-                    self._tag(run, Tag("From"))
+                if is_cued and (place := self._longest_free(start, road=False)):
+                    self._tag(place, Tag("From"))
                     return
 
     def complete_names(self) -> None:
