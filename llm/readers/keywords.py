@@ -22,7 +22,7 @@ _ASKS = any_of(
     r"|pd|fd|sheriff|trooper|cruiser|swat"
     r"|priority|prioriti[sz]e|pre-?empt\w*|greens?|corridor|clear (the|a|all)|code 3|blue lights"
     r"|amb\w+ce|officers?|backup|crew|patient|urgent\w*|armed response"
-    r"|responding|riot|bomb|blues|fire(men|fighters)"
+    r"|(?<!not )(?<!n't )(?<!stopped )responding|riot|bomb|blues|fire(men|fighters)"
 )
 _CANCELS = re.compile(
     r"(?<!n't )(?<!not )(?<!not been )\b(cancel\w*|st(an|oo)d (\w+ ){0,3}down|abort\w*|all clear"

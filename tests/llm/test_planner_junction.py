@@ -73,3 +73,8 @@ def test_streets_name_the_arms_of_a_lone_junction(crossroads, tmp_path):
     assert moves(plan("Ambulance from South Parade to Quay Lane")) == {"NS"}
     assert moves(plan("Ambulance on High Street eastbound turning left")) == {"WN"}
     assert plan("Ambulance from High Street to Quay Lane").suggestions == ("east", "west")
+
+
+def test_a_detector_that_is_not_responding_is_no_unit(at_crossroads):
+    assert at_crossroads("Detector on the north approach is not responding").status == "none"
+    assert at_crossroads("Brush truck responding from the north").status == "ok"
