@@ -78,7 +78,7 @@ _TURN = re.compile(
     r"|(left|right)(?: hand)? turn|(straight)\b(?! to| away)|(u-turn))"
 )
 _FUNCTION_WORDS = any_of(
-    r"the|teh|a|an|and|to|from|via|at|on|in|of|for|is|by|with|not|then|now|please|it|\W|ambulance"
+    r"the|a|an|and|to|from|via|at|on|in|of|for|is|by|with|not|then|now|please|it|\W|ambulance"
 )
 _ADDRESS = re.compile(rf"\d+[a-z]? (block (of )?)?[{STREET_MARKS}]\b")
 _LONGEST_NAME = 4

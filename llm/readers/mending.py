@@ -148,18 +148,19 @@ class _Mender:
 
     def drop_details(self) -> None:
         """Beside a known end, `a fire in the workshop` is no place, nor is the `van` before one."""
-        kinds = {
-            span: self._kind((self._text(span),))
-            for role in ("From", "To", "Stop")
-            for span in self._spans(role)
-        }
-        known = {self.tags[span.start].role for span, kind in kinds.items() if kind == "landmark"}
-        for span in (span for span, kind in kinds.items() if kind is None and len(known) > 1):
-            is_incident = _BEFORE_A_DETAIL.search(self._text(range(span.start)))
-            role = self.tags[span.start].role
-            if (role in known or role == "Stop") and (
-                is_incident or _VEHICLE.fullmatch(self._text(span))
-            ):
+        spans = [span for role in ("From", "To", "Stop") for span in self._spans(role)]
+        details = [
+            span
+            for span in spans
+            if _BEFORE_A_DETAIL.search(self._text(range(span.start)))
+            or _VEHICLE.fullmatch(self._text(span))
+        ]
+        if not details:
+            return
+        kinds = {span: self._kind((self._text(span),)) for span in spans}
+        known = {self.tags[span.start].role for span in spans if kinds[span] == "landmark"}
+        for span in details if len(known) > 1 else ():
+            if kinds[span] is None and self.tags[span.start].role in (*known, "Stop"):
                 self._tag(span, Tag())
 
     def find_closed_streets(self) -> None:
