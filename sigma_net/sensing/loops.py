@@ -2,7 +2,8 @@
 
 The readings are what a roadside controller infers from these. A vehicle that is counted in drives
 on at the free speed until it meets the queue, and one that is counted out leaves that queue. The
-count drifts as vehicles change lanes or join between the loops, and presence puts it right.
+count drifts as vehicles change lanes or join between the loops, and presence puts it right. A lane
+that keeps counting more out than in is given the difference as a steady flow.
 """
 
 from collections.abc import Sequence
@@ -20,9 +21,13 @@ from sigma_net.sensing.unseen import FIELDS, cruising_m_s, draw_unseen
 _MAIN_SHARE = 0.3  # A branch that brings this much of a lane's traffic is the road itself.
 _COVERED_S = 2.0  # A loop that is covered for this long has a vehicle standing on it.
 _THROUGH_S = 2.5  # For about this long a passing vehicle would add to `usage`.
+_MEMORY_S = 900.0  # Of a lane's totals.
+_DOUBTED, _DOUBTED_S = 2.0, 60.0  # Added to those totals, so that a few counts prove little.
+_STILL_COMING = 3.0  # The least that a discharging queue holds, if nobody in it was counted in.
 _NEW, _UNCOUNTED = -2, -1
 _LOOP = ("counted_in", "counted_out", "is_present", "stalled_s", "is_backed_up", "empty_s")
-_LANE = np.dtype([*((name, float) for name in (*FIELDS, *_LOOP)), ("approach", int)])
+_TOTALS = ("total_in", "total_out", "total_s", "least_queue")
+_LANE = np.dtype([*((name, float) for name in (*FIELDS, *_LOOP, *_TOTALS)), ("approach", int)])
 
 
 class Loops(Sensors):
@@ -60,6 +65,7 @@ class Loops(Sensors):
         lanes["counted_out"] = np.bincount(stop_lane, passed * ~self.dead)
         seconds = int(self._elapsed_s + self.interval_s) - int(self._elapsed_s)
         self._elapsed_s += self.interval_s
+        _learn_uncounted(lanes, float(self.interval_s))
         _infer(lanes, self._coming, float(self.interval_s), seconds, VEHICLE_SPACE_M)
 
         readings = Readings(self, vehicles.only(np.zeros(len(number), bool)), walkers)
@@ -110,6 +116,27 @@ def _sense(
 
 
 @compiled
+def _learn_uncounted(lanes: Records, interval_s: float) -> None:
+    """Allow for the traffic that reaches each line without crossing that lane's advance loop.
+
+    Only a gap at the line shows where a queue of such traffic ends.
+    """
+    kept = np.exp(-interval_s / _MEMORY_S)
+    for lane in lanes:
+        lane.total_in = lane.total_in * kept + lane.counted_in
+        lane.total_out = lane.total_out * kept + lane.counted_out
+        lane.total_s = lane.total_s * kept + interval_s
+        uncounted = max(lane.total_out - lane.total_in - 1, 0.0)
+        lane.steady = uncounted / (lane.total_s + _DOUBTED_S)
+        if lane.empty_s == 0:
+            lane.queue += lane.steady * interval_s
+        if lane.stalled_s > 0:
+            lane.least_queue = _STILL_COMING * uncounted / (lane.total_out + _DOUBTED)
+        elif not lane.is_present and lane.counted_out < 0.5:
+            lane.least_queue = 0.0
+
+
+@compiled
 def _infer(lanes: Records, coming: Floats, interval_s: float, seconds: int, space_m: float) -> None:
     """Move each lane's count on by one reading."""
     strays, takers = np.zeros(len(lanes)), np.zeros(len(lanes))
@@ -134,6 +161,8 @@ def _infer(lanes: Records, coming: Floats, interval_s: float, seconds: int, spac
         room = max(lane.to_m / space_m, 1.0)
         if lane.stalled_s > 0:
             lane.queue = max(lane.queue + strays[lane.approach] / takers[lane.approach], 1.0)
+        else:
+            lane.queue = max(lane.queue, lane.least_queue)
         is_full = lane.is_backed_up and lane.stalled_s > 0
         lane.queue = room if is_full else min(max(lane.queue, 0.0), room)
         lane.released_s = 0.0 if lane.stalled_s > 0 else lane.released_s + interval_s

@@ -74,6 +74,18 @@ def test_loops_give_a_queue_from_counts_and_show_no_vehicle(tmp_path):
     assert true.max() >= 4 and np.abs(inferred - true).mean() < 0.5
 
 
+def test_loops_learn_of_traffic_that_joins_between_them(tmp_path):
+    joining = """<flow id="j" from="WC" to="CE" begin="0" end="900" vehsPerHour="500"
+        departPos="225"/>"""
+    scenario = two_streets(tmp_path, west_per_hour=0, end_s=900, more=joining)
+    with Episode(scenario, Settings(FIELD, sensing="loops")) as episode:
+        west, _ = west_and_its_red(episode.topology)
+        queues = [(s.readings.queue[west], episode.truth.queue[west]) for s in cycling(episode)]
+    inferred, true = np.transpose(queues[150:])
+    assert true.max() >= 3 and inferred.max() == pytest.approx(true.max(), abs=1.5)
+    assert np.abs(inferred - true).mean() < 0.6
+
+
 def test_loops_know_nothing_of_a_vehicle_that_stops_between_them(tmp_path):
     parked = """<trip id="p" depart="0" from="WC" to="CE" departPos="250">
         <stop lane="WC_0" endPos="260" duration="500"/></trip>"""
