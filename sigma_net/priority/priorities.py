@@ -6,16 +6,16 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sigma_net.arrays import Bools, Ints
 from sigma_net.errors import SigmaError
-from sigma_net.network.junction import RED, EdgePair, service_of
+from sigma_net.network.junction import EdgePair
 from sigma_net.network.topology import VEHICLE_SPACE_M
 from sigma_net.objectives import EVEN_WEIGHT
+from sigma_net.priority.blockage import Blockages
 from sigma_net.priority.course import Stop, Surveyor
 from sigma_net.priority.requests import Claim, Estimate, Hold, Tracked, Windows
 from sigma_net.safety.intervals import intervals_of
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from sigma_net.timing import Timing
 
 _LEAST_URGENCY = 0.25
-_STALLED_S = 8.0
 _UNSEEN_QUEUE = 8.0  # The vehicles taken to stand on a blind approach, or behind a full view.
 
 
@@ -46,7 +45,7 @@ class Priorities:
         self.windows = Windows()
         """Applies to requests made from now on."""
         self._sumo, self._topology = sumo, topology
-        self._surveyor = Surveyor(topology.network)
+        self._surveyor, self._blockages = Surveyor(topology.network), Blockages(sumo, topology)
         intervals = intervals_of(topology, timing)
         self._change_s = timing.decision_s + (intervals.min_green_s + intervals.leave_s).max(axis=1)
         """[J]: the longest from a request to its green, if the junction is clear."""
@@ -149,9 +148,8 @@ class Priorities:
         queues = {junction: self._in_order(junction, at) for junction, at in claims.items()}
         self._served = {junction: queue[0][0] for junction, queue in queues.items()}
         for queue in queues.values():
-            theta[self._granted([self._unblocked(claim.stop, readings) for _, claim in queue])] = (
-                True
-            )
+            asked = [self._blockages.asked(claim, readings, time_s) for _, claim in queue]
+            theta[self._granted(asked)] = True
         return theta
 
     def _now_s(self) -> float:
@@ -219,18 +217,6 @@ class Priorities:
             return claim.due_s - head_start_s, number
 
         return sorted(claims, key=rank)
-
-    def _unblocked(self, stop: Stop, readings: Readings) -> Stop:
-        """If the turn is green and its lanes stand still, ask for their turns that are red."""
-        if not stop.lane_mates or readings.stalled_s[self._flat(stop)].min() < _STALLED_S:
-            return stop
-        junction = self._topology.network.junctions[stop.junction]
-        state = self._sumo.trafficlight.getRedYellowGreenState(junction.id)
-        is_green = [service_of(state[movement.link]) > RED for movement in junction.movements]
-        red = [n for n in stop.lane_mates if not is_green[n] and junction.service[:, n].any()]
-        if red and all(is_green[number] for number in stop.movements):
-            return replace(stop, movements=tuple(red))
-        return stop
 
     def _granted(self, stops: list[Stop]) -> Ints:
         """The first stop's movements, and those of each later one that costs it nothing."""

@@ -45,6 +45,8 @@ class Claim:
     due_s: float
     """Seconds until the vehicle is expected at the line; infinite for a hold."""
     away_m: float = 0.0
+    standing_s: float = 0.0
+    """How long a tracked vehicle has made no headway, if this junction is its next."""
 
 
 @dataclass
@@ -155,7 +157,8 @@ class Tracked:
                 start_s + self.course.time_at_s(stop.line_m),
                 stop.line_m - self._along_m,
             )
-            yield Claim(stop, max(due_s, 0.0), away_m)
+            standing_s = time_s - since_s if self.on_road and stop is ahead[0] else 0.0
+            yield Claim(stop, max(due_s, 0.0), away_m, standing_s)
             if stop is ahead[0] and time_s - since_s >= self.windows.held_s:
                 start_s += (
                     time_s
