@@ -147,8 +147,7 @@ class Priorities:
         claims = self._open_claims(time_s, readings, urgency)
         queues = {junction: self._in_order(junction, at) for junction, at in claims.items()}
         self._served = {junction: queue[0][0] for junction, queue in queues.items()}
-        for queue in queues.values():
-            asked = [self._blockages.asked(claim, readings, time_s) for _, claim in queue]
+        for asked in self._blockages.asked(queues.values(), readings, time_s):
             theta[self._granted(asked)] = True
         return theta
 
