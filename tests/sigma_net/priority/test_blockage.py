@@ -32,7 +32,7 @@ def with_inner_road(plan):
     return "w-A A-n", "w-A A-B B-e", [{"A-n", "A-B"}, {"B-e"}]
 
 
-def trip_s(folder, layout, cars):
+def trip_s(folder, layout, cars, is_another_due=False):
     """How long a tracked vehicle takes behind `cars` others, if the light changes only for θ."""
     plan = Blueprint()
     plan.node("w", -300, 0)
@@ -54,9 +54,11 @@ def trip_s(folder, layout, cars):
     )
     scenario = Scenario("net", net_file, (folder / "net.rou.xml",), (programs,), end_s=400)
     with Episode(scenario, Settings(as_timing("field"))) as episode:
-        episode.priorities.track("v")
+        number = episode.priorities.track("v")
+        if is_another_due:
+            episode.priorities.expect(own.split(), depart_s=30)
         phases = set()
-        while episode.priorities.active and not episode.done:
+        while number in episode.priorities.active and not episode.done:
             snapshot = episode.refresh()
             fit = episode.topology.theta_fit(snapshot.theta)[0]
             phases.add(
@@ -75,3 +77,8 @@ def test_those_who_block_the_way_get_their_green_first(tmp_path, layout):
 def test_those_who_wait_out_of_the_way_go_on_waiting(tmp_path, layout):
     taken_s, phases = trip_s(tmp_path, layout, cars=1)
     assert phases == {0} and taken_s < 55
+
+
+def test_a_second_request_for_the_same_turn_does_not_put_off_the_clearing(tmp_path):
+    alone = trip_s(tmp_path, with_turn_bay, cars=5)
+    assert trip_s(tmp_path, with_turn_bay, cars=5, is_another_due=True) == alone
