@@ -57,7 +57,7 @@ def test_theta_is_served_whenever_the_safety_layer_allows(scenario):
         serves = (episode.topology.theta_fit(now.theta) > 0) & now.mask
         served += [serves[j, after.phase[j]] for j in np.flatnonzero(serves.any(axis=1))]
     assert len(served) > 30
-    assert np.mean(served) >= 0.98
+    assert np.mean(served) >= 0.99
 
 
 def test_weights_take_effect_mid_episode():
