@@ -13,6 +13,7 @@ from sigma_net.agents.sigma.features import observer_of
 from sigma_net.agents.sigma.inputs import FIRST_ESTIMATED
 from sigma_net.agents.sigma.traced import TracedModel
 from sigma_net.agents.sigma.wiring import Wiring, choosing_part
+from sigma_net.agents.sigma.worst_approach import WorstApproach
 from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
@@ -21,7 +22,7 @@ from sigma_net.snapshot import Snapshot
 if TYPE_CHECKING:
     from sigma_net.agents.sigma.model import ActorCritic
 
-_OF_AN_EPISODE = ("_traced", "_observer", "_estimator", "_crowds", "topology")
+_OF_AN_EPISODE = ("_traced", "_observer", "_estimator", "_crowds", "_worst", "topology")
 
 
 class SigmaController(Controller):
@@ -69,6 +70,7 @@ class SigmaController(Controller):
         super().start(episode)
         self._observer = observer_of(episode.topology, episode.settings.timing)
         self._traced, self._estimator, self._crowds = self._trace(), None, None
+        self._worst = WorstApproach(episode.topology)
         source = self._source
         weights = source.tensors if isinstance(source, Checkpoint) else source.state_dict()
         if "sense.weight" not in weights or weights["sense.weight"][:, FIRST_ESTIMATED:].any():
@@ -98,10 +100,15 @@ class SigmaController(Controller):
         return {k: v for k, v in vars(self).items() if k not in _OF_AN_EPISODE}
 
     def _estimate(self, snapshot: Snapshot) -> Belief | None:
-        return self._estimator.update(snapshot) if self._estimator else None
+        if self._estimator is None:
+            return None
+        belief = self._estimator.update(snapshot)
+        self._worst.update(snapshot, belief)
+        return belief
 
     def _scores(self, snapshot: Snapshot, wiring: Wiring, estimate: Belief | None) -> Floats:
-        logits = self._logits(snapshot, wiring, estimate)
+        weighted = estimate and self._worst.weighted(snapshot, estimate)
+        logits = self._logits(snapshot, wiring, weighted)
         if self._crowds is None or estimate is None:
             return logits
         return self._crowds.joined(logits, snapshot, estimate)

@@ -32,8 +32,7 @@ class CrowdRule:
 
     def joined(self, scores: Floats, snapshot: Snapshot, belief: Belief) -> Floats:
         """The policy's `scores` [J, P] plus the rule's, which reads the traffic in `belief`."""
-        believed = belief.readings
-        queue = believed.queue - belief.extra_cars * believed.transit_halted  # A bus is no crowd.
+        believed, queue = belief.readings, belief.vehicles_halted
         if queue.max(initial=0) <= QUEUES[0]:
             return scores
         teacher = self._teacher

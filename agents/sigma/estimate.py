@@ -59,6 +59,11 @@ class Belief(NamedTuple):
     extra_cars: Floats | float = 0.0
     """[M]: what `readings` add for each bus or tram."""
 
+    @property
+    def vehicles_halted(self) -> Floats:
+        """[M]: the queue, with a bus or a tram as one vehicle."""
+        return self.readings.queue - self.extra_cars * self.readings.transit_halted
+
 
 class Estimator:
     """The estimates of one episode. Show it every snapshot, in order.
