@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from sigma_net.agents.sigma.estimate import Belief
+from sigma_net.agents.sigma.features import emphasis
 from sigma_net.agents.sigma.teacher import Teacher
 from sigma_net.arrays import Floats
 from sigma_net.episode import Episode
+from sigma_net.objectives import Weights
 from sigma_net.snapshot import Snapshot
 
 QUEUES = (15.0, 30.0)
@@ -27,7 +29,9 @@ class CrowdRule:
     """The teacher's scores, weighted by each junction's longest queue, for one `episode`."""
 
     def __init__(self, episode: Episode) -> None:
-        self._teacher, self._notes = Teacher(), episode.notes
+        # Among long queues, following the longest changes phase so often that all of them grow.
+        _, _, even_emphasis, _, _ = emphasis(Weights())
+        self._teacher, self._notes = Teacher(even_emphasis), episode.notes
         self._teacher.start(episode)
 
     def joined(self, scores: Floats, snapshot: Snapshot, belief: Belief) -> Floats:

@@ -1,5 +1,7 @@
 """The rule that the policy imitates before it learns from outcomes, and leans on in a crowd."""
 
+import math
+
 import numpy as np
 
 from sigma_net.agents.pressure import AdvancedPressure
@@ -20,14 +22,19 @@ _SHARPNESS = 6.0  # From scores to logits: the teacher is nearly sure, but shows
 
 
 class Teacher(AdvancedPressure):
-    """Scores a phase on the paper's five utilities, with advanced pressure for the queue."""
+    """Scores a phase on the paper's five utilities, with advanced pressure for the queue.
 
-    def __init__(self) -> None:
+    `most_queue_emphasis` limits how far the objective weights make it follow the longest queue.
+    """
+
+    def __init__(self, most_queue_emphasis: float = math.inf) -> None:
         super().__init__(lesser_green=0.6, exit_weight=0.5, hold=2.0, arrivals=0.5)
+        self._most_queue_emphasis = most_queue_emphasis
 
     def scores(self, snapshot: Snapshot) -> Floats:
         topology = self.topology
         _, fairness, queue, cycle, stability = emphasis(snapshot.weights)
+        queue = min(queue, self._most_queue_emphasis)
         waits = topology.phase_sums((snapshot.unserved_s / _LONG_WAIT_S) ** 2 * topology.lane_part)
         scores = np.log1p(super().scores(snapshot) + _LONG_WAIT_VEHICLES * fairness * waits)
         scores += _QUEUE_BONUS * queue * self._longest_share(snapshot)

@@ -11,6 +11,7 @@ from sigma_net.agents.sigma.crowding import QUEUES, CrowdRule
 from sigma_net.agents.sigma.estimate import unaided
 from sigma_net.episode import Episode
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
+from sigma_net.objectives import Weights
 from sigma_net.scenarios import Scenario, load_scenario
 from sigma_net.scenarios.generate.blueprint import Blueprint
 from sigma_net.settings import Settings
@@ -77,3 +78,17 @@ def test_only_a_crowded_junction_has_its_scores_changed():
             changed += differs.tolist()
             episode.step(None)
     assert any(changed) and not all(changed)
+
+
+def test_the_rule_does_not_chase_the_longest_queue(fork):
+    # The two differ only in the weights of queues and of emergencies, of which there are none.
+    even, raised = Weights(0.4, 0.1, 0.2, 0.15, 0.15), Weights(0.1, 0.1, 0.5, 0.15, 0.15)
+    with Episode(replace(fork, end_s=200), FIELD) as episode:
+        rule = CrowdRule(episode)
+        while not episode.done:
+            snapshot = episode.step(None)
+    seen, zeros = unaided(episode.topology, snapshot.readings), np.zeros(snapshot.mask.shape)
+    usual, steered = (
+        rule.joined(zeros, replace(snapshot, weights=w), seen) for w in (even, raised)
+    )
+    assert usual.any() and np.allclose(usual, steered)
