@@ -24,7 +24,8 @@ def lock_up_notes(rows: Sequence[Row]) -> list[str]:
         for row in locked[:_MOST_LOCK_UPS]
     ]
     if more := len(locked) - len(notes):
-        notes.append(f"Traffic locked up in {more} more episodes: see `stuck` in their rows.")
+        episodes = "one more episode" if more == 1 else f"{more} more episodes"
+        notes.append(f"Traffic locked up in {episodes}: see `stuck` in the results.")
     return notes
 
 
@@ -32,7 +33,8 @@ def row_notes(rows: Sequence[Row]) -> list[str]:
     """Teleports, emergency stops and collisions in `rows`, and why a figure is empty."""
     notes = []
     if teleports := sum(row["teleports"] for row in rows):
-        notes.append(f"SUMO teleported vehicles {teleports} times, which hides jams from delay.")
+        whom = "a vehicle once" if teleports == 1 else f"vehicles {teleports} times"
+        notes.append(f"SUMO teleported {whom}, which hides jams from delay.")
     groups = group_rows(list(rows))
     for measure in FAULTS[1:]:
         counts = {group.label: int(sum(group.values(measure.key))) for group in groups}

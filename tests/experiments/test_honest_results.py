@@ -13,6 +13,7 @@ import pytest
 from sigma_net.agents import Controller
 from sigma_net.experiments import evaluate
 from sigma_net.experiments.evaluation import Evaluation, run_evaluation
+from sigma_net.experiments.results.notes import row_notes
 from sigma_net.experiments.workers import InlineWorkers
 from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.config import write_config
@@ -118,3 +119,9 @@ def test_a_full_disk_is_called_that(tmp_path):
     command += ["--controller=native", "--duration=900", "--out", tmp_path]
     ended = subprocess.run([*own_mounts, *small_disk, *command], capture_output=True, text=True)
     assert ended.returncode == 1 and "the disk is full" in ended.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(("count", "words"), [(1, "a vehicle once"), (3, "vehicles 3 times")])
+def test_teleports_are_announced(count, words):
+    rows = evaluate("grid:1x1", ["native"], [0], duration_s=30).results
+    assert any(words in note for note in row_notes([{**rows[0], "teleports": count}]))
