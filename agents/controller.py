@@ -34,10 +34,14 @@ class Controller:
     """Whether it serves θ by itself."""
     phases: str | None = None
     """The source of phases that it needs, if it needs one."""
+    gridlock_holds = True
+    """False turns the safety layer's gridlock holds off in its episodes."""
 
     def start(self, episode: Episode) -> None:
         """Get ready for `episode`. An override calls this, to set `topology` and `settings`."""
         self.topology, self.settings = episode.topology, episode.settings
+        if not self.gridlock_holds:
+            episode.switch_off_holds()
 
     def act(self, snapshot: Snapshot) -> Ints | None:
         """[J]: the phase wanted at each junction, or None to hold them all."""
@@ -81,6 +85,7 @@ class ControllerWrapper(Controller):
     def __init__(self, inner: Controller) -> None:
         self.inner, self.drives, self.phases = inner, inner.drives, inner.phases
         self.obeys_priority = self.obeys_priority or inner.obeys_priority
+        self.gridlock_holds = self.gridlock_holds and inner.gridlock_holds
 
     def start(self, episode: Episode) -> None:
         super().start(episode)

@@ -159,6 +159,15 @@ class Episode:
         self._sensors = self._sensors or copy.copy(self._exact)
         self._sensors.dead = np.array(dead, bool) & ~self.topology.is_crossing
 
+    def switch_off_holds(self) -> None:
+        """Do without the safety layer's gridlock holds for the rest of this episode."""
+        self._signals.interlock.switch_off()
+
+    def show_signals(self) -> None:
+        """Set every light that the safety layer runs again, after SUMO has loaded a state."""
+        if isinstance(self._signals, Signals):
+            self._signals.show_again(self.time_s)
+
     @property
     def longest_red_s(self) -> float:
         """No controlled light keeps a movement with demand at red for longer."""
@@ -223,6 +232,9 @@ class Episode:
         self._begun_s = self._observed_s = self.time_s
         kind = Signals if drive else Follower
         self._signals: Signals | Follower = kind(self.sumo, self.network, timing, self.time_s)
+        if not self.settings.gridlock_holds:
+            self.switch_off_holds()
+            self.notes += ["The safety layer's gridlock holds are off."] * drive
         watched = self.sumo, self.topology, timing.decision_s, self.seed
         self._exact, chosen = Sensors(*watched), as_sensors(self.settings.sensing)
         self._sensors = None if chosen is Sensors else chosen(*watched)

@@ -39,6 +39,8 @@ class Settings:
     """The share of approaches whose detectors have failed, drawn from the seed."""
     transit_weight: float = 20.0
     """How many cars a bus or a tram counts for, to `sigma`."""
+    gridlock_holds: bool = True
+    """Whether the safety layer holds links at red to prevent a jam that no signal could undo."""
 
     def __post_init__(self) -> None:
         # `--help` reads this class's defaults, and must not wait for NumPy and SUMO to load.

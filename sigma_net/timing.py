@@ -1,13 +1,29 @@
 """How often controllers decide, and the intervals that the safety layer enforces."""
 
 import math
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 from sigma_net.errors import SigmaError, suggestion
 
 EPSILON_S = 1e-6
 """Two times this close are the same moment."""
+
+_USUAL_MAX_WAIT_S = 120.0
+_SHORTEST_S = 0.001  # SUMO's clock counts milliseconds.
+_RANGES_S = {
+    "decision_s": ("the time between decisions", _SHORTEST_S, 600.0),
+    "min_green_s": ("the minimum green", _SHORTEST_S, 600.0),
+    "least_green_s": ("the least green", 0.0, 600.0),
+    "yellow_s": ("the yellow", _SHORTEST_S, 30.0),
+    "all_red_s": ("the all-red", 0.0, 120.0),
+    "max_wait_s": ("the wait bound", _SHORTEST_S, math.inf),
+    "priority_grace_s": ("the grace for a priority", 0.0, 86_400.0),
+    "max_clearance_s": ("the wait for a junction to clear", 0.0, 600.0),
+    "tangle_clearance_s": ("the wait for a tangle to clear", 0.0, 600.0),
+}
+"""Far beyond any real signal's: a value outside them is a slip, and can overflow SUMO's clock."""
 
 
 @dataclass(frozen=True)
@@ -21,8 +37,8 @@ class Timing:
     min_green_s: float = 12.0
     yellow_s: float = 3.0
     all_red_s: float = 2.0
-    max_wait_s: float = 120.0
-    """A lane or crossing with demand gets a green within this time."""
+    max_wait_s: float = _USUAL_MAX_WAIT_S
+    """A lane or crossing with demand gets a green within this time. `math.inf` turns that off."""
     priority_grace_s: float = 60.0
     """How much longer it may wait while its junction holds a priority."""
     max_clearance_s: float = 4.0
@@ -39,10 +55,20 @@ class Timing:
     """Whether each crossing gets a walk time, and the clearance that its length needs."""
 
     def __post_init__(self) -> None:
-        if not all(math.isfinite(value) and value >= 0 for value in astuple(self)):
-            raise SigmaError("every time in a timing must be a number of seconds, zero or more")
-        if min(self.decision_s, self.min_green_s, self.yellow_s, self.max_wait_s) <= 0:
-            raise SigmaError("decision_s, min_green_s, yellow_s and max_wait_s must be above zero")
+        if self.max_wait_s is None:  # JSON has no infinity, so documents hold null.
+            object.__setattr__(self, "max_wait_s", math.inf)
+        for name, (words, least_s, most_s) in _RANGES_S.items():
+            value_s = getattr(self, name)
+            if not (isinstance(value_s, Real) and least_s <= float(value_s) <= most_s):
+                span = f"from {least_s:g} to {most_s:g}" if most_s < math.inf else "above zero"
+                raise SigmaError(
+                    f"{words} ({name}) must be a number of seconds {span}, not {value_s!r}"
+                )
+
+    @property
+    def long_wait_s(self) -> float:
+        """A finite scale for waits: the bound, or the usual one if it is off."""
+        return self.max_wait_s if self.max_wait_s < math.inf else _USUAL_MAX_WAIT_S
 
     @property
     def change_s(self) -> float:
@@ -65,6 +91,14 @@ TIMINGS = {
     "resco": Timing(decision_s=10.0, min_green_s=7.0, all_red_s=0.0, keeps_intervals=False),
     "field": Timing(
         decision_s=2.0, min_green_s=7.0, all_red_s=0.0, keeps_min_green=True, times_walkers=True
+    ),
+    # A change takes the first 5 s of a 15 s decision, and CityFlow never waits for a straggler.
+    "cityflow": Timing(
+        decision_s=15.0,
+        min_green_s=10.0,
+        max_wait_s=math.inf,
+        max_clearance_s=0.0,
+        keeps_intervals=False,
     ),
 }
 

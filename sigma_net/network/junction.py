@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from sigma_net.arrays import Bools, Ints
+from sigma_net.network._static import Static
 
 Turn = Literal["straight", "left", "right", "u-turn", "crossing"]
 EdgePair = tuple[str, str]
@@ -116,7 +117,7 @@ class OwnIntervals:
 
 
 @dataclass(frozen=True, eq=False)
-class Junction:
+class Junction(Static):
     """One traffic light with at least two green phases; one agent of the environment."""
 
     id: str

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sigma_net.errors import SigmaError
+from sigma_net.network._static import Static
 from sigma_net.network.junction import Junction, service_of
 from sigma_net.network.lanes import LaneGraph
 from sigma_net.network.movements import opposed_links, read_movements
@@ -43,7 +44,7 @@ class Road:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Network(Static):
     """The junctions that can be controlled, in order of id."""
 
     net: Any

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigma_net.arrays import Bools, Floats, Ints
+from sigma_net.network._static import Static
 from sigma_net.network.junction import PERMISSIVE, PROTECTED, RED, Movement
 from sigma_net.network.reader import Network
 from sigma_net.timing import Timing
@@ -35,7 +36,7 @@ def topology_of(network: Network) -> "Topology":
     return Topology(network)
 
 
-class Topology:
+class Topology(Static):
     """Everything about the junctions that stays the same through an episode."""
 
     def __init__(self, network: Network) -> None:

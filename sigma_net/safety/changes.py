@@ -42,18 +42,32 @@ def run_change(sumo: Any, light: LightIntervals, before: str, after: str) -> Ite
         before: The state that is shown.
         after: The state to reach.
     """
-    steps, cleared = change_steps(light, before, after)
-    for state, span_s in steps:
-        yield Aspect(state, span_s, Stage.ENDING)
-    conflicts, since_s = conflicts_of(light, cleared, after), sumo.simulation.getTime()
-    state, waited_s = cleared, 0.0
-    while True:
-        state, is_open = clear_part(sumo, conflicts, state, after, waited_s)
-        stage = Stage.OPEN if is_open else Stage.WAITING
-        yield Aspect(state, RECHECK_S * (state != after), stage)
-        if state == after:
-            return
-        waited_s = sumo.simulation.getTime() - since_s
+    return _Change(sumo, light, before, after)
+
+
+class _Change(Iterator[Aspect]):
+    """A change under way. Unlike a generator, it can be copied with an episode's state."""
+
+    def __init__(self, sumo: Any, light: LightIntervals, before: str, after: str) -> None:
+        self._sumo, self._light, self._after = sumo, light, after
+        self._steps, self._cleared = change_steps(light, before, after)
+        self._state = self._cleared
+        self._cleared_s: float | None = None
+
+    def __next__(self) -> Aspect:
+        if self._steps:
+            step, self._steps = self._steps[0], self._steps[1:]
+            return Aspect(*step, Stage.ENDING)
+        sumo, after = self._sumo, self._after
+        time_s = sumo.simulation.getTime()
+        if self._cleared_s is None:
+            self._cleared_s = time_s
+        elif self._state == after:
+            raise StopIteration
+        conflicts = conflicts_of(self._light, self._cleared, after)
+        state, is_open = clear_part(sumo, conflicts, self._state, after, time_s - self._cleared_s)
+        self._state = state
+        return Aspect(state, RECHECK_S * (state != after), Stage.OPEN if is_open else Stage.WAITING)
 
 
 @kept_with_light

@@ -45,7 +45,7 @@ class Interlock:
     """Holds the links into a pocket while its twin is full, and those onto a ring that is."""
 
     def __init__(self, sumo: Any, topology: Topology, timing: Timing) -> None:
-        self._sumo, self._lane, self._topology, self._timing = sumo, sumo.lane, topology, timing
+        self._sumo, self._topology, self._timing = sumo, topology, timing
         self._halting = direct(sumo.lane.getLastStepHaltingNumber)
         self._vehicles = direct(sumo.lane.getLastStepVehicleIDs)
         self._length_m = direct(sumo.vehicle.getLength)
@@ -55,7 +55,7 @@ class Interlock:
         """Those on which vehicles have been seen turning round."""
         self._unused_rings = list(rings_of(topology))
         self._unused_turns = np.array([ring.u_turns for ring in self._unused_rings], int)
-        self._watch_s = -np.inf
+        self._watch_s, self._is_on = -np.inf, True
         self._links: dict[Pocket | Ring, set[Link]] = {}
         self._movements: dict[Link, list[int]] = {}
         self._link_of: dict[int, Link] = {}
@@ -73,6 +73,12 @@ class Interlock:
         for pocket in pockets:
             self._gate(pocket)
 
+    def switch_off(self) -> None:
+        """Hold nothing from now on. A link that is held already is let go as usual."""
+        self._is_on, self._unused_rings, self._turning = False, [], []
+        if not self._red_from_s:
+            self.pairs, self.rings, self._plugged = (), [], []
+
     def watch(self, truth: Readings, time_s: float) -> None:
         """Start to guard each ring whose two U-turns are in use."""
         if not self._unused_rings or time_s < self._watch_s:
@@ -87,7 +93,7 @@ class Interlock:
     def excuse(self, unserved_s: Floats) -> None:
         """Let go of the links that have waited long enough, until they have had a green."""
         if self._movements:
-            late = np.flatnonzero(unserved_s > _PATIENCE * self._timing.max_wait_s).tolist()
+            late = np.flatnonzero(unserved_s > _PATIENCE * self._timing.long_wait_s).tolist()
             self._overdue -= self._green_from_s.keys()
             self._overdue |= {self._link_of[index] for index in late if index in self._link_of}
 
@@ -121,7 +127,7 @@ class Interlock:
     def update(self, time_s: float, is_settled: Bools) -> dict[int, float]:
         """Hold and release links. Gives each junction touched, with the time it must not change."""
         self._plugged = list(filter(self._is_plugged, self._turning))
-        wanted = self._endangered() - self._overdue
+        wanted = self._endangered() - self._overdue if self._is_on else set()
         locks_s: dict[int, float] = {}
         # New holds come first, so that no link is let go just as another turns yellow.
         for link in (*sorted(wanted - self._red_from_s.keys()), *sorted(self._red_from_s)):
@@ -211,7 +217,7 @@ class Interlock:
         return any(map(self._halting, lanes))
 
     def _room_m(self, place: Pocket | Ring) -> float:
-        lane = self._lane
+        lane = self._sumo.lane
         return place.length_m - sum(
             count * (lane.getLastStepLength(name) + _GAP_M)
             for name in place.lanes

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sigma_net.arrays import Floats
+from sigma_net.network._static import Static
 from sigma_net.network.junction import PERMISSIVE, Junction, service_of
 from sigma_net.network.topology import Topology
 from sigma_net.timing import EPSILON_S, TIMINGS, Timing
@@ -37,7 +38,7 @@ def yellow_for_s(speed_m_s: float) -> float:
     return next((s for km_h, s in _YELLOWS_S if speed_m_s * 3.6 <= km_h), float(braking_s))
 
 
-class LightIntervals:
+class LightIntervals(Static):
     """One light's intervals under one timing, in seconds and by link.
 
     Args:
@@ -175,7 +176,7 @@ def intervals_of(topology: Topology, timing: Timing) -> "Intervals":
     return Intervals(topology, timing)
 
 
-class Intervals:
+class Intervals(Static):
     """Every light's intervals under one timing, with the totals that planning ahead needs."""
 
     def __init__(self, topology: Topology, timing: Timing) -> None:

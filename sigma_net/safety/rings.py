@@ -9,12 +9,13 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
+from sigma_net.network._static import Static
 from sigma_net.network.reader import Road
 from sigma_net.network.topology import Topology
 
 
 @dataclass(frozen=True, eq=False)
-class Ring:
+class Ring(Static):
     """The two lanes, one each way, that lead from one U-turn to the other."""
 
     u_turns: tuple[int, int]

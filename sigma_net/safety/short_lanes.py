@@ -6,13 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
+from sigma_net.network._static import Static
 from sigma_net.network.topology import Topology
 
 _POCKET_M = 35.0
 
 
 @dataclass(frozen=True, eq=False)
-class Pocket:
+class Pocket(Static):
     """A lane from one signal to the next that holds only a few vehicles."""
 
     lanes: tuple[str, ...]

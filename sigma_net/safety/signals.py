@@ -1,7 +1,6 @@
 """Run every controlled light: show its phase, and change it when asked, in safety."""
 
 import heapq
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +11,7 @@ from sigma_net.network.reader import Network
 from sigma_net.network.topology import topology_of
 from sigma_net.safety.changes import RECHECK_S, Aspect, Stage, change_steps, run_change
 from sigma_net.safety.interlock import Interlock
-from sigma_net.safety.intervals import intervals_of
+from sigma_net.safety.intervals import LightIntervals, intervals_of
 from sigma_net.safety.sumo_programs import await_phase, nearest_phase
 from sigma_net.timing import EPSILON_S, Timing
 
@@ -37,12 +36,14 @@ class Signals:
         self._states = [junction.phases[0] for junction in self._junctions]
         self._changes: dict[int, Iterator[Aspect]] = {}
         self._events: list[tuple[float, int, int, Iterator[Aspect]]] = []
-        self._order = itertools.count()
+        self._started = 0
         has_traffic = sumo.vehicle.getIDCount() > 0
         for index in range(len(self._junctions)):
             if has_traffic:
                 self.is_settled[index] = False
-                self._start(index, self._take_over(index), time_s)
+                self._start(
+                    index, _FromProgram(sumo, self._lights[index], self.phase, index), time_s
+                )
             else:
                 self._show(index, self._states[index], time_s)
 
@@ -85,20 +86,17 @@ class Signals:
                 self.free_from_s[index] = max(self.free_from_s[index], time_s + lock_s)
                 self._show(index, self._states[index], time_s)
 
-    def _take_over(self, index: int) -> Iterator[Aspect]:
-        """With traffic already on the road, as in a saved state, the program ends its change."""
-        light, junction = self._lights[index], self._junctions[index]
-        for _ in await_phase(self._sumo, light):
-            yield Aspect("", RECHECK_S, Stage.ENDING)
-        state = self._sumo.trafficlight.getRedYellowGreenState(junction.id)
-        self.phase[index] = nearest_phase(junction, state) or 0
-        if state != junction.phases[self.phase[index]]:
-            yield Aspect(state, light.min_green_s(state), Stage.ENDING)
-        yield from run_change(self._sumo, light, state, junction.phases[self.phase[index]])
+    def show_again(self, time_s: float) -> None:
+        """Set every light to the state that it should be showing."""
+        for index, state in enumerate(self._states):
+            change = self._changes.get(index)
+            if not (isinstance(change, _FromProgram) and change.is_waiting):
+                self._show(index, state, time_s)
 
     def _start(self, index: int, change: Iterator[Aspect], time_s: float) -> None:
         self._changes[index] = change
-        heapq.heappush(self._events, (time_s, index, next(self._order), change))
+        self._started += 1
+        heapq.heappush(self._events, (time_s, index, self._started, change))
 
     def _green_from(self, index: int, time_s: float) -> None:
         self.green_from_s[index] = time_s
@@ -108,3 +106,32 @@ class Signals:
         self._states[index] = state
         state = self.interlock.shown(index, state, time_s)
         self._sumo.trafficlight.setRedYellowGreenState(self._junctions[index].id, state)
+
+
+class _FromProgram(Iterator[Aspect]):
+    """With traffic already on the road, as in a saved state, the program first ends its change.
+
+    The light then goes to the nearest of its phases, which is written to `phase[index]`.
+    """
+
+    def __init__(self, sumo: Any, light: LightIntervals, phase: Ints, index: int) -> None:
+        self._sumo, self._light, self._phase, self._index = sumo, light, phase, index
+        self._wait = await_phase(sumo, light)
+        self._change: Iterator[Aspect] | None = None
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the program still runs the light."""
+        return self._change is None
+
+    def __next__(self) -> Aspect:
+        if self._change is None:
+            for _ in self._wait:
+                return Aspect("", RECHECK_S, Stage.ENDING)
+            light, junction = self._light, self._light.junction
+            state = self._sumo.trafficlight.getRedYellowGreenState(junction.id)
+            phase = self._phase[self._index] = nearest_phase(junction, state) or 0
+            self._change = run_change(self._sumo, light, state, junction.phases[phase])
+            if state != junction.phases[phase]:
+                return Aspect(state, light.min_green_s(state), Stage.ENDING)
+        return next(self._change)

@@ -61,20 +61,26 @@ def await_phase(sumo: Any, light: LightIntervals) -> Iterator[None]:
     Some steps of a change look like phases, such as the clearance of a crossing or of a one-way
     section. A state that the scenario's programs do not have counts once it has outlasted them.
     """
-    junction, seen, since_s = light.junction, "", 0.0
-    while True:
-        state, time_s = (
-            sumo.trafficlight.getRedYellowGreenState(junction.id),
-            sumo.simulation.getTime(),
-        )
-        if state != seen:
-            seen, since_s = state, time_s
+    return _PhaseWait(sumo, light)
+
+
+class _PhaseWait(Iterator[None]):
+    """Unlike a generator, it can be copied with an episode's state."""
+
+    def __init__(self, sumo: Any, light: LightIntervals) -> None:
+        self._sumo, self._light, self._seen, self._since_s = sumo, light, "", 0.0
+
+    def __next__(self) -> None:
+        light, junction = self._light, self._light.junction
+        state = self._sumo.trafficlight.getRedYellowGreenState(junction.id)
+        time_s = self._sumo.simulation.getTime()
+        if state != self._seen:
+            self._seen, self._since_s = state, time_s
         if nearest_phase(junction, state) is not None and (
             junction.is_phase(state)
-            or time_s - since_s > max(map(light.leave_s, junction.own.phases), default=-1.0)
+            or time_s - self._since_s > max(map(light.leave_s, junction.own.phases), default=-1.0)
         ):
-            return
-        yield
+            raise StopIteration
 
 
 class ProgramWriter:

@@ -95,6 +95,8 @@ class Guard:
     def notes(self) -> Iterator[str]:
         """The lights whose own intervals are too long for the timing's bound."""
         longest_s, bound_s = self.longest_waits_s(), self._timing.max_wait_s
+        if bound_s == np.inf:
+            yield "The wait bound is off: a controller may keep a lane at red for any time."
         if late := np.flatnonzero(longest_s > bound_s).tolist():
             yield (
                 f"A wait can reach {longest_s.max():.0f} s, past the bound of {bound_s:g} s, "

@@ -6,6 +6,7 @@ import numpy as np
 
 from sigma_net.arrays import Floats, Ints
 from sigma_net.compiled import compiled
+from sigma_net.network._static import Static
 from sigma_net.network.topology import EXIT_REACH_M, REACH_M, Topology
 
 
@@ -15,7 +16,7 @@ def detectors_of(topology: Topology) -> "Detectors":
     return Detectors(topology)
 
 
-class Detectors:
+class Detectors(Static):
     """One detector for each stop lane, exit lane and path through a junction, in that order."""
 
     def __init__(self, topology: Topology) -> None:

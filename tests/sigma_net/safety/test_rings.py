@@ -4,10 +4,10 @@ import numpy as np
 from odd_networks import odd_scenario
 from signal_log import signal_faults, with_signal_log
 
+from sigma_net.agents.controller import Controller, ControllerWrapper
 from sigma_net.episode import Episode
 from sigma_net.network import read_network
 from sigma_net.network.topology import topology_of
-from sigma_net.safety.interlock import Interlock
 from sigma_net.safety.rings import rings_of
 from sigma_net.scenarios import Scenario
 from sigma_net.scenarios.generate.blueprint import Blueprint
@@ -38,9 +38,10 @@ def ring(folder, flows):
     return Scenario("ring", net_file, (routes,), end_s=1100)
 
 
-def play(scenario, seed):
+def play(scenario, seed, controller=None, **settings):
     rng = np.random.default_rng(seed)
-    with Episode(scenario, Settings(TIMINGS["paper"]), seed) as episode:
+    with Episode(scenario, Settings(TIMINGS["paper"], **settings), seed) as episode:
+        (controller or Controller()).start(episode)
         held = 0
         while not episode.done:
             episode.step(rng.integers(episode.topology.phase_count))
@@ -58,10 +59,13 @@ def test_a_ring_on_which_nobody_turns_is_left_alone(tmp_path):
     assert play(ring(tmp_path, THROUGH), 0) == (0, 0)
 
 
-def test_a_ring_that_would_lock_is_kept_from_filling(tmp_path, monkeypatch):
+def test_a_ring_that_would_lock_is_kept_from_filling(tmp_path):
     scenario, log = with_signal_log(ring(tmp_path, THROUGH | TURNING), tmp_path)
     left, held = play(scenario, 0)
     assert left == 0 < held
     assert signal_faults(log, read_network(scenario), TIMINGS["paper"]) == []
-    monkeypatch.setattr(Interlock, "watch", lambda *_: None)
-    assert play(ring(tmp_path, THROUGH | TURNING), 0)[0] > 20
+    left, held = play(ring(tmp_path, THROUGH | TURNING), 0, gridlock_holds=False)
+    assert left > 20 and held == 0
+    unheld = Controller()
+    unheld.gridlock_holds = False
+    assert play(ring(tmp_path, THROUGH | TURNING), 0, ControllerWrapper(unheld)) == (left, 0)
