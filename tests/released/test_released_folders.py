@@ -6,15 +6,21 @@ from pathlib import Path
 
 import pytest
 
-RELEASE = Path(__file__).with_name("89bb530")
+FIRST, SECOND = "89bb530", "e874d05"
 
 
 @pytest.fixture
-def stored(tmp_path):
-    return shutil.copytree(RELEASE, tmp_path / "stored")
+def stored(tmp_path, request):
+    release = Path(__file__).with_name(getattr(request, "param", FIRST))
+    return shutil.copytree(release, tmp_path / "stored")
 
 
-@pytest.mark.parametrize("kind", ["evaluate", "greenwave"])
+@pytest.mark.parametrize(
+    ("stored", "kind"),
+    [(release, kind) for release in (FIRST, SECOND) for kind in ("evaluate", "greenwave")]
+    + [(SECOND, "run")],
+    indirect=["stored"],
+)
 def test_a_stored_report_is_rebuilt(kind, stored, cli):
     before = (stored / kind / "results.json").read_bytes()
     assert cli("report", stored / kind).status == 0
@@ -36,6 +42,17 @@ def test_stored_weights_run_a_stored_scenario_as_they_did(stored, cli):
     assert [row["delay"] for row in rows] == pytest.approx([29.758, 18.530, 15.594], abs=1e-3)
 
 
+@pytest.mark.parametrize("stored", [SECOND], indirect=True)
+def test_the_second_releases_weights_give_its_stored_results(stored, cli):
+    before = json.loads((stored / "evaluate" / "results.json").read_text())["results"]
+    rows = cli(
+        *("evaluate", stored / "scenario", "--controller", f"native,{stored}/train"),
+        *("--timing", "paper", "--seeds", "0", "--duration", "120", "--workers", "1", "--json"),
+    ).json["results"]
+    assert [row["delay"] for row in rows] == pytest.approx([row["delay"] for row in before])
+
+
+@pytest.mark.parametrize("stored", [FIRST, SECOND], indirect=True)
 def test_a_stored_training_run_resumes(stored, cli):
     run = stored / "train"
     logged = (run / "metrics.jsonl").read_text()

@@ -1,6 +1,7 @@
 """A program written against a release keeps working: its names, arguments, flags and JSON keys."""
 
 import json
+from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 
@@ -10,10 +11,20 @@ from surface import COMMANDS, describe, key_paths
 
 from sigma_net.experiments.cli.main import build_app
 
-RELEASE = Path(__file__).with_name("89bb530")
-NAMES, FLAGS, KEYS = (
-    json.loads((RELEASE / f"{name}.json").read_text()) for name in ("names", "flags", "keys")
-)
+RELEASES = ("89bb530", "e874d05")
+
+
+def pinned(kind):
+    """For each module or command, what every release that had it promised."""
+    found = defaultdict(list)
+    for release in RELEASES:
+        path = Path(__file__).with_name(release) / f"{kind}.json"
+        for key, promised in json.loads(path.read_text()).items():
+            found[key].append(promised)
+    return found
+
+
+NAMES, FLAGS, KEYS = map(pinned, ("names", "flags", "keys"))
 
 
 def accepts(now, released):
@@ -48,7 +59,7 @@ def test_the_check_tells_a_break_from_an_addition(now, released, fits):
 @pytest.mark.parametrize("module", NAMES)
 def test_every_name_imports_and_takes_its_arguments(module):
     imported, breaks = import_module(module), []
-    for name, released in NAMES[module].items():
+    for name, released in (pair for names in NAMES[module] for pair in names.items()):
         now = describe(getattr(imported, name))
         if not isinstance(released, dict):
             # Typer calls a command, and its flags are checked below.
@@ -67,9 +78,9 @@ def test_every_flag_is_still_taken(words):
     for word in words.split():
         command = command.commands[word]
     flags = {flag for one in command.params for flag in (*one.opts, *one.secondary_opts)}
-    assert set(FLAGS[words]) - {"--help"} <= flags
+    assert set().union(*FLAGS[words]) - {"--help"} <= flags
 
 
 @pytest.mark.parametrize("name", KEYS)
 def test_every_json_key_is_still_printed(name, cli):
-    assert set(KEYS[name]) - key_paths(cli(*COMMANDS[name], "--json").json) == set()
+    assert set().union(*KEYS[name]) - key_paths(cli(*COMMANDS[name], "--json").json) == set()
