@@ -18,6 +18,7 @@ from sigma_net.scenarios.scenario import Scenario
 BUILT_INS = {
     "single": ("paper", "build_single"),
     "arterial": ("generate.arterial", "build_arterial"),
+    "corridor": ("generate._corridor", "build_corridor"),
     "grid": ("generate.grid", "build_grid"),
     "town": ("generate.town", "build_town"),
     "random": ("generate.training.build", "build_random"),
@@ -28,7 +29,7 @@ BUILT_INS = {
 """Name to (module, function). For `NAME:A:B`, `function(folder, "A", "B")` writes its files
 directly into `folder` and returns the `Scenario`. Only a function with `*arguments` gets any."""
 
-_SEEDED = ("random", "district")
+_SEEDED = ("random", "district", "corridor")
 _DESCRIPTION = "scenario.json"
 
 
@@ -56,7 +57,8 @@ def load_built_in(name: str) -> Scenario:
 def _generator_version() -> str:
     """Changes with SUMO or the generators' code, so that a stale scenario is never served."""
     package = Path(__file__).parent
-    sources = sorted([*package.glob("generate/**/*.py"), *package.glob("paper.py")])
+    patterns = ("generate/**/*.py", "paper.py", "_ring_*.py")
+    sources = sorted(source for pattern in patterns for source in package.glob(pattern))
     sumo = importlib.metadata.version("eclipse-sumo").encode()
     return digest(sumo + b"".join(source.read_bytes() for source in sources))
 

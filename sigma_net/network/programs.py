@@ -1,12 +1,14 @@
 """The signal programs in a scenario's files, and the green phases within them."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from xml.etree import ElementTree
 
 from sigma_net.errors import SigmaError
 from sigma_net.network.junction import ProgramSwitches, service_of
+from sigma_net.scenarios._ring_plan import MISSING, Recall, RingPhase, RingPlan
 from sigma_net.scenarios.config import parse_time_s
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.xmlfiles import open_xml, root_element
@@ -16,7 +18,9 @@ LONGEST_ALL_RED_S = 6.0
 
 _RULE_TAGS = ("condition", "assignment", "function")
 _RULE_ATTRIBUTES = ("earlyTarget", "finalTarget")
-_STATED = ("minDur", "yellow", "red")
+_STATED = ("minDur", "maxDur", "yellow", "red", "vehext")
+_ALL_EIGHT = "1,2,3,4,5,6,7,8"
+_TRUE = ("true", "1", "yes", "on", "x", "t")  # As SUMO reads a switch.
 _CHANGING = str.maketrans("yYu", "rrr")
 
 
@@ -30,7 +34,7 @@ class Program:
     names: tuple[str, ...]
     parameters: dict[str, str]
     stated: tuple[dict[str, float], ...] = ()
-    """For each step, its `minDur`, `yellow` and `red`, where it has them."""
+    """For each step, its `minDur`, `maxDur`, `yellow`, `red` and `vehext`, where it has them."""
     jumps: tuple[tuple[int, ...], ...] = ()
     """For each step, those that its `next` names."""
     rules: tuple[str, ...] = ()
@@ -39,8 +43,13 @@ class Program:
     """The other programs that a timetable runs on this light."""
     timetable: ProgramSwitches = field(default_factory=ProgramSwitches)
 
+    @cached_property
+    def ring_plan(self) -> RingPlan | None:
+        """Its rings, if it is a NEMA program."""
+        return _ring_plan(self)
+
     def stated_s(self, step: int, attribute: str) -> float:
-        """A step's `minDur`, `yellow` or `red`, or zero."""
+        """One of a step's `stated` times, or zero."""
         return self.stated[step].get(attribute, 0.0) if self.stated else 0.0
 
     def steps_after(self, step: int) -> tuple[int, ...]:
@@ -100,7 +109,9 @@ def green_phases(
             an all-red, however long it is.
     """
     if program.kind == "NEMA":
-        return _ring_pairs(program)
+        plan = program.ring_plan
+        pairs = [plan.state_of(pair) for _, pair in plan.pairs()] if plan else program.states
+        return tuple(dict.fromkeys(pairs))
     steps = list(zip(program.states, program.durations_s, strict=True))
     steady = [(s, d) for s, d in steps if is_steady(s, links)]
     kept: dict[tuple[int, ...], str] = {}
@@ -132,38 +143,34 @@ def _trims(state: str, other: str, links: Set[int], removable: Set[int]) -> bool
     return bool(lost) and lost <= removable and not gains
 
 
-def _ring_pairs(program: Program) -> tuple[str, ...]:
-    """A dual-ring program's states: each pair of phases that may run together."""
-    states = dict(zip(program.names, program.states, strict=True))
-    ends = {
-        name
-        for key in ("barrierPhases", "barrier2Phases", "coordinatePhases")
-        for name in _names(program, key)
+def _ring_plan(program: Program) -> RingPlan | None:
+    def listed(*keys: str, otherwise: str = "") -> tuple[str, ...]:
+        text = next((program.parameters[k] for k in keys if k in program.parameters), otherwise)
+        return tuple(filter(None, map(str.strip, text.split(","))))
+
+    rings = listed("ring1"), listed("ring2")
+    # SUMO puts every phase on recall, unless the program lists some.
+    recalls: dict[str, Recall] = dict.fromkeys(listed("minRecall", otherwise=_ALL_EIGHT), "min")
+    recalls |= dict.fromkeys(listed("maxRecall"), "max")
+    phases = {
+        name: RingPhase(
+            program.states[step],
+            program.stated_s(step, "minDur"),
+            program.stated_s(step, "maxDur") or program.durations_s[step],
+            *(program.stated_s(step, key) for key in ("yellow", "red")),
+            recall=recalls.get(name, "none"),
+            extension_s=program.stated_s(step, "vehext") or RingPhase.extension_s,
+        )
+        for step, name in enumerate(program.names)
+        if name != MISSING and name in (*rings[0], *rings[1])
     }
-    sides = [_split(_names(program, ring), ends) for ring in ("ring1", "ring2")]
-    phases = [
-        _merge([states[name] for name in (a, b) if name in states])
-        for first, second in zip(*sides, strict=True)
-        for a in [name for name in first if name in states] or [""]
-        for b in [name for name in second if name in states] or [""]
-        if a or b
-    ]
-    return tuple(dict.fromkeys(phases)) or program.states
-
-
-def _names(program: Program, key: str) -> list[str]:
-    return [name.strip() for name in program.parameters.get(key, "").split(",")]
-
-
-def _split(ring: list[str], ends: Set[str]) -> tuple[list[str], list[str]]:
-    """The phases of a ring on each side of the barrier."""
-    cut = next((i + 1 for i, name in enumerate(ring) if name in ends and name != "0"), len(ring))
-    return ring[:cut], ring[cut:]
-
-
-def _merge(states: Sequence[str]) -> str:
-    columns = zip(*states, strict=False)
-    return "".join(max(column, key=lambda c: (service_of(c), c == "s")) for column in columns)
+    if program.kind != "NEMA" or not phases:
+        return None
+    main = tuple(name for name in listed("coordinatePhases", "barrier2Phases") if name in phases)
+    plan = RingPlan(rings, phases, main)
+    if "".join(listed("coordinate-mode")).lower() not in _TRUE:
+        return plan
+    return replace(plan, cycle_s=sum(max(plan.lengths_s(side)) for side in plan.sides))
 
 
 def _timetabled(timetable: ElementTree.Element, time_s: float, path: Path) -> str:
