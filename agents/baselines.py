@@ -6,7 +6,7 @@ from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Ints
 from sigma_net.episode import Episode
 from sigma_net.network.topology import GIVES_WAY
-from sigma_net.snapshot import Snapshot
+from sigma_net.snapshot import SequenceView, Snapshot
 
 
 class Native(Controller):
@@ -49,4 +49,15 @@ class FixedTime(Controller):
         planned_s = self._green_s[np.arange(len(snapshot.phase)), snapshot.phase]
         shown_s = snapshot.green_s + snapshot.lock_s
         is_due = shown_s + self.settings.timing.decision_s / 2 > planned_s
+        if snapshot.sequence:
+            return np.where(is_due, _next_phases(snapshot, snapshot.sequence), snapshot.phase)
         return (snapshot.phase + is_due) % self.topology.phase_count
+
+
+def _next_phases(snapshot: Snapshot, sequence: SequenceView) -> Ints:
+    """[J]: the nearest phase ahead that is not shown."""
+    rows = np.arange(len(snapshot.phase))
+    reach_s = sequence.reach_s.copy()
+    reach_s[rows, snapshot.phase] = np.inf
+    ahead = (np.arange(reach_s.shape[1]) - snapshot.phase[:, None]) % reach_s.shape[1]
+    return np.asarray(sequence.toward[rows, (reach_s + 1e-3 * ahead).argmin(axis=1)])

@@ -50,29 +50,48 @@ class Controller:
     def best_phases(self, scores: Floats, snapshot: Snapshot) -> Ints:
         """The allowed phase with the highest of the [J, P] scores. A tie holds.
 
-        In a cycle, a better phase anywhere ahead is a reason to advance.
+        Where lights keep an order, a better phase anywhere ahead is a reason to advance toward it.
+        Minus infinity rules a phase out. Any other score that is not finite is an error.
         """
-        allowed = self.topology.has_phase if self.settings.cyclic else snapshot.mask
+        sequence, is_cyclic = snapshot.sequence, self.settings.cyclic
+        allowed = self.topology.has_phase if sequence or is_cyclic else snapshot.mask
         scores = np.asarray(scores, float)
         if scores.shape != allowed.shape or not scores.flags.c_contiguous:
             scores = np.broadcast_to(scores, allowed.shape).copy()
-        best = _best_phases(scores, allowed, snapshot.phase)
-        if self.settings.cyclic:
+        if sequence:  # Of equal phases, the nearest.
+            scores = scores - _TIE * 1e-3 * np.minimum(sequence.reach_s, 1e3)
+        best, faulty = _best_phases(scores, allowed, snapshot.phase)
+        if faulty >= 0:
+            raise SigmaError(
+                f"{type(self).__name__} has scores that are not finite at {snapshot.time_s:g} s,"
+                f" for {self.topology.network.named([faulty])}: {scores[faulty, allowed[faulty]]}"
+            )
+        if sequence:
+            return np.asarray(sequence.toward[np.arange(len(best)), best])
+        if is_cyclic:
             return (snapshot.phase + (best != snapshot.phase)) % self.topology.phase_count
         return best
 
 
 @compiled
-def _best_phases(scores: Floats, allowed: Bools, shown: Ints) -> Ints:
+def _best_phases(scores: Floats, allowed: Bools, shown: Ints) -> tuple[Ints, int]:
+    """The choices, and a junction whose scores are not finite, or else -1."""
     chosen = shown.copy()
     for j in range(len(shown)):
-        best = -1
+        best, choices = -1, 0
         for p in range(allowed.shape[1]):
-            if allowed[j, p] and (best < 0 or scores[j, p] > scores[j, best]):
+            if not allowed[j, p]:
+                continue
+            if not scores[j, p] < np.inf:
+                return chosen, j
+            choices += 1
+            if best < 0 or scores[j, p] > scores[j, best]:
                 best = p
+        if choices > 1 and scores[j, best] == -np.inf:
+            return chosen, j
         if not (allowed[j, shown[j]] and scores[j, shown[j]] >= scores[j, best] - _TIE):
             chosen[j] = max(best, 0)
-    return chosen
+    return chosen, -1
 
 
 class ControllerWrapper(Controller):
@@ -104,9 +123,12 @@ def checked_start(controller: Controller, episode: Episode) -> None:
 
 
 def checked_act(controller: Controller, snapshot: Snapshot) -> Ints | None:
-    """What `controller` chooses for `snapshot`. An exception or a bad action is a `SigmaError`."""
+    """What `controller` chooses for `snapshot`. An exception or a bad action is a `SigmaError`.
+
+    The controller gets a copy, so that nothing it writes reaches the safety layer or the scores.
+    """
     try:
-        actions = controller.act(snapshot)
+        actions = controller.act(snapshot.copy())
     except (Exception, SystemExit) as error:
         _blame(error, f"{type(controller).__name__}.act failed at {snapshot.time_s:g} s")
     if actions is None:

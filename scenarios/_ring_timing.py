@@ -92,7 +92,7 @@ def coordinated(
         light = max(waiting, key=lambda one: sum(p.flow for p in ties[one]))
         costs = [_offset_costs(light, plan, chosen, ties[light]) for plan in choices[light]]
         best, offset_s = np.unravel_index(np.argmin(costs), np.shape(costs))
-        chosen[light] = replace(choices[light][best], offset_s=float(offset_s))
+        chosen[light] = replace(choices[light][int(best)], offset_s=float(offset_s))
     return {light: chosen[light] for light in choices}
 
 

@@ -17,10 +17,14 @@ from sigma_net.files.atomic import write_atomic
 from sigma_net.network.reader import Network, read_network
 from sigma_net.network.topology import topology_of
 from sigma_net.priority.priorities import Priorities
+from sigma_net.safety._sequence import Sequencer, set_aside
+from sigma_net.safety._stages import stages_of
+from sigma_net.safety._starvation import Starvation
 from sigma_net.safety.intervals import intervals_of
 from sigma_net.safety.signals import Signals
 from sigma_net.safety.sumo_programs import Follower
 from sigma_net.safety.wait_bound import Guard
+from sigma_net.scenarios._incidents import Blockers, Incident, as_incidents
 from sigma_net.scenarios.launch import sumo_options
 from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.scenario import Scenario
@@ -48,6 +52,7 @@ class Episode:
     _readings: Readings
     _sensors: Sensors | None
     _guard: Guard
+    _sequencer: Sequencer | None
 
     def __init__(
         self,
@@ -102,6 +107,7 @@ class Episode:
     def close(self) -> None:
         """End SUMO, which completes the trip file."""
         self.done = True
+        self.notes += [note for note in self._starvation.notes() if note not in self.notes]
         self._cleanup.close()
 
     def step(self, actions: Ints | None) -> Snapshot:
@@ -132,19 +138,46 @@ class Episode:
         )
         phase, lock_s = signals.phase.copy(), signals.lock_s(self.time_s)
         is_free = signals.is_settled & (lock_s < timing.decision_s - EPSILON_S)
+        mask, view = self._guard.mask(phase, lock_s, is_free, theta), None
+        if self._sequencer:
+            view = self._sequencer.narrow(mask, lock_s, self._guard, theta, self.time_s)
+        mask = signals.interlock.narrowed(mask, theta)
+        self._allowed = mask.tolist()  # The layer reads nothing back from a snapshot.
         self.snapshot = Snapshot(
             time_s=self.time_s,
             phase=phase,
             green_s=self.time_s - signals.green_from_s,
             lock_s=lock_s,
-            mask=signals.interlock.narrowed(self._guard.mask(phase, lock_s, is_free, theta), theta),
+            mask=mask,
             theta=theta,
             links_up=self.links_up,
-            unserved_s=self._guard.unserved_s,
+            unserved_s=self._guard.unserved_s.copy(),
             weights=self.weights,
             readings=self._readings,
+            starved_s=self._starvation.reported_s,
+            sequence=view,
         )
         return self.snapshot
+
+    def block(self, incident: str | Incident) -> Incident:
+        """Add an incident, such as "+600 300 LANE", to those of the settings, and give it back.
+
+        Its time is then on the simulation's clock. One that is past already starts now.
+        """
+        [added] = as_incidents([incident])
+        added = self._blockers.add(added, self.network.net, self.time_s)
+        self.notes.append(added.note())
+        return added
+
+    @property
+    def incidents(self) -> tuple[Incident, ...]:
+        """All of this episode's, with their times on the simulation's clock."""
+        return tuple(self._blockers.incidents)
+
+    @property
+    def starved_lanes(self) -> dict[str, float]:
+        """The lanes that stood past the wait bound in spite of their greens, and for how long."""
+        return self._starvation.lanes()
 
     @property
     def dead_detectors(self) -> Bools:
@@ -172,6 +205,8 @@ class Episode:
     def longest_red_s(self) -> float:
         """No controlled light keeps a movement with demand at red for longer."""
         longest_s = self._guard.longest_waits_s().max() + self.intervals.min_green_s.max()
+        if self._sequencer:
+            longest_s = max(longest_s, self._sequencer.longest_wait_s())
         return float(longest_s + self.settings.timing.priority_grace_s)
 
     def load_programs(self, name: str, additional: str, lights: Iterable[str]) -> None:
@@ -206,6 +241,9 @@ class Episode:
             "other controllers replace the program."
             for rule, indices in lights.items()
         ]
+        if self.settings.sequence == "free":
+            replaced = self.loaded_programs or self.network.index
+            self.notes += set_aside(self.network, replaced, self.settings.cyclic)
 
     def _options(
         self, added: Sequence[Path], untimetabled: Set[str] = frozenset()
@@ -241,10 +279,20 @@ class Episode:
         if self.settings.dead_detectors:
             self.dead_detectors = draw_dead(self.topology, self.settings.dead_detectors, self.seed)
         self._guard = Guard(self.topology, timing, self.settings.cyclic)
+        self._starvation = Starvation(self.topology, timing, self.time_s)
+        self._blockers = Blockers(self.sumo, self.scenario, self._exact.hidden)
+        for incident in self.settings.incidents:
+            self.block(incident)
+        step_s, is_own = self.sumo.simulation.getDeltaT(), self.settings.sequence == "own"
+        self._sequencer = None
+        if isinstance(self._signals, Signals) and (is_own or self.settings.cyclic):
+            stages, may_skip = stages_of(self.intervals, step_s, is_own), not self.settings.cyclic
+            if stages:
+                self._sequencer = Sequencer(self.topology, timing, stages, self._signals, may_skip)
         if drive:
             self.notes += [*self.intervals.notes(), *self._guard.notes()]
+            self.notes += self._sequencer.notes() if self._sequencer else ()
             self.note_replaced_rules()
-            step_s = self.sumo.simulation.getDeltaT()
             real_s = math.ceil(timing.decision_s / step_s - EPSILON_S) * step_s
             if real_s > timing.decision_s + EPSILON_S:
                 self.notes.append(
@@ -257,23 +305,29 @@ class Episode:
         self._observe()
 
     def _request(self, signals: Signals, actions: Ints | None) -> None:
-        phase, mask = self.snapshot.phase, self.snapshot.mask
+        phase, sequencer = signals.phase, self._sequencer
         asked = phase if actions is None else np.asarray(actions)
         if asked.shape != phase.shape:
             raise SigmaError(f"expected {len(phase)} actions, one a junction, not {asked.shape}")
         for index, (now, wanted, allowed) in enumerate(
-            zip(phase.tolist(), asked.astype(int).tolist(), mask.tolist(), strict=True)
+            zip(phase.tolist(), asked.astype(int).tolist(), self._allowed, strict=True)
         ):
             if not (0 <= wanted < len(allowed) and allowed[wanted]):
                 wanted = now if allowed[now] else allowed.index(True)
-            if wanted != now:
+            if wanted == now:
+                continue
+            if sequencer and index in sequencer:
+                sequencer.request(index, wanted)
+            else:
                 signals.request(index, wanted, self.time_s)
 
     def _run(self, until_s: float) -> None:
-        simulation, signals = self.sumo.simulation, self._signals
+        simulation, signals, blockers = self.sumo.simulation, self._signals, self._blockers
         signals.advance(self.time_s)
         while self.time_s < until_s - EPSILON_S:
-            stop_s = min(until_s, signals.next_event_s)
+            if self.time_s >= blockers.next_event_s - EPSILON_S:
+                blockers.advance(self.time_s)
+            stop_s = min(until_s, signals.next_event_s, blockers.next_event_s)
             simulation.step(min(stop_s, self.time_s + 1) if self.on_second else stop_s)
             self.time_s = simulation.getTime()
             for callback in self.on_second:
@@ -287,6 +341,11 @@ class Episode:
         self._guard.observe(
             signals.phase, signals.interlock.held, self._readings, elapsed_s, self.truth
         )
+        self._starvation.observe(
+            signals.phase, signals.green_from_s, self._readings, self.truth, self.time_s
+        )
+        if self._sequencer:
+            self._sequencer.observe(self._readings, self.truth)
         signals.interlock.watch(self.truth, self.time_s)
         signals.interlock.excuse(self._guard.unserved_s)
         self._observed_s = self.time_s
@@ -296,7 +355,7 @@ class Episode:
     def _is_over(self) -> bool:
         if self.scenario.end_s is not None:
             return self.time_s >= self.scenario.end_s - EPSILON_S
-        return is_finished(self.sumo, self.truth.vehicles)
+        return is_finished(self.sumo, self.truth.vehicles, self._blockers.count)
 
 
 class Hook:

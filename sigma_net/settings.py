@@ -4,14 +4,16 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from sigma_net.errors import SigmaError
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.objectives import Weights
+from sigma_net.scenarios._incidents import Incident, as_incidents
 from sigma_net.timing import Timing
 
 if TYPE_CHECKING:
     from sigma_net.sensing.sensors import Sensors
 
 MOST_TRANSIT_WEIGHT = 100.0
+_SEQUENCES = ("free", "own")
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,21 @@ class Settings:
     """How many cars a bus or a tram counts for, to `sigma`."""
     gridlock_holds: bool = True
     """Whether the safety layer holds links at red to prevent a jam that no signal could undo."""
+    sequence: str = "free"
+    """`own` keeps each light's order, recalls and maximum greens. `free` sets them aside."""
+    incidents: tuple[Incident, ...] = ()
+    """Lanes that are blocked for a time. Each may be given as the text "TIME SECONDS LANE..."."""
 
     def __post_init__(self) -> None:
         # `--help` reads this class's defaults, and must not wait for NumPy and SUMO to load.
         from sigma_net.sensing.kinds import as_sensors
 
         as_sensors(self.sensing)
+        object.__setattr__(self, "incidents", as_incidents(self.incidents))
+        object.__setattr__(self, "sequence", str(self.sequence).strip().lower())
+        if self.sequence not in _SEQUENCES:
+            hint = suggestion(self.sequence, _SEQUENCES)
+            raise SigmaError(f"unknown sequence {self.sequence!r}{hint}; choose from free, own")
         if not 0 <= self.link_loss <= 1:
             raise SigmaError(f"link loss is a share from 0 to 1, not {self.link_loss:g}")
         if not 0 <= self.dead_detectors <= 1:

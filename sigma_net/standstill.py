@@ -14,16 +14,17 @@ _PARKED_FOR_GOOD_S = 86_400.0  # Models write "stays here" as a stop of days or 
 _ON_CALL = ("triggered", "containerTriggered", "split")
 
 
-def is_finished(sumo: Any, vehicles: Vehicles) -> bool:
+def is_finished(sumo: Any, vehicles: Vehicles, blockers: int = 0) -> bool:
     """Whether a scenario with no end is over: its demand is used up, or nothing will move again.
 
     Args:
         sumo: The live simulation.
         vehicles: Every vehicle on the road now.
+        blockers: How many more stand for incidents. Traffic behind them will move again.
     """
-    expected = sumo.simulation.getMinExpectedNumber()
-    if expected == 0 or vehicles.speed_m_s.max(initial=0.0) > 0.1:
-        return expected == 0
+    expected = sumo.simulation.getMinExpectedNumber() - blockers
+    if expected <= 0 or blockers or vehicles.speed_m_s.max(initial=0.0) > 0.1:
+        return bool(expected <= 0)
     waits_s = zip(vehicles.ids, vehicles.waiting_s, strict=True)
     others = [name for name, waiting_s in waits_s if waiting_s <= _STANDSTILL_S]
     idle = 0

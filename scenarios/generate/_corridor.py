@@ -38,7 +38,7 @@ def build_corridor(folder: Path, *arguments: str) -> Scenario:
     factor = demand_factor(arguments[1:])
     corridor = draw_corridor(random.Random(f"corridor {int(arguments[0])}"))
     net_file = corridor.blueprint().build(folder / "corridor.net.xml")
-    net, demand, flows = read_net(net_file), Demand(), Counter[tuple[str, str]]()
+    net, demand, flows = read_net(net_file), Demand(), defaultdict[tuple[str, str], float](float)
     turns = Turns.of(net, corridor.turn_weight)
     for entry, per_hour in corridor.entries_per_hour().items():
         routes = dict(_routes(turns, (entry,), 1.0))
@@ -88,7 +88,7 @@ def _draft(
     connections = [c for e in net.getNode(crossing.id).getIncoming() for c in _connections(e)]
     ways = Counter((c.getFrom().getID(), c.getTo().getID()) for c in connections)
     letters: dict[str, list[str]] = defaultdict(lambda: ["r"] * len(connections))
-    loads: dict[str, Counter[int]] = defaultdict(Counter)
+    loads: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for connection in connections:
         way = connection.getFrom().getID(), connection.getTo().getID()
         signals = _signals(crossing, corridor.arm_of(way[0]), connection.getDirection() == "l")

@@ -9,6 +9,7 @@ import numpy as np
 
 from sigma_net.arrays import Bools, Ints
 from sigma_net.network._static import Static
+from sigma_net.scenarios._ring_plan import RingPlan
 
 Turn = Literal["straight", "left", "right", "u-turn", "crossing"]
 EdgePair = tuple[str, str]
@@ -90,6 +91,16 @@ class ProgramSwitches:
 
 
 @dataclass(frozen=True)
+class _GreenStep:
+    """One green in a program's cycle. A phase that the cycle shows twice has two."""
+
+    state: str
+    max_s: float
+    following: tuple[int, ...]
+    """The greens that may come next, by their place in `OwnIntervals.order`."""
+
+
+@dataclass(frozen=True)
 class OwnIntervals:
     """What a light's own program gives each link, in seconds. A missing entry is zero."""
 
@@ -114,6 +125,9 @@ class OwnIntervals:
     """From the end of a crossing's walk signal to the next green."""
     traps: set[tuple[int, int]] = field(default_factory=set)
     """The pairs of `Junction.opposed` in which the program ends the turn first."""
+    order: tuple[_GreenStep, ...] = ()
+    """The greens of the program that runs first, unless it has rings."""
+    ring_plan: RingPlan | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,10 @@
 """Read a light's own yellows, all-reds and minimum greens out of its program."""
 
+import math
 from collections.abc import Iterator, Sequence, Set
 from itertools import pairwise
 
-from sigma_net.network.junction import PERMISSIVE, Junction, OwnIntervals, service_of
+from sigma_net.network.junction import PERMISSIVE, Junction, OwnIntervals, _GreenStep, service_of
 from sigma_net.network.programs import LONGEST_ALL_RED_S, Program, is_steady
 
 _WALKERS_CLEARANCE_S = 20.0  # In a longer step, a crossing is at rest while the traffic runs on.
@@ -26,17 +27,15 @@ def read_own_intervals(
         cycle_s=max(sum(program.durations_s) for program, _ in programs),
         rules=programs[0][0].rules,
         timetable=programs[0][0].timetable,
+        order=() if programs[0][0].kind == "NEMA" else _read_order(junction, *programs[0]),
+        ring_plan=programs[0][0].ring_plan,
     )
     for program, phases in programs:
         if program.kind == "NEMA":
             _read_rings(own, junction, program, phases)
             continue
         reader = _ChangeReader(own, junction, idle)
-        keys = {junction.services(phase): phase for phase in phases}
-        shown = [
-            keys.get(junction.services(state)) if is_steady(state, junction.links) else None
-            for state in program.states
-        ]
+        shown = _phases_shown(junction, program, phases)
         for step, phase in enumerate(shown):
             if phase is not None:
                 _read_green(own, junction, phase, program, step)
@@ -45,6 +44,36 @@ def read_own_intervals(
         _read_red_to_foes(own, junction, program)
         _read_walkers_to_foes(own, junction, program)
     return own
+
+
+def _phases_shown(junction: Junction, program: Program, phases: Sequence[str]) -> list[str | None]:
+    """For each of the program's steps, its phase, or None for a step of a change."""
+    keys = {junction.services(phase): phase for phase in phases}
+    return [
+        keys.get(junction.services(state)) if is_steady(state, junction.links) else None
+        for state in program.states
+    ]
+
+
+def _read_order(
+    junction: Junction, program: Program, phases: Sequence[str]
+) -> tuple[_GreenStep, ...]:
+    """Steps in a row that show the same phase count as one green, and add their `maxDur`."""
+    shown = _phases_shown(junction, program, phases)
+    found: dict[int, tuple[float, list[int]]] = {}
+    for first in (step for step, phase in enumerate(shown) if phase):
+        reached = [first]
+        for step in reached:
+            if shown[step] in (None, shown[first]):
+                reached += [n for n in dict.fromkeys(program.steps_after(step)) if n not in reached]
+        own = (step for step in reached if shown[step] == shown[first])
+        max_s = sum(program.stated_s(step, "maxDur") or math.inf for step in own)
+        found[first] = max_s, [step for step in reached if shown[step] not in (None, shown[first])]
+    place = {step: number for number, step in enumerate(found)}
+    return tuple(
+        _GreenStep(str(shown[step]), max_s, tuple(map(place.__getitem__, following)))
+        for step, (max_s, following) in found.items()
+    )
 
 
 def _read_green(

@@ -157,7 +157,8 @@ def _ring_plan(program: Program) -> RingPlan | None:
             program.states[step],
             program.stated_s(step, "minDur"),
             program.stated_s(step, "maxDur") or program.durations_s[step],
-            *(program.stated_s(step, key) for key in ("yellow", "red")),
+            program.stated_s(step, "yellow"),
+            program.stated_s(step, "red"),
             recall=recalls.get(name, "none"),
             extension_s=program.stated_s(step, "vehext") or RingPhase.extension_s,
         )

@@ -63,6 +63,9 @@ class Topology(Static):
         self.lane_index = {lane: index for index, lane in enumerate(self.lane_ids)}
         self._is_green: Bools = self.service > RED
         self._rows = np.arange(len(self.movements))
+        for value in vars(self).values():  # Controllers share these with the safety layer.
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
 
     def span(self, junction: int) -> slice:
         """Where one junction's movements lie."""

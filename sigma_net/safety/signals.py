@@ -1,7 +1,7 @@
 """Run every controlled light: show its phase, and change it when asked, in safety."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,14 @@ import numpy as np
 from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.network.reader import Network
 from sigma_net.network.topology import topology_of
-from sigma_net.safety.changes import RECHECK_S, Aspect, Stage, change_steps, run_change
+from sigma_net.safety.changes import (
+    RECHECK_S,
+    Aspect,
+    Stage,
+    _forced_steps,
+    change_steps,
+    run_change,
+)
 from sigma_net.safety.interlock import Interlock
 from sigma_net.safety.intervals import LightIntervals, intervals_of
 from sigma_net.safety.sumo_programs import await_phase, nearest_phase
@@ -23,7 +30,8 @@ class Signals:
         self._sumo, self._junctions = sumo, network.junctions
         topology = topology_of(network)
         intervals = intervals_of(topology, timing)
-        self._lights, self._min_green_s = intervals.lights, intervals.min_green_s.tolist()
+        self._lights, self._min_green_s = list(intervals.lights), intervals.min_green_s.tolist()
+        self._step_s: float = sumo.simulation.getDeltaT()
         self.phase: Ints = np.zeros(len(self._junctions), int)
         """The phase that is shown, or being changed to."""
         self.green_from_s: Floats = np.full(len(self._junctions), time_s)
@@ -64,6 +72,23 @@ class Signals:
         self.phase[index], self.is_settled[index] = phase, False
         self._green_from(index, start_s + sum(span_s for _, span_s in change_steps(*ends)[0]))
         self._start(index, run_change(self._sumo, *ends), start_s)
+
+    def hand_over(self, index: int, light: LightIntervals) -> None:
+        """Leave a junction's minimum greens to the caller, who then changes it by `request_at`."""
+        self._lights[index] = light
+        self._min_green_s[index] = [0.0] * len(self._min_green_s[index])
+        self.free_from_s[index] = self.green_from_s[index]
+
+    def request_at(
+        self, index: int, phase: int, start_s: float, ends_by_s: Mapping[int, float]
+    ) -> None:
+        """Change a settled junction's phase at `start_s`. Links in `ends_by_s` may end sooner."""
+        ends = self._lights[index], self._states[index], self._junctions[index].phases[phase]
+        latest_s = {link: end_s - start_s for link, end_s in ends_by_s.items()}
+        steps, sooner_s = _forced_steps(*ends, self._step_s, latest_s)
+        self.phase[index], self.is_settled[index] = phase, False
+        self._green_from(index, start_s - sooner_s + sum(span_s for _, span_s in steps))
+        self._start(index, run_change(self._sumo, *ends, steps), start_s - sooner_s)
 
     def advance(self, time_s: float) -> None:
         """Carry out whatever is due."""

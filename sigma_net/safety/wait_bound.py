@@ -42,7 +42,8 @@ class Guard:
                 self.bound_s[index] = max(timing.max_wait_s, light.junction.own.cycle_s + holds_s)
         self.unserved_s: Floats = np.zeros(len(topology.movements))
         self._lesser_s: Floats = np.zeros(len(topology.movements))
-        self._wait_s: Floats = np.zeros(len(topology.movements))
+        self.wait_s: Floats = np.zeros(len(topology.movements))
+        """[M]: the wait that the bound applies to."""
 
     def observe(
         self,
@@ -63,9 +64,9 @@ class Guard:
             elapsed_s: The time since the last call.
             truth: A vehicle that stands in this has demand too, so that no miss breaks the bound.
         """
-        self.unserved_s = self.unserved_s.copy()  # Earlier snapshots keep theirs.
+        self.unserved_s = self.unserved_s.copy()  # A caller may keep the earlier ones.
         _add_waits(
-            *(self.unserved_s, self._lesser_s, self._wait_s),
+            *(self.unserved_s, self._lesser_s, self.wait_s),
             *(self._topology.junction, self._is_red, self._is_best, self._can_go),
             *(phase, held, readings.table, readings.is_blind, (truth or readings).table),
             float(elapsed_s),
@@ -79,7 +80,7 @@ class Guard:
             *(allowed, topology.first, topology.phase_count, self._is_best, self._home),
             *(self._leave_s, self._turn_s, self.bound_s, self._cyclic),
             *(float(timing.decision_s), float(timing.priority_grace_s)),
-            *(self._wait_s, phase, lock_s, is_free, theta),
+            *(self.wait_s, phase, lock_s, is_free, theta),
         )
         return allowed
 

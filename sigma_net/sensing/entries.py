@@ -5,6 +5,7 @@ A vehicle that waits to start from the kerb of an inner road is in nobody's sigh
 """
 
 from collections import Counter
+from collections.abc import Set
 from typing import Any
 
 import numpy as np
@@ -35,13 +36,15 @@ class EntryQueues:
         self._waits: dict[str, tuple[tuple[int, ...], float]] = {}
         """For each vehicle that waits, the lanes that it may use, and when it was due."""
 
-    def waiting(self) -> Vehicles | None:
-        """Those near enough for a detector to see, or None if there are none."""
+    def waiting(self, hidden: Set[str] = frozenset()) -> Vehicles | None:
+        """Those that a detector would see, less the `hidden`, or None if there are none."""
         pending = self._sumo.simulation.getPendingVehicles() if self._roads else ()
         if not pending:
             return None
         now_s, known = self._sumo.simulation.getTime(), self._waits
-        self._waits = {one: known.get(one) or self._wait(one, now_s) for one in pending}
+        self._waits = {
+            one: known.get(one) or self._wait(one, now_s) for one in pending if one not in hidden
+        }
         ahead: Counter[tuple[int, ...]] = Counter()
         rows = []
         for vehicle, (lanes, due_s) in self._waits.items():

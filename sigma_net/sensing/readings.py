@@ -1,5 +1,6 @@
 """What roadside detectors could know: positions and speeds, but no vehicle's route."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -174,6 +175,31 @@ class Readings:
         vars(other).update({k: v for k, v in vars(self).items() if k not in _FIGURES})
         other.table = self.table.view(np.uint8).copy().view(_READING)  # Bytes copy far faster.
         return other
+
+
+class _OwnReadings(Readings):
+    """A copy of some readings, each part of which is made when it is first asked for."""
+
+    def __init__(self, source: Readings) -> None:
+        self._source = source
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        value = getattr(self._source, name)
+        if name == "table":
+            value = value.view(np.uint8).copy().view(_READING)
+        elif isinstance(value, Readings):
+            value = _OwnReadings(value)
+        elif isinstance(value, Vehicles):
+            value = Vehicles(value.ids, *map(copy.copy, value._arrays))
+        else:
+            value = copy.copy(value)
+        vars(self)[name] = value
+        return value
+
+    def revised(self) -> Readings:
+        return _OwnReadings(self)
 
 
 _FIGURES = {name: (name, float) for name, x in vars(Readings).items() if isinstance(x, _Figure)}

@@ -48,6 +48,8 @@ class Sensors:
         self.usage_gain: Floats = _USAGE_SCALE_M / lengths_m
         self.dead: Bools = np.zeros(len(movements), bool)
         """[M]: the movements whose approach detectors have failed, and so read as empty."""
+        self.hidden: set[str] = set()
+        """Vehicles that only stand for an incident. They are in no reading, and so in no score."""
         self._sumo, self.interval_s = sumo, interval_s
         crossings = [
             (m, int(lane))
@@ -113,7 +115,7 @@ class Sensors:
         number, lane = readings.vehicles.number, readings.vehicles.lane
         assert number is not None
         self._counter.count(readings.table, number, lane, len(self._register))
-        if (entering := self._entries.waiting()) is None:
+        if (entering := self._entries.waiting(self.hidden)) is None:
             return readings
         whole = Readings(self, readings.vehicles.plus(entering), readings.walkers)
         whole.vehicles, whole.entering, whole.on_road = readings.vehicles, entering, readings
@@ -142,6 +144,8 @@ class Sensors:
             self._sumo.vehicle.getIDList(),
             self._getters,
         )
+        if self.hidden:
+            ids = tuple(name for name in ids if name not in self.hidden)
         count = len(ids)
         lanes = map(self.topology.lane_index.get, map(lane_of, ids), repeat(-1))
         speed_m_s, waiting_s = (

@@ -14,6 +14,7 @@ from signal_log import read_switches, with_signal_log
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
 from sigma_net.files.documents import to_json
+from sigma_net.network.reader import read_network
 from sigma_net.scenarios import load_scenario
 from sigma_net.settings import Settings
 from sigma_net.timing import TIMINGS, Timing
@@ -55,7 +56,10 @@ def test_cityflow_timing_changes_in_five_seconds_and_bounds_no_wait(tmp_path):
 )
 def test_an_episode_goes_on_from_a_copy_of_its_state(sensing, drive, over_traci):
     scenario = replace(odd_scenario("crossings"), end_s=90)
-    settings = Settings(TIMINGS["field"], sensing=sensing)
+    road = read_network(scenario).junctions[0].movements[0].approach
+    settings = Settings(
+        TIMINGS["field"], sensing=sensing, sequence="own", incidents=f"20 30 {road}"
+    )
 
     def play(copies):
         rng, seen = np.random.default_rng(0), []
