@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ from sigma_net.experiments import choices as chosen
 from sigma_net.experiments.compare import raise_failures
 from sigma_net.experiments.evaluation import Evaluation, run_evaluation
 from sigma_net.experiments.results.document import Results, Row
-from sigma_net.experiments.results.folder import output_folder
+from sigma_net.experiments.results.folder import RESULTS_FILE, output_folder
 from sigma_net.experiments.results.summary import headline
 from sigma_net.experiments.workers import InlineWorkers, open_workers
+from sigma_net.metrics._corridor_ways import corridor_ways
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario, load_scenario
 
@@ -60,8 +61,11 @@ def evaluate(
     controllers: Any = chosen.USUAL_CONTROLLERS,
     seeds: int | str | Iterable[int] = chosen.USUAL_SEEDS,
     *,
+    corridor: str | Iterable[str | Iterable[str]] | None = None,
+    scale: float | str | Iterable[float] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     replay: bool = True,
     gui: bool = False,
     workers: int | None = None,
@@ -77,8 +81,12 @@ def evaluate(
         controllers: A list of them, or a dict by label. Each is a name, a checkpoint's path,
             `file.py:Class`, `package.module:Class`, a class or an instance.
         seeds: SUMO's seeds.
+        corridor: Two lights, as `"A,B"` or a pair, between which to measure travel time and
+            stops; or a list of such. The default is the main corridor, if there is one.
+        scale: A factor on the demand, or several to compare the controllers at each.
         out: The folder for the results. The default is a new one under runs/.
         overwrite: Whether earlier results in `out` may be replaced.
+        resume: Whether to keep the episodes that finished in `out`, and run only the rest.
         replay: Whether to record the first seed for the report.
         gui: Whether to watch each episode in SUMO's window.
         workers: How many processes to use. The default is one a core.
@@ -91,13 +99,20 @@ def evaluate(
     sources, seed_list = chosen.parse_controllers(controllers), chosen.parse_seeds(seeds)
     if gui and ray:
         raise SigmaError("--gui shows episodes on this machine, so it cannot be used with --ray")
-    loaded = episode.span(load_scenario(scenario))
+    given = load_scenario(scenario)
+    scaled = {one: replace(episode, scale=one).span(given) for one in chosen._parse_scales(scale)}
+    loaded = scaled.popitem()[1] if len(scaled) == 1 else episode.span(given)
     settings = episode.settings(loaded, sources.values(), gui)
-    read_network(loaded, settings.phases, settings.lights).require_junctions(loaded.name)
-    evaluation = Evaluation(loaded, sources, seed_list, settings, replay)
+    network = read_network(loaded, settings.phases, settings.lights)
+    network.require_junctions(loaded.name)
+    ways = (
+        way for ends in chosen._parse_corridors(corridor) for way in corridor_ways(network, *ends)
+    )
+    corridors = tuple(dict.fromkeys(ways))
+    evaluation = Evaluation(loaded, sources, seed_list, settings, replay, corridors, scaled)
     with nullcontext(InlineWorkers()) if gui else open_workers(workers, ray) as pool:
-        folder = output_folder(_path(out), f"evaluate-{loaded.name}", overwrite)
-        return _compared(run_evaluation(evaluation, folder, pool, wandb), keep_going)
+        folder = _folder(out, f"evaluate-{loaded.name}", overwrite, resume)
+        return _compared(run_evaluation(evaluation, folder, pool, wandb, resume), keep_going)
 
 
 def greenwave(
@@ -179,6 +194,12 @@ def _compared(document: dict[str, Any], keep_going: bool) -> Compared:
     if not (keep_going and document["results"]):
         raise_failures(document)
     return Compared(document)
+
+
+def _folder(out: str | Path | None, label: str, overwrite: bool, resume: bool) -> Path:
+    if resume and (out is None or overwrite):
+        raise SigmaError("--resume needs the results' folder as --out DIR, and no --overwrite")
+    return output_folder(_path(out), label, overwrite, resumes=RESULTS_FILE if resume else None)
 
 
 def _path(out: str | Path | None) -> Path | None:

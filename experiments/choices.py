@@ -270,6 +270,34 @@ def parse_seeds(text: str | int | Iterable[int]) -> tuple[int, ...]:
     return tuple(seeds)
 
 
+def _parse_scales(given: float | str | Iterable[float] | None) -> tuple[float, ...]:
+    """The distinct factors given to `evaluate --scale`, from the lowest up."""
+    if given is None:
+        return ()
+    items = given if isinstance(given, Iterable) else [given]
+    text = given if isinstance(given, str) else ",".join(map(str, items))
+    try:
+        return tuple(sorted({float(item) for item in parse_list(text, "--scale")}))
+    except ValueError:
+        raise SigmaError(
+            f"--scale takes a factor, or several such as 1,1.1,1.2, not {text!r}"
+        ) from None
+
+
+def _parse_corridors(given: str | Iterable[Any] | None) -> list[tuple[str, str]]:
+    """The pairs of lights given to --corridor: `"A,B"`, a pair, or a list of either."""
+    items: list[Any] = [given] if isinstance(given, str) else list(given or ())
+    if len(items) == 2 and all(isinstance(item, str) and "," not in item for item in items):
+        items = [items]
+    pairs = []
+    for item in items:
+        ends = [str(end).strip() for end in (item.split(",") if isinstance(item, str) else item)]
+        if len(ends) != 2 or not all(ends):
+            raise SigmaError(f"--corridor takes the ids of two lights, as in A,B, not {item!r}")
+        pairs.append((ends[0], ends[1]))
+    return pairs
+
+
 def with_duration(scenario: Scenario, duration_s: float | None) -> Scenario:
     """The scenario, ending after the time given to --duration if there was one."""
     return adjusted(scenario, duration_s=duration_s)

@@ -9,12 +9,19 @@ from typing import Any
 import numpy as np
 
 from sigma_net.agents.controller import Controller, checked_act, checked_start
+from sigma_net.agents.own_code import ControllerCode, ControllerObject
 from sigma_net.agents.registry import Source, controller_files, make_controller
+from sigma_net.arrays import Floats
 from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError
+from sigma_net.experiments._decision_limit import answering, decision_limit_s
 from sigma_net.experiments.results.junctions import MeasuredEpisode
 from sigma_net.files.atomic import check_room
 from sigma_net.metrics import totals
+from sigma_net.metrics._corridor_ways import CorridorWay
+from sigma_net.metrics._corridors import CorridorFigures, CorridorSurvey
+from sigma_net.metrics._delay_curve import DelayCurve
+from sigma_net.metrics._longer_intervals import longer_interval_notes
 from sigma_net.metrics.emissions import EmissionSample, emission_options
 from sigma_net.metrics.junction_figures import SignalFigures
 from sigma_net.metrics.lock_ups import find_lock_up
@@ -47,6 +54,8 @@ class EpisodeTask:
     """Keeps SUMO's trip file and log."""
     record: bool = False
     """Whether to record the episode for the report's replay."""
+    corridors: tuple[CorridorWay, ...] | None = None
+    """Those to measure. With none listed, the candidates for the main one. None measures none."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,13 @@ class EpisodeOutcome:
     figures: SignalFigures | None = field(default=None, compare=False)
     spreads_s: Mapping[str, float] = field(default_factory=dict)
     """The standard deviation of delay within each vehicle class, and among the walkers."""
+    stops_sd: float = 0.0
+    """The standard deviation of the vehicles' stops."""
+    corridors: Sequence[CorridorFigures] = ()
+    delay_totals_s: Floats | None = field(default=None, compare=False)
+    """[sample, (time, all the delay until then)]."""
+    plan_notes: Sequence[str] = ()
+    """What a reader must know who compares the row with that of the network's own plan."""
 
     def labelled(self, label: str) -> "EpisodeOutcome":
         """The same, with `label` as its name in the replay."""
@@ -83,7 +99,8 @@ def run_episode(
     """
     controller = controller or make_controller(task.controller)
     settings = replace(task.settings, phases=controller.phases or task.settings.phases)
-    recorder = None
+    is_users = isinstance(task.controller, ControllerCode | ControllerObject)
+    recorder, limit_s = None, decision_limit_s() if is_users else 0.0
     if task.record:
         from sigma_net.experiments.report.replay.recorder import Recorder
 
@@ -101,8 +118,16 @@ def run_episode(
                 scenario, settings, task.seed, folder, drive=controller.drives, outputs=outputs
             ) as episode:
                 meter, emissions = Meter(episode), EmissionSample(episode.sumo, options)
-                for snapshot in _play(episode, controller, hooks):
+                curve = DelayCurve(episode.sumo, meter.journeys)
+                survey = CorridorSurvey(episode.sumo, meter.journeys, episode.network)
+                has_corridors = (
+                    task.corridors is not None and len(episode.network.net.getTrafficLights()) > 1
+                )
+                for snapshot in _play(episode, controller, hooks, limit_s):
                     meter.observe(snapshot)
+                    curve.observe(is_last=episode.done)
+                    if has_corridors:
+                        survey.observe()
                     emissions.observe(snapshot.time_s, meter.types)
                 emissions.finish()
                 measured = _final_figures(episode, meter)
@@ -127,7 +152,14 @@ def run_episode(
     notes = (*span_notes(scenario), *episode.notes)
     spreads_s = {group: float(np.std(own_s)) for group, own_s in delays_s.items()}
     recording = recorder.recording() if recorder else None
-    return EpisodeOutcome(row, recording, notes, scenario.measured_from_s, figures, spreads_s)
+    from_s = max(scenario.measured_from_s, scenario.begin_s)
+    return EpisodeOutcome(
+        *(row, recording, notes, scenario.measured_from_s, figures, spreads_s),
+        stops_sd=float(np.std([trip.stops for trip in trips.vehicles] or [0])),
+        corridors=survey.figures(every_trip, from_s, task.corridors or ()),
+        delay_totals_s=curve.totals_s(every_trip),
+        plan_notes=longer_interval_notes(episode, controller.drives),
+    )
 
 
 def episode_delay_s(task: EpisodeTask, controller: Controller) -> float | None:
@@ -143,7 +175,13 @@ def episode_delay_s(task: EpisodeTask, controller: Controller) -> float | None:
 
 def measured_episodes(outcomes: Iterable[EpisodeOutcome]) -> list[MeasuredEpisode]:
     """Those of `outcomes` that have figures for their junctions."""
-    return [MeasuredEpisode(one.row, one.figures, one.spreads_s) for one in outcomes if one.figures]
+    return [
+        MeasuredEpisode(
+            one.row, one.figures, one.spreads_s, one.stops_sd, one.corridors, one.delay_totals_s
+        )
+        for one in outcomes
+        if one.figures
+    ]
 
 
 def inputs_of(scenario: Scenario, controllers: Iterable[Source]) -> list[Path]:
@@ -152,16 +190,25 @@ def inputs_of(scenario: Scenario, controllers: Iterable[Source]) -> list[Path]:
     return list(dict.fromkeys(filter(None, [scenario.config_file, *input_files(scenario), *own])))
 
 
-def _play(episode: Episode, controller: Controller, hooks: Sequence[Hook]) -> Iterator[Snapshot]:
-    """Run `episode` to its end, giving the snapshot after each decision."""
-    checked_start(controller, episode)
+def _play(
+    episode: Episode, controller: Controller, hooks: Sequence[Hook], limit_s: float = 0.0
+) -> Iterator[Snapshot]:
+    """Run `episode` to its end, giving the snapshot after each decision.
+
+    `limit_s` is the time that the controller has for each, or zero for as long as it likes.
+    """
+    name = type(controller).__name__
+    with answering(f"{name}.start", limit_s, may_work=True):
+        checked_start(controller, episode)
     for hook in hooks:
         hook.start(episode)
     while not episode.done:
         for hook in hooks:
             hook.before_decision(episode)
         snapshot = episode.refresh() if hooks else episode.snapshot
-        yield episode.step(checked_act(controller, snapshot))
+        with answering(f"{name}.act at {snapshot.time_s:g} s", limit_s):
+            actions = checked_act(controller, snapshot)
+        yield episode.step(actions)
     for hook in hooks:
         hook.finish(episode)
 

@@ -65,6 +65,7 @@ def known_options() -> Mapping[str, Option]:
 
     def save_template(folder: Path) -> None:
         run_tool("sumo", {"save-template": "options.xml"}, folder)
+        read_xml(folder / "options.xml")  # SUMO does not say if it could write only a part.
 
     folder = cached_folder(f"sumo-{importlib.metadata.version('eclipse-sumo')}", save_template)
     # A config saved by a 3D build of the GUI has this option, which the wheel's build lacks.

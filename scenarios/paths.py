@@ -36,6 +36,8 @@ def sumo_path(path: Path) -> str:
     path = path.absolute()
     if _is_plain(path):
         return str(path)
+    if ".." in path.parts:  # A link cannot be named after it.
+        return sumo_path(path.resolve() if path.name == ".." else path.parent.resolve() / path.name)
     target, rest = (path, "") if _SPECIAL & set(path.name) else (path.parent, path.name)
     name = "".join("_" if letter in _SPECIAL else letter for letter in target.name)
     folder = cached_folder(

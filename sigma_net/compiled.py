@@ -5,7 +5,10 @@ loop does the work of dozens of such calls. Set `NUMBA_DISABLE_JIT=1` to step th
 """
 
 import logging
+import pickle
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, TypeVar
 
@@ -46,15 +49,49 @@ def _compile(function: Callable[..., Any], checks_bounds: bool) -> Any:
 
     options: dict[str, Any] = {"boundscheck": checks_bounds, "error_model": "numpy"}
     try:
-        return numba.njit(function, cache=True, **options)
+        ready: Any = numba.njit(function, cache=True, **options)
     except RuntimeError:
         _warn_of_no_cache()
         return numba.njit(function, **options)
+    with suppress(AttributeError):  # With the compiler off there is no cache.
+        ready._cache._cache_file = _CheckedCacheFile(ready._cache._cache_file)
+    return ready
+
+
+class _CheckedCacheFile:
+    """Stands before numba's files for one function, so that a damaged one is only a miss.
+
+    numba writes its index before the code, and reuses the names of stale files. After a failed
+    write its index leads to old code. So each entry says itself what it was compiled from.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def load(self, key: object) -> Any:
+        try:
+            entry = self._files.load(key)
+            if entry is None:
+                return None
+            source, own_key, checksum, code = entry
+            is_ours = source == self._files._source_stamp and own_key == key
+            return pickle.loads(code) if is_ours and checksum == zlib.crc32(code) else None
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save(self, key: object, data: object) -> None:
+        code = self._files._dump(data)
+        try:
+            self._files.save(key, (self._files._source_stamp, key, zlib.crc32(code), code))
+        except Exception:
+            _warn_of_no_cache()
 
 
 @cache
 def _warn_of_no_cache() -> None:
     _log.warning(
         "no folder can keep compiled code, so each start takes some seconds longer: "
-        "set NUMBA_CACHE_DIR to one that can be written"
+        "set NUMBA_CACHE_DIR to one that can be written and has room"
     )

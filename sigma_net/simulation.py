@@ -5,6 +5,7 @@ import io
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -20,6 +21,7 @@ from sigma_net.scenarios.xmlfiles import scan_xml
 
 _START_TIMEOUT_S = 600.0
 _CLOSE_TIMEOUT_S = 20.0
+_DYING_S = 0.2  # A process closes its connection a moment before it has a status.
 _NO_CAUSE = ("", "Process Error")
 _DISPLAY_HELP = "set DISPLAY to a running X server, or run without --gui"
 
@@ -34,6 +36,7 @@ class Simulation:
         arguments = self._arguments()
         log.write_bytes(b"")
         self._close: weakref.finalize
+        self._process: subprocess.Popen | None = None
         if gui or any(user.alive for user in _libsumo_user):
             self.sumo, process = self._start_process(arguments, gui)
             self._close = weakref.finalize(self, _stop_process, self.sumo, process)
@@ -76,11 +79,22 @@ class Simulation:
         cause = " ".join(str(error).split())
         if "Error: " in log or cause in _NO_CAUSE:
             cause = first_error(log) or "it gave no reason"
+        if crash := self._crash():
+            said = f"ends: {last}" if (last := first_error(log)) else "gives no cause"
+            return SigmaError(f"SUMO stopped: it crashed ({crash}). Its log, {self._log}, {said}")
         if "unable to open display" in log:
             return SigmaError(f"the GUI cannot open {os.environ.get('DISPLAY')}: {_DISPLAY_HELP}")
         lists = (self._options.get(name, "") for name in ("route-files", "additional-files"))
         files = [Path(file) for file in ",".join(lists).split(",") if file]
         return SigmaError(missing_library(log) or f"SUMO stopped{_blamed(cause, files)}: {cause}")
+
+    def _crash(self) -> str | None:
+        """The signal that ended SUMO's own process, if one did."""
+        if self._process is not None:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                if (status := self._process.wait(_DYING_S)) < 0:
+                    return str(signal.strsignal(-status)).lower()
+        return None
 
     def _arguments(self) -> list[str]:
         # SUMO's error log gets its warnings even when they are kept off the terminal.
@@ -99,6 +113,7 @@ class Simulation:
         with self._log.open("ab") as log:
             environment = {**os.environ, "SUMO_HOME": str(sumo_home())}
             process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+        self._process = process
         deadline = time.monotonic() + _START_TIMEOUT_S
         try:
             with self.explained():

@@ -70,7 +70,7 @@ def run(study: Study, tasks: Sequence[EpisodeTask], partial_losses: bool = True)
         "Messages and link loss",
         f"Against all links down, passing messages {change} {place}.",
         [
-            Table("Delay", ["Case", *names], delays, "Seconds, with 95% bootstrap intervals."),
+            Table("Delay", ["Case", *names], delays, "Seconds, with 95% Student intervals."),
             Table(
                 "Paired tests of delay",
                 ["Scenario", "Case", *PAIRED_COLUMNS],

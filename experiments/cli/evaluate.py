@@ -15,13 +15,29 @@ from sigma_net.scenarios import Scenario, load_scenario
 _WORST_SHOWN = 5
 
 
-@option_groups()
+@option_groups("scale")
 def command(
     scenario: options.ScenarioArgument,
     controllers: options.ControllersOption = USUAL_CONTROLLERS,
     seeds: options.SeedsOption = USUAL_SEEDS,
     *,
     choices: EpisodeChoices,
+    scale: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FACTORS",
+            help="Multiply the demand by this. Several, as in 1,1.1,1.2, give each"
+            " controller's curve.",
+        ),
+    ] = None,
+    corridor: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="A,B",
+            help="Measure travel time and stops between these two lights, in each direction."
+            " May be repeated.  [default: the main corridor, if there is one]",
+        ),
+    ] = None,
     routes: Annotated[
         str | None,
         typer.Option(
@@ -34,6 +50,7 @@ def command(
     gui: Annotated[bool, typer.Option("--gui", help="Watch each episode in SUMO's GUI.")] = False,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
+    resume: options._ResumeOption = False,
     workers: options.WorkersOption = None,
     ray: options.RayOption = None,
     wandb: options.WandbOption = False,
@@ -50,7 +67,9 @@ def command(
         _scenario(scenario, routes),
         controllers,
         seeds,
+        corridor=[one.split(",") for one in corridor or ()],
         out=out,
+        resume=resume,
         overwrite=overwrite,
         replay=replay,
         gui=gui,
@@ -58,7 +77,7 @@ def command(
         ray=ray,
         wandb=wandb,
         keep_going=True,
-        **vars(choices),
+        **vars(choices) | {"scale": scale},
     ).document
     (print_json if as_json else _show)(document)
     raise_failures(document)
@@ -83,7 +102,7 @@ def _show(document: Mapping[str, Any]) -> None:
     from sigma_net.experiments.results.document import Results
     from sigma_net.experiments.results.notes import routine_notes
     from sigma_net.experiments.results.spans import span_sentence
-    from sigma_net.experiments.results.summary import class_table
+    from sigma_net.experiments.results.summary import class_table, headline
     from sigma_net.metrics.columns import COSTS, FAULTS, PAPER, TRAFFIC, WALKERS
 
     means, seeds = document["means"], document["settings"]["seeds"]
@@ -97,33 +116,60 @@ def _show(document: Mapping[str, Any]) -> None:
     }
     for title, measures in tables.items():
         rows = [
-            [row["controller"], *(_cell(row[one.key], one.is_count) for one in measures)]
-            for row in means
+            [_case(row), *(_cell(row[one.key], one.is_count) for one in measures)] for row in means
         ]
         print_table(["Controller", *(one.heading for one in measures)], rows, title)
         print_text()
     if classes := class_table(document["results"]):
         print_table(classes.columns, classes.rows, classes.title)
         print_text()
+    _show_corridors(document["corridors"])
     _show_junctions(document["junctions"])
-    span = span_sentence(Results(**{key: document[key] for key in ("kind", "settings", "results")}))
+    results = Results.model_validate(document)
+    span = span_sentence(results)
     routine = routine_notes(document["empty"], document["results"])
     notes = *document["who_lost"], *document["notes"], *routine
-    for note in filter(None, (span, *notes)):
+    for note in filter(None, (headline(results), span, *notes)):
         print_text(note)
     if not document["failures"]:
         print_note(f"Report: {document['report']}")
 
 
+def _show_corridors(rows: Sequence[Mapping[str, Any]]) -> None:
+    headings = "Vehicles", "Travel time, s", "95th percentile, s", "Stops"
+    for first, last, name in dict.fromkeys((row["from"], row["to"], row["name"]) for row in rows):
+        cells = [
+            [
+                _case(row),
+                round(row["vehicles"]),
+                row["travel_time"],
+                row["travel_time_p95"],
+                row["stops"],
+            ]
+            for row in rows
+            if (row["from"], row["to"]) == (first, last)
+        ]
+        print_table(["Controller", *headings], cells, f"Corridor: {name} from {first} to {last}")
+        print_text()
+
+
+def _case(row: Mapping[str, Any]) -> str:
+    from sigma_net.experiments.results.summary import label
+
+    return label(row["controller"], None, row.get("scale"))
+
+
 def _show_junctions(rows: Sequence[Mapping[str, Any]]) -> None:
     """Those with the most delay under any controller."""
-    controllers = list(dict.fromkeys(row["controller"] for row in rows))
+    heaviest = max((row.get("scale", 0) for row in rows), default=0)
+    rows = [row for row in rows if row.get("scale", 0) == heaviest]
+    controllers = list(dict.fromkeys(map(_case, rows)))
     names, cells = {}, dict[str, dict[str, str]]()
     for row in sorted(rows, key=lambda row: -(row["delay"] or 0)):
         if row["los"]:
             names[row["junction"]] = row["name"]
             cell = f"{row['delay']:.1f} {row['los']}"
-            cells.setdefault(row["junction"], {})[row["controller"]] = cell
+            cells.setdefault(row["junction"], {})[_case(row)] = cell
     shown = [[names[key], *map(cells[key].get, controllers)] for key in list(cells)[:_WORST_SHOWN]]
     if shown:
         part = f": the worst {len(shown)} of {len(cells)}" * (len(shown) < len(cells))

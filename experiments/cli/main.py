@@ -1,19 +1,14 @@
-"""The `sigma-net` command: finds the subcommand, and turns each failure into one line."""
+"""The `sigma-net` command. It imports nothing slow until it can take an interrupt in good order."""
 
 import contextlib
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module, metadata
-from typing import Annotated, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
-import typer
-
-from sigma_net.errors import SigmaError
-from sigma_net.experiments.cli.help import tidy_help
-from sigma_net.experiments.cli.output import print_error, warnings_on_stderr
-from sigma_net.files.atomic import cause_of
+if TYPE_CHECKING:
+    import typer
 
 COMMANDS = (
     "demo",
@@ -31,73 +26,74 @@ COMMANDS = (
 )
 """Each is a module of this package whose `command` is a function or a `typer.Typer`."""
 
-_INTERRUPTED = 128 + signal.SIGINT
 
-
-def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+def build_app(names: Sequence[str] = COMMANDS) -> "typer.Typer":
     """The application with the named subcommands."""
-    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_root)
-    for name in names:
-        command = import_module(f"{__package__}.{name}").command
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name)(command)
-    return app
+    from sigma_net.experiments.cli import _app
+
+    return _app.build_app(names)
 
 
 def main(arguments: Sequence[str]) -> int:
     """Run one command line in this process and return its exit status."""
-    arguments = list(arguments) or ["--help"]
-    app = build_app(arguments[:1] if arguments[0] in COMMANDS else COMMANDS)
-    command = typer.main.get_command(app)
-    tidy_help(command)
-    try:
-        with warnings_on_stderr():
-            status = command.main(arguments, "sigma-net", standalone_mode=False)
-    except SigmaError as error:
-        print_error(str(error))
-        return 1
-    except OSError as error:
-        print_error(f"{error.filename}: {cause_of(error)}" if error.filename else cause_of(error))
-        return 1
-    except typer.TyperException as error:
-        context = getattr(error, "ctx", None)
-        hint = f" See '{context.command_path} --help'." if context else ""
-        print_error(error.format_message() + hint)
-        return error.exit_code
-    except (KeyboardInterrupt, typer.Abort):
-        status = _INTERRUPTED
-    if status == _INTERRUPTED:
-        print_error("interrupted")
-    return status if isinstance(status, int) else 0
+    from sigma_net.experiments.cli._app import run_app
+
+    return run_app(arguments, COMMANDS)
 
 
 def run() -> NoReturn:
     """The entry point of the `sigma-net` process."""
-    # Being told to stop cleans up just as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = main(sys.argv[1:])
+    stops = _stop_on_signals()
+    try:
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(AttributeError):
+                stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        status = main(sys.argv[1:])
+    except BaseException as error:
+        # A library that is interrupted while it loads may raise something else in its place.
+        if not stops and not isinstance(error, KeyboardInterrupt):
+            raise
+        print("error: interrupted", file=sys.stderr)
+        status = 128 + signal.SIGINT
+    for name in _STOP_SIGNALS:  # The work is done, and only tracebacks could come of them now.
+        signal.signal(name, signal.SIG_DFL)
     with contextlib.suppress(OSError):
         sys.stdout.flush()
     os.dup2(2, 1)  # What libraries print while exiting must not follow a JSON document.
     sys.exit(status)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"sigma-net {metadata.version('sigma-net')}")
-        raise typer.Exit
+_STOP_SIGNALS = [signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)]
 
 
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Traffic-signal control for any SUMO network. Start with `sigma-net demo`."""
+def _stop_on_signals() -> list[int]:
+    """Being told to stop, or losing the terminal, cleans up just as Ctrl-C does.
+
+    Returns the list to which the signals are added as they come.
+    """
+    stops: list[int] = []
+    terminals = [number for number in (1, 2) if os.isatty(number)]
+
+    def stop(number: int, _frame: object) -> None:
+        if number not in (signal.SIGINT, signal.SIGTERM):
+            # The shell and the kernel each send one, and nothing can be written to the terminal.
+            signal.signal(number, signal.SIG_IGN)
+            for terminal in terminals:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), terminal)
+        stops.append(number)
+        raise KeyboardInterrupt
+
+    def unraisable(event: "sys.UnraisableHookArgs") -> None:
+        """Python drops what is raised in a finaliser, and imports run many, so it is sent again."""
+        if not issubclass(event.exc_type, KeyboardInterrupt):
+            sys.__unraisablehook__(event)
+            return
+        from threading import Timer
+
+        Timer(0.05, os.kill, (os.getpid(), signal.SIGTERM)).start()
+
+    for number in _STOP_SIGNALS:
+        if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:  # As by nohup.
+            signal.signal(number, stop)
+    sys.unraisablehook = unraisable
+    return stops

@@ -44,6 +44,9 @@ OutOption = Annotated[
 OverwriteOption = Annotated[
     bool, typer.Option("--overwrite", help="Replace the results that are already in --out.")
 ]
+_ResumeOption = Annotated[
+    bool, typer.Option("--resume", help="Keep the episodes that finished in --out; run the rest.")
+]
 SeedsOption = Annotated[
     str, typer.Option("--seeds", "--seed", metavar="LIST", help="SUMO seeds, such as 0,1,2 or 0-9.")
 ]

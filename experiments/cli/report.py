@@ -20,9 +20,15 @@ def command(
 ) -> None:
     """Rebuild report.html from a folder of results."""
     from sigma_net.experiments.report import write_report
+    from sigma_net.experiments.results._replacing import ASIDE_FOLDER, put_back
+    from sigma_net.experiments.results.folder import exclusive
 
     folder = folder.expanduser().absolute()
-    report = write_report(folder.parent if folder.is_file() else folder)
+    folder = folder.parent if folder.is_file() else folder
+    if (folder / ASIDE_FOLDER).exists():  # A command was killed before it had replaced them.
+        with exclusive(folder):
+            put_back(folder)
+    report = write_report(folder)
     if as_json:
         print_json({"report": report})
     else:

@@ -14,7 +14,7 @@ from sigma_net.files.documents import plain, to_json
 from sigma_net.scenarios.cache import digest
 from sigma_net.scenarios.inputs import input_files
 from sigma_net.settings import Settings
-from sigma_net.timing import TIMINGS
+from sigma_net.timing import TIMINGS, Timing
 
 # Release 0.1.0 made its keys from these fields, as it had them.
 _FIRST_SETTINGS = (
@@ -51,7 +51,7 @@ class EpisodeKeys:
         span = (scenario.begin_s, scenario.end_s, scenario.step_s, scenario.warmup_s)
         options += [("measured from", str(scenario.measured_from_s))] * scenario.skips_warmup_trips
         identity = (
-            *(own, task.settings, options, [float(one or 0) for one in span]),
+            *(own, _as_first_stored(task.settings), options, [float(one or 0) for one in span]),
             *(scenario.announces_emergencies, [self._digest(file) for file in files]),
         )
         return f"{scenario.name} {name} seed {task.seed} {digest(to_json(identity).encode())}"
@@ -83,6 +83,20 @@ def first_study_key(task: EpisodeTask, scenario_name: str) -> str | None:
     name = source.parent.name if isinstance(source, Path) else source
     identity = digest((weights.read_bytes() if weights else b"") + conditions)
     return f"seed {task.seed} of {scenario_name} {name} {identity}"
+
+
+def _as_first_stored(settings: Settings) -> dict[str, Any]:
+    """Leaves out the newer settings at their defaults, so that release 0.2.0's keys still hold."""
+    stored = plain(settings)
+    for values, usual, last in (
+        (stored, Settings(), "transit_weight"),
+        (stored["timing"], Timing(), "times_walkers"),
+    ):
+        names = [field.name for field in fields(usual)]
+        for name in names[names.index(last) + 1 :]:
+            if values[name] == plain(getattr(usual, name)):
+                del values[name]
+    return stored
 
 
 def _was_possible(settings: Settings) -> bool:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sigma_net.experiments.report.palette import SERIES
 from sigma_net.experiments.results.document import Row, Table
-from sigma_net.experiments.results.statistics import bootstrap_interval, compare
+from sigma_net.experiments.results.statistics import compare, t_interval
 from sigma_net.experiments.results.summary import rows_by
 from sigma_net.metrics.columns import DELAY, PAPER
 
@@ -40,7 +40,7 @@ class Summary:
             [row.get(metric) for row in self._episodes[group][name]] for name in (case, reference)
         )
         known = [value for value in values if value is not None]
-        interval = bootstrap_interval(values)
+        interval = t_interval(values)
         paired = None if case == reference else compare(values, others)
         ratio = paired.ratio if paired else None
         return {
@@ -90,7 +90,7 @@ class Summary:
             if row["case"] != row["reference"]
         ]
         return [
-            Table("Means", [*names, *METRICS.values()], means, "With 95% bootstrap intervals."),
+            Table("Means", [*names, *METRICS.values()], means, "With 95% Student intervals."),
             Table(
                 "Paired tests",
                 [*names, "Metric", *PAIRED_COLUMNS],

@@ -2,22 +2,21 @@
 
 from dataclasses import dataclass
 
-from sigma_net.experiments.report.palette import SERIES
+from sigma_net.experiments.report.formatting import cell_text
+from sigma_net.experiments.report.palette import SERIES, _case_styles
 from sigma_net.experiments.results.document import Results, Table
 from sigma_net.experiments.results.notes import routine_notes
 from sigma_net.experiments.results.statistics import Interval
 from sigma_net.experiments.results.summary import (
-    GREEN_WAVE,
-    Group,
     class_table,
     group_rows,
-    is_comparable,
+    label,
     on_shared_seeds,
+    rows_by,
 )
 from sigma_net.metrics.columns import COSTS, EMERGENCY, FAULTS, PAPER, TRAFFIC, WALKER_DELAY
 
-LEADING_COLOUR = SERIES[0]
-OTHER_COLOUR = "#A3ACB9"
+LEADING_COLOUR, OTHER_COLOUR = SERIES[0], "#A3ACB9"  # Released names. A case has one colour now.
 
 CHARTED = {
     "emergency_time_loss": ("Emergency time loss", "seconds a vehicle, against an empty road"),
@@ -29,6 +28,7 @@ TABULATED = {
     measure.key: measure.heading
     for measure in (*EMERGENCY, *TRAFFIC, *COSTS, WALKER_DELAY, *FAULTS, *PAPER)
 }
+_MOST_REACH = 1.5  # Two seeds give so wide an interval that the bars would shrink to stubs.
 GLOSSARY = " ".join(f"{measure.name}: {measure.meaning}." for measure in PAPER)
 
 
@@ -48,8 +48,10 @@ class Chart:
 
     def percent(self, value: float) -> float:
         """Where a value lies along the chart's axis, which starts at zero."""
-        longest = max(max(bar.seeds) for bar in self.bars)
-        return round(100 * max(value, 0) / longest, 2) if longest > 0 else 0.0
+        seed = max(max(bar.seeds) for bar in self.bars)
+        reach = max(bar.interval.high for bar in self.bars)
+        longest = min(max(seed, reach), _MOST_REACH * seed)
+        return round(100 * min(max(value, 0) / longest, 1), 2) if longest > 0 else 0.0
 
 
 def bar_charts(results: Results) -> list[Chart]:
@@ -59,12 +61,17 @@ def bar_charts(results: Results) -> list[Chart]:
         return []
     has_emergencies = any(group.values("emergency_time_loss") for group in groups)
     keys = ("emergency_time_loss", "delay") if has_emergencies else ("delay", "amwt", "aewt")
-    charts = []
+    charts, styles = [], _case_styles(results)
     for key in keys:
         title, unit = CHARTED[key]
         if key == "delay" and has_emergencies:
             title = "Delay of other traffic"
-        if bars := _bars(groups, key, is_comparable(results.results)):
+        bars = [
+            Bar(one.label, interval, one.values(key), styles[one.controller, one.condition][0])
+            for one in groups
+            if (interval := one.interval(key))
+        ]
+        if bars:
             charts.append(Chart(title, unit, bars))
     return charts
 
@@ -91,18 +98,23 @@ def result_tables(results: Results) -> list[Table]:
     return tables
 
 
-def _bars(groups: list[Group], key: str, has_leader: bool) -> list[Bar]:
-    """The green wave stands out if there is one; otherwise the shortest bar does."""
-    measured = [(group, interval) for group in groups if (interval := group.interval(key))]
-    if not measured:
-        return []
-    leader, _ = min(measured, key=lambda pair: (pair[0].condition != GREEN_WAVE, pair[1].mean))
+def _corridor_tables(results: Results) -> list[Table]:
+    """One for each direction of each corridor."""
+    headings = "Vehicles", "Travel time, s", "95th, s", "Stops"
+    rows = [row.model_dump() for row in results.corridors]
     return [
-        Bar(
-            group.label,
-            interval,
-            group.values(key),
-            LEADING_COLOUR if has_leader and group is leader else OTHER_COLOUR,
+        Table(
+            f"{name[:1].upper()}{name[1:]}, from {first} to {last} ({lights} lights)",
+            ["", *headings],
+            [
+                [
+                    *(label(row["controller"], None, row["scale"]), round(row["vehicles"])),
+                    *(row["travel_time"], row["travel_time_p95"], cell_text(row["stops"], 2)),
+                ]
+                for row in own
+            ],
         )
-        for group, interval in measured
+        for (name, first, last, lights), own in rows_by(
+            rows, "name", "first", "last", "lights"
+        ).items()
     ]

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from pathlib import PureWindowsPath
 from typing import Any
 
+from sigma_net.experiments.results.document import Table
+
 _SMALL = 0.01
 """Below this, a number keeps two significant digits, whatever its column does."""
+_PAPER_WIDTH, _PADDING = 96, 3  # In characters, across an upright A4 page.
 
 
 def table_texts(rows: Sequence[Sequence[Any]]) -> list[list[str]]:
@@ -43,7 +46,8 @@ def setting_text(name: str, value: Any) -> tuple[str, str]:
         paths = value if isinstance(value, list) else [value]
         value = [PureWindowsPath(str(path)).name for path in paths]
     unit = " s" if name.endswith("_s") else ""
-    return name.removesuffix("_s").replace("_", " "), cell_text(value) + unit
+    least = "least " * (name in ("yellow_s", "all_red_s"))  # A light may need more.
+    return least + name.removesuffix("_s").replace("_", " "), cell_text(value) + unit
 
 
 def _places(values: Sequence[Any]) -> int:
@@ -51,3 +55,31 @@ def _places(values: Sequence[Any]) -> int:
     if not fractions:
         return 0
     return 2 if min(fractions) < 1 else 1
+
+
+def _printed_parts(table: Table) -> list[tuple[list[str], list[list[str]]]]:
+    """The headings and cells of each part of a table that is too wide for paper, or else none.
+
+    Each part repeats the leading columns that are needed to tell the rows apart.
+    """
+    cells = table_texts(table.rows)
+    widths = [
+        _PADDING
+        + max([*map(len, heading.split()), *(len(t) for row in cells for t in row[n : n + 1]), 1])
+        for n, heading in enumerate(table.columns)
+    ]
+    if sum(widths) <= _PAPER_WIDTH:
+        return []
+    names = next((n for n in (1, 2) if len({tuple(row[:n]) for row in cells}) == len(cells)), 3)
+    parts: list[list[int]] = []
+    for index in range(names, len(widths)):
+        if not parts or sum(widths[n] for n in (*parts[-1], index)) > _PAPER_WIDTH:
+            parts.append(list(range(names)))
+        parts[-1].append(index)
+    return [
+        (
+            [table.columns[n] for n in part],
+            [[t for n in part for t in row[n : n + 1]] for row in cells],
+        )
+        for part in parts
+    ]

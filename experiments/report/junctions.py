@@ -11,7 +11,7 @@ from sigma_net.experiments.results.summary import label
 
 MOST_JUNCTIONS = 500
 MOST_LOSERS = 30
-_DECIMALS = 2
+_MOST_RANKED = 10
 
 
 def junction_data(results: Results) -> bytes | None:
@@ -27,12 +27,12 @@ def junction_data(results: Results) -> bytes | None:
         key: {"id": key, "junctions": [], "approaches": [], "phases": []}
         for key in sorted(kept, key=lambda key: -worst_s[key])
     }
-    lost = {(loser.controller, loser.approach) for loser in results.losers if loser.approach}
+    lost = {(one.controller, one.scale, one.approach) for one in results.losers if one.approach}
     is_alone = len({row.controller for row in results.junctions}) == 1
     for table in ("junctions", "approaches", "phases"):
         for row in getattr(results, table):
             if row.junction in junctions:
-                is_lost = (row.controller, getattr(row, "approach", None)) in lost
+                is_lost = (row.controller, row.scale, getattr(row, "approach", None)) in lost
                 junctions[row.junction][table].append({**_entry(row, is_alone), "lost": is_lost})
     packed = json.dumps(list(junctions.values()), separators=(",", ":")).encode()
     return gzip.compress(packed, compresslevel=6, mtime=0)
@@ -51,18 +51,39 @@ def junction_limit(results: Results) -> str | None:
 
 def loser_rows(results: Results) -> list[dict[str, Any]]:
     """The `MOST_LOSERS` worst losers in `results`, each with a `who` in words."""
-    rows = [loser.model_dump() for loser in _worst_losers(results)]
-    return [{**row, "who": loser_name(row)} for row in rows]
+    rows = [loser.model_dump(by_alias=True) for loser in _worst_losers(results)]
+    for row in rows:
+        if row["value"] is None:  # Earlier releases listed only losses of delay.
+            row |= {"value": row["delay"], "native_value": row["native_delay"]}
+    return [
+        {**row, "who": loser_name(row), "case": label(row["controller"], None, row["scale"])}
+        for row in rows
+    ]
 
 
 def _worst_losers(results: Results) -> list[Any]:
-    """Classes and walkers come first, since a large network has many more approaches."""
+    """Approaches come last, since a large network has many of them."""
     ranked = sorted(results.losers, key=lambda one: (one.kind == "approach", -one.extra_delay))
-    return sorted(ranked[:MOST_LOSERS], key=lambda one: -one.extra_delay)
+    return ranked[:MOST_LOSERS]
 
 
 def _entry(row: StoredFigures | StoredPhase, is_alone: bool) -> dict[str, Any]:
-    values = row.model_dump(exclude={"controller", "condition", "junction"})
-    case = label(None if is_alone and row.condition else row.controller, row.condition)
-    rounded = {k: round(v, _DECIMALS) for k, v in values.items() if isinstance(v, float)}
-    return {**values, **rounded, "case": case}
+    values = row.model_dump(exclude={"controller", "condition", "scale", "junction"})
+    return {**values, "case": _case(row, is_alone)}
+
+
+def _case(row: StoredFigures | StoredPhase, is_alone: bool) -> str:
+    return label(None if is_alone and row.condition else row.controller, row.condition, row.scale)
+
+
+def _ranking(results: Results) -> dict[str, Any] | None:
+    """The junctions with the most control delay in any case, with their figures in every case."""
+    is_alone = len({row.controller for row in results.junctions}) == 1
+    cases: dict[str, dict[str, StoredFigures]] = defaultdict(dict)
+    for row in sorted(results.junctions, key=lambda row: -(row.delay or 0.0)):
+        cases[row.junction][_case(row, is_alone)] = row
+    if len(cases) < 2:
+        return None
+    names = list(dict.fromkeys(_case(row, is_alone) for row in results.junctions))
+    rows = [(next(iter(own.values())), [*map(own.get, names)]) for own in cases.values()]
+    return {"cases": names, "rows": rows[:_MOST_RANKED], "count": len(rows)}

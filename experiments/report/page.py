@@ -1,18 +1,27 @@
 """Build `report.html`: one file, with its styles, scripts, figures and replay inside."""
 
 import base64
+import json
 import logging
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.report.charts import bar_charts, result_tables
-from sigma_net.experiments.report.formatting import setting_text, table_texts
-from sigma_net.experiments.report.junctions import junction_data, junction_limit, loser_rows
+from sigma_net.experiments.report._curves import delay_plot, growth_plots
+from sigma_net.experiments.report.charts import _corridor_tables, bar_charts, result_tables
+from sigma_net.experiments.report.formatting import _printed_parts, setting_text, table_texts
+from sigma_net.experiments.report.junctions import (
+    _ranking,
+    junction_data,
+    junction_limit,
+    loser_rows,
+)
 from sigma_net.experiments.results import document as store
+from sigma_net.experiments.results._growth import at_scale
 from sigma_net.experiments.results.folder import (
     REPORT_FILE,
     REPORT_FILES,
@@ -20,7 +29,7 @@ from sigma_net.experiments.results.folder import (
     check_writable,
 )
 from sigma_net.experiments.results.spans import span_sentence
-from sigma_net.experiments.results.summary import headline
+from sigma_net.experiments.results.summary import group_rows, headline, headline_cases, label
 from sigma_net.files.atomic import write_atomic
 
 ASSETS = Path(__file__).parent / "assets"
@@ -62,15 +71,22 @@ def write_report(folder: Path) -> Path:
             figures.append((figure.title, _read_figure(folder, figure.file)))
         except SigmaError as error:
             notes.append(_left_out("A figure", error))
+    detail = _at_heaviest_demand(results)
     page = _template().render(
         results=results,
+        who_lost=detail.who_lost,
+        opening=_opening(detail),
+        growth=growth_plots(results),
+        over_time=delay_plot(detail),
+        corridors=_corridor_tables(results),
+        ranking=_ranking(detail),
         headline=headline(results),
         span=span_sentence(results),
         notes=notes,
         losers=loser_rows(results),
-        junctions=junction_data(results),
+        junctions=junction_data(detail),
         junction_limit=junction_limit(results),
-        charts=bar_charts(results),
+        charts=bar_charts(detail),
         tables=result_tables(results),
         figures=figures,
         replay=replay,
@@ -80,6 +96,28 @@ def write_report(folder: Path) -> Path:
     )
     write_atomic(folder / REPORT_FILE, page.encode(errors="replace"))
     return folder / REPORT_FILE
+
+
+def _at_heaviest_demand(results: store.Results) -> store.Results:
+    """Of a comparison at several demands, the page shows the heaviest in detail."""
+    scale = max((one.scale for one in group_rows(results.results) if one.scale), default=None)
+    if scale is None:
+        return results
+    tables = "junctions", "approaches", "phases", "delay_over_time"
+    kept = {name: [row for row in getattr(results, name) if row.scale == scale] for name in tables}
+    kept["results"] = [row for row in results.results if row.get("scale") == scale]
+    kept["who_lost"] = [text for text in results.who_lost if text.startswith(at_scale(scale))]
+    return results.model_copy(update=kept)
+
+
+def _opening(results: store.Results) -> str:
+    """As JSON, what the interactive parts show first: the headline's cases, and the corridor."""
+    cases = [
+        [one.label, label(Path(one.controller).name, one.condition, one.scale)]
+        for one in headline_cases(results.results)
+    ]
+    corridor = [[row.first, row.last] for row in results.corridors[:1]]
+    return json.dumps({"cases": cases, "corridor": next(iter(corridor), None)})
 
 
 def _is_set(value: object) -> bool:
@@ -101,6 +139,7 @@ def _read_figure(folder: Path, name: str) -> bytes:
     return image
 
 
+@cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(ASSETS),
@@ -110,5 +149,6 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["cells"] = table_texts
+    environment.filters["printed_parts"] = _printed_parts
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     return environment.get_template("page.html")

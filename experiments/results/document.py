@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.results.folder import REPLAY_FILE, RESULTS_FILE
@@ -64,6 +64,7 @@ class StoredFigures(BaseModel):
 
     controller: str
     condition: str | None = None
+    scale: float | None = None
     junction: str
     name: str
     approach: str | None = None
@@ -74,6 +75,7 @@ class StoredFigures(BaseModel):
     delay: float | None = None
     los: str | None = None
     queue_95_m: float | None = None
+    cycle_queue_95_m: float | None = None
     on_green: float | None = None
 
 
@@ -82,6 +84,7 @@ class StoredPhase(BaseModel):
 
     controller: str
     condition: str | None = None
+    scale: float | None = None
     junction: str
     phase: int
     state: str
@@ -104,6 +107,39 @@ class StoredLoser(BaseModel):
     delay: float
     native_delay: float
     extra_delay: float
+    scale: float | None = None
+    first: str | None = Field(None, alias="from")
+    last: str | None = Field(None, alias="to")
+    measure: str = "delay"
+    value: float | None = None
+    native_value: float | None = None
+
+
+class _StoredCorridor(BaseModel):
+    """A row of `corridors`."""
+
+    controller: str
+    scale: float | None = None
+    first: str = Field(alias="from")
+    last: str = Field(alias="to")
+    name: str = ""
+    lights: int = 0
+    vehicles: float
+    unfinished: float = 0
+    travel_time: float | None = None
+    travel_time_p95: float | None = None
+    stops: float | None = None
+
+
+class _StoredInterval(BaseModel):
+    """A row of `delay_over_time`."""
+
+    controller: str
+    condition: str | None = None
+    scale: float | None = None
+    from_s: float
+    to_s: float
+    delay_rate: float
 
 
 class Results(BaseModel):
@@ -120,6 +156,8 @@ class Results(BaseModel):
     junctions: list[StoredFigures] = []
     approaches: list[StoredFigures] = []
     phases: list[StoredPhase] = []
+    corridors: list[_StoredCorridor] = []
+    delay_over_time: list[_StoredInterval] = []
     losers: list[StoredLoser] = []
     who_lost: list[str] = []
     instructions: list[StoredInstruction] = []

@@ -14,6 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.results._replacing import ASIDE_FOLDER
 from sigma_net.files.atomic import cause_of
 from sigma_net.files.documents import read_document
 from sigma_net.files.ownership import check_claim, claimed, has_mark, refuse_foreign
@@ -37,6 +38,7 @@ _HOLDINGS = {
     RUN_FILE: "a training run; continue it with train --resume,",
     STUDY_FILE: "a study; continue it with --resume,",
     RESULTS_FILE: "results;",
+    f"{ASIDE_FOLDER}/{RESULTS_FILE}": "results;",
 }
 """The file that shows earlier work in a folder, and what to say of it."""
 _PACKAGES = ("sigma-net", "libsumo", "numpy", "torch", "torch-geometric", "transformers")
@@ -51,7 +53,7 @@ def output_folder(
         out: The user's choice. None makes a new folder under runs/.
         label: Begins the name of a new folder.
         overwrite: Whether earlier work may be replaced.
-        resumes: `RUN_FILE` or `STUDY_FILE`, if work of that kind is to be continued.
+        resumes: `RUN_FILE`, `STUDY_FILE` or `RESULTS_FILE`, to continue work of that kind.
     """
     try:
         if out is None:
@@ -64,9 +66,11 @@ def output_folder(
     if not os.access(out, os.W_OK):
         raise SigmaError(f"cannot use {out} as the output folder: it is not writable")
     held = [name for name in _HOLDINGS if (out / name).exists()]
-    if held and not overwrite and resumes not in held:
+    if held and not overwrite and resumes not in [Path(name).name for name in held]:
+        hint = " continue them with --resume," * (held[0] == RESULTS_FILE and _is_cut_short(out))
         raise SigmaError(
-            f"{out} already holds {_HOLDINGS[held[0]]} choose another --out, or add --overwrite"
+            f"{out} already holds {_HOLDINGS[held[0]]}{hint} choose another --out, or add"
+            " --overwrite"
         )
     return out
 
@@ -133,6 +137,17 @@ def check_report(folder: Path) -> None:
 def table_file(title: str, suffix: str = ".csv") -> str:
     """The name of the file for a study's table or figure with this `title`."""
     return file_stem(title).lower() + suffix
+
+
+def _is_cut_short(folder: Path) -> bool:
+    with suppress(SigmaError):
+        return bool(read_document(folder / RESULTS_FILE, 1).get("pending"))
+    return False
+
+
+def _ours(folder: Path) -> set[str]:
+    """The names in `folder` that sigma-net wrote."""
+    return set(check_claim(folder, (), (), _unlisted))
 
 
 def _checked(folder: Path, names: Sequence[str]) -> list[str]:

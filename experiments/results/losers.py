@@ -6,14 +6,17 @@ import numpy as np
 from scipy import special
 
 from sigma_net.arrays import Bools, Floats
+from sigma_net.experiments.results._corridor_table import corridor_keys
 from sigma_net.experiments.results.document import Row
 from sigma_net.experiments.results.junctions import MeasuredEpisode, approach_keys, by_case
 from sigma_net.experiments.results.statistics import CONFIDENCE
+from sigma_net.experiments.results.summary import case_keys
 from sigma_net.metrics.totals import WALKERS
 
 LOSER_COLUMNS = (
     *("controller", "kind", "name", "junction", "junction_name", "approach", "side"),
     *("count", "delay", "native_delay", "extra_delay"),
+    *("from", "to", "measure", "value", "native_value"),
 )
 LEAST_LOSS_S = 0.5
 LEAST_LOSS_SHARE = 0.05
@@ -21,13 +24,17 @@ LEAST_LOSS_SHARE = 0.05
 STANDARD_ERRORS = 3.0
 """More than the usual two: neighbours in a queue share their luck, and many groups are tested."""
 _LUCK_S = 15.0  # One traveller's luck with the lights, which a handful of them cannot show.
+_SECONDS_A_STOP = 10.0
+"""Stops are tested as delay at this rate, as in Synchro's performance index."""
+_LARGE_LOSS_S, _LARGE_LOSS_SHARE, _LEAST_COUNT = 5.0, 0.25, 5
+"""A loss above the first two, among so many travellers, is mentioned even if it is uncertain."""
 _PLURALS = {
     "passenger": "cars",
     "bus": "buses",
     "coach": "coaches",
     **{name: f"{name}s" for name in ("tram", "truck", "bicycle", "motorcycle", "moped", "taxi")},
 }
-_UNPLACED = dict.fromkeys(("junction", "junction_name", "approach", "side"))
+_UNPLACED = dict.fromkeys(("junction", "junction_name", "approach", "side", "from", "to"))
 _Pairs = Sequence[tuple[MeasuredEpisode, MeasuredEpisode]]
 """For each seed: a controller's episode, and the plan's."""
 
@@ -45,9 +52,9 @@ def who_lost(episodes: Sequence[MeasuredEpisode], native: str | None) -> Row:
         plan_on = {episode.row["seed"]: episode for episode in plan}
         pairs = [(one, plan_on[one.row["seed"]]) for one in case if one.row["seed"] in plan_on]
         if pairs:
-            own = [{"controller": controller, **row} for row in _losers(pairs)]
-            losers += own
-            sentences.append(_sentence(controller, own) + _asides(own, pairs))
+            sure, unsure = _losers(pairs)
+            losers += [{**case_keys(case[0].row), **row} for row in sure]
+            sentences.append(_sentence(controller, sure) + _doubts(unsure) + _asides(sure, pairs))
     return {"losers": losers, "who_lost": sentences}
 
 
@@ -78,41 +85,67 @@ def is_loss(count: Floats, mean_s: Floats, variance: Floats) -> Bools:
 def loser_name(loser: Row) -> str:
     """Such as "buses", or "High Street from the east at High Street × Mill Lane"."""
     name = loser["name"]
+    if loser["kind"] == "corridor":
+        return f"{name} from {loser['from']} to {loser['to']}"
+    if loser["kind"] == "network":
+        return str(name)
     if loser["kind"] == "approach":
         return f"{name} from the {loser['side']} at {loser['junction_name']}"
     return str(name if loser["kind"] == WALKERS else _PLURALS.get(name, f"{name} vehicles"))
 
 
-def _losers(pairs: _Pairs) -> list[Row]:
-    groups = sorted({group for pair in pairs for one in pair for group in one.spreads_s})
-    samples = np.array(
-        [[_sample(one, groups) for one in case] for case in zip(*pairs, strict=True)]
-    )
-    count, mean_s, variance = np.moveaxis(samples, 2, 0)
-    (ours_s, theirs_s), rows = _pooled(count, mean_s).tolist(), []
-    for index in np.flatnonzero(is_loss(count, mean_s, variance)).tolist():
-        if index < len(groups):
-            kind = WALKERS if groups[index] == WALKERS else "class"
-            who = {"kind": kind, "name": groups[index], **_UNPLACED}
-        else:
-            approach = pairs[0][0].figures.approaches[index - len(groups)]
-            who = {"kind": "approach", **approach_keys(approach)}
-        delays = {"delay": ours_s[index], "native_delay": theirs_s[index]}
-        extra = {"extra_delay": ours_s[index] - theirs_s[index]}
-        rows.append({**who, "count": float(count[0, :, index].mean()), **delays, **extra})
-    return sorted(rows, key=lambda row: -row["extra_delay"])
+def _losers(pairs: _Pairs) -> tuple[list[Row], list[Row]]:
+    """Those who clearly lost, and those whose loss is large but uncertain. The worst come first."""
+    named = sorted({group for pair in pairs for one in pair for group in one.spreads_s})
+    samples = np.array([[_sample(one, named) for one in case] for case in zip(*pairs, strict=True)])
+    count, mean_s, variance, delay_s = np.moveaxis(samples, 2, 0)
+    (ours_s, theirs_s), delays_s = _pooled(count, mean_s), _pooled(count, delay_s)
+    is_sure, travellers = is_loss(count, mean_s, variance), count[0].mean(axis=0)
+    is_large = ours_s - theirs_s >= np.maximum(_LARGE_LOSS_S, _LARGE_LOSS_SHARE * theirs_s)
+    sure, unsure, groups = list[Row](), list[Row](), _groups(pairs, named)
+    for index in np.argsort(theirs_s - ours_s, kind="stable").tolist():
+        if is_sure[index] or (is_large[index] and travellers[index] >= _LEAST_COUNT):
+            who, (delay, native_delay) = groups[index], delays_s[:, index].tolist()
+            rate = _SECONDS_A_STOP if who["measure"] == "stops" else 1.0
+            row = {**_UNPLACED, **who, "count": float(travellers[index])}
+            row |= {"delay": delay, "native_delay": native_delay}
+            row |= {"extra_delay": delay - native_delay, "value": float(ours_s[index] / rate)}
+            row["native_value"] = float(theirs_s[index] / rate)
+            (sure if is_sure[index] else unsure).append(row)
+    return sure, unsure
 
 
-def _sample(episode: MeasuredEpisode, groups: Sequence[str]) -> Floats:
-    """[(count, mean, variance), group]: for the named `groups`, and then each approach."""
+def _groups(pairs: _Pairs, named: Sequence[str]) -> list[Row]:
+    """Who each column of `_sample` is about, and by what measure."""
+    first = pairs[0][0]
+    groups = [{"kind": WALKERS if name == WALKERS else "class", "name": name} for name in named]
+    groups += [{"kind": "approach", **approach_keys(one)} for one in first.figures.approaches]
+    groups = [{**group, "measure": "delay"} for group in groups]
+    groups.append({"kind": "network", "name": "the mean vehicle", "measure": "stops"})
+    for ways in zip(*(one.corridors for pair in pairs for one in pair), strict=True):
+        which = {key: value for key, value in corridor_keys(ways).items() if key != "lights"}
+        groups += [{"kind": "corridor", **which, "measure": m} for m in ("travel_time", "stops")]
+    return groups
+
+
+def _sample(episode: MeasuredEpisode, named: Sequence[str]) -> Floats:
+    """[(count, mean and variance of what is tested, mean delay), group], all in seconds."""
     row, figures = episode.row, episode.figures
     known = {name: (one["vehicles"], one["delay"]) for name, one in row["by_class"].items()}
     known[WALKERS] = row["walkers"], row["walker_delay"] or 0.0
-    named = [(*known.get(name, (0, 0.0)), episode.spreads_s.get(name, 0.0) ** 2) for name in groups]
+    classes = [
+        (*known.get(name, (0, 0.0)), episode.spreads_s.get(name, 0.0) ** 2) for name in named
+    ]
     count = figures.crossed + figures.unserved
     mean_s, mean_square = np.array([figures.delay_s, figures.delay_squares]) / np.maximum(count, 1)
     placed = np.array([count, mean_s, np.maximum(mean_square - mean_s**2, 0)])
-    return np.hstack([np.reshape(named, (-1, 3)).T, placed])
+    delayed = np.hstack([np.reshape(classes, (-1, 3)).T, placed])
+    others = [(row["vehicles"], row["stops"], episode.stops_sd, row["delay"], _SECONDS_A_STOP)]
+    for way in episode.corridors:
+        others.append((way.vehicles, way.travel_time_s, way.travel_time_sd_s, way.delay_s, 1.0))
+        others.append((way.vehicles, way.stops, way.stops_sd, way.delay_s, _SECONDS_A_STOP))
+    count, mean, spread, delay_s, rate = np.nan_to_num(np.array(others, float)).T
+    return np.hstack([[*delayed, delayed[1]], [count, mean * rate, (spread * rate) ** 2, delay_s]])
 
 
 def _pooled(count: Floats, mean_s: Floats) -> Floats:
@@ -126,15 +159,33 @@ def _sentence(controller: str, losers: Sequence[Row]) -> str:
     plan = "the network's own plan"
     if not losers:
         return f"Under {controller}, nobody is clearly worse off than under {plan}."
-    worst: dict[str, Row] = {}
+    worst: dict[tuple[str, str], Row] = {}
     for loser in losers:
-        worst.setdefault(loser["kind"], loser)
-    named = "; ".join(
-        f"{loser_name(one)} ({one['delay']:.1f} s against {one['native_delay']:.1f} s)"
-        for one in worst.values()
-    )
+        worst.setdefault((loser["kind"], loser["measure"]), loser)
+    figures: dict[str, list[str]] = {}
+    for loser in worst.values():
+        figures.setdefault(loser_name(loser), []).append(_figures(loser))
+    named = "; ".join(f"{name} ({', and '.join(own)})" for name, own in figures.items())
     more = f"; and {len(losers) - len(worst)} more" * (len(losers) > len(worst))
     return f"Worse off under {controller} than under {plan}: {named}{more}."
+
+
+def _doubts(unsure: Sequence[Row]) -> str:
+    if not unsure:
+        return ""
+    losses = f"{len(unsure)} large losses are" if unsure[1:] else "One large loss is"
+    return (
+        f" {losses} left out as uncertain, which more seeds would settle:"
+        f" {'the worst is ' * (len(unsure) > 1)}{loser_name(unsure[0])} ({_figures(unsure[0])})."
+    )
+
+
+def _figures(loser: Row) -> str:
+    ours, theirs = loser["value"], loser["native_value"]
+    if loser["measure"] == "stops":
+        return f"{ours:.2f} stops against {theirs:.2f}"
+    what = " of travel time" * (loser["measure"] == "travel_time")
+    return f"{ours:.1f} s{what} against {theirs:.1f} s"
 
 
 def _asides(losers: Sequence[Row], pairs: _Pairs) -> str:

@@ -38,7 +38,14 @@ def row_notes(rows: Sequence[Row]) -> list[str]:
     groups = group_rows(list(rows))
     for measure in FAULTS[1:]:
         counts = {group.label: int(sum(group.values(measure.key))) for group in groups}
-        if listed := "; ".join(f"{n} under {name}" for name, n in counts.items() if n):
+        listed = "; ".join(f"{n} under {name}" for name, n in counts.items() if n)
+        if listed and measure.key == "removed":
+            notes.append(
+                f"SUMO removed vehicles before they arrived, as a calibrator does: {listed}. Only"
+                " their delay until then counts, and they no longer hold others up, so the"
+                " comparison flatters whichever controller had more removed."
+            )
+        elif listed:
             notes.append(f"{measure.name}: {listed}. Each is in its episode's sumo.log.")
     for key, reason in why_empty(rows).items():
         if key not in _OFTEN_EMPTY:
@@ -76,6 +83,6 @@ def _is_empty(row: Row, key: str) -> bool:
 
 def _episode_name(row: Row) -> str:
     """A study's rows have a case and a group, and a benchmark's a network and a timing."""
-    name = label(row.get("case") or row.get("controller"), row.get("condition"))
+    name = label(row.get("case") or row.get("controller"), row.get("condition"), row.get("scale"))
     others = filter(None, (row.get(key) for key in ("group", "network", "timing")))
     return ", ".join([name, *others, f"seed {row.get('seed')}"])

@@ -34,7 +34,7 @@ class Comparison:
     difference: Interval
     """Values minus reference."""
     ratio: Interval | None
-    """Mean of the values over mean of the reference; None if the latter can be zero."""
+    """Mean of the values over mean of the reference; None if the latter is zero."""
     p_value: float | None
     cohens_d: float | None
 
@@ -49,7 +49,7 @@ def bootstrap_interval(values: Values) -> Interval | None:
 
 
 def t_interval(values: Values) -> Interval | None:
-    """The mean and Student's interval, which stays honest with as few as five seeds."""
+    """The mean and Student's interval, which widens as it should when the seeds are few."""
     sample = _array(values)
     sample = sample[np.isfinite(sample)]
     if not sample.size:
@@ -85,7 +85,7 @@ def cohens_d(values: Values, reference: Values) -> float | None:
 def compare(values: Values, reference: Values) -> Comparison | None:
     """Every paired statistic at once, or None when no seed has both values."""
     first, second = _pairs(values, reference)
-    difference = bootstrap_interval(first - second)
+    difference = t_interval(first - second)
     if difference is None:
         return None
     return Comparison(
@@ -94,15 +94,14 @@ def compare(values: Values, reference: Values) -> Comparison | None:
 
 
 def _ratio(first: NDArray[np.float64], second: NDArray[np.float64]) -> Interval | None:
-    denominators = _resampled_means(second)
-    if not denominators.all() or second.mean() == 0:
+    """By the delta method: Student's interval of (first − R · second) / mean(second), around R."""
+    if second.mean() == 0:
         return None
-    ratios = _resampled_means(first) / denominators
-    return _interval(first.mean() / second.mean(), ratios, first.size)
+    ratio = first.mean() / second.mean()
+    return t_interval(ratio + (first - ratio * second) / second.mean())
 
 
 def _resampled_means(sample: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Samples of one size are resampled alike, which keeps pairs together."""
     picks = np.random.default_rng(0).integers(sample.size, size=(RESAMPLES, sample.size))
     return np.asarray(sample[picks].mean(axis=1))
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from sigma_net.experiments.results.document import Results, Row, Table
-from sigma_net.experiments.results.statistics import Interval, bootstrap_interval
+from sigma_net.experiments.results.statistics import CONFIDENCE, Interval, paired_t_test, t_interval
 
 NO_PRIORITY = "no-priority"
 LOCAL_PREEMPTION = "local-preemption"
 GREEN_WAVE = "green-wave"
 EMPTY_ROAD = "empty-road"
+_CASE_KEYS = ("controller", "condition", "scale")
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,20 @@ class Group:
     controller: str
     condition: str | None
     rows: list[Row]
+    scale: float | None = None
+    """The factor on the demand, where a comparison has several."""
 
     def values(self, key: str) -> list[float]:
         found: list[Any] = [row.get(key) for row in self.rows]
         return [value for value in found if _is_number(value)]
 
     def interval(self, key: str) -> Interval | None:
-        return bootstrap_interval(self.values(key))
+        return t_interval(self.values(key))
+
+    def bounds(self, key: str) -> list[float] | None:
+        """The 95% Student interval as [low, high], or None where one seed cannot give one."""
+        interval = self.interval(key)
+        return [interval.low, interval.high] if interval and interval.count > 1 else None
 
     def mean(self, key: str) -> float | None:
         values = self.values(key)
@@ -72,14 +80,19 @@ def rows_by(rows: Iterable[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]
 
 def group_rows(rows: list[Row]) -> list[Group]:
     """Groups in order of first appearance, labelled by whatever tells them apart."""
-    members = rows_by(rows, "controller", "condition")
-    several = len({controller for controller, _ in members}) > 1
+    members = rows_by(rows, *_CASE_KEYS)
+    several = len({controller for controller, *_ in members}) > 1
     groups = []
-    for (who, how), seeds in members.items():
+    for (who, how, scale), seeds in members.items():
         controller, condition = str(who or ""), str(how) if how else None
-        name = label(controller if several or not condition else None, condition)
-        groups.append(Group(name, controller, condition, seeds))
+        name = label(controller if several or not condition else None, condition, scale)
+        groups.append(Group(name, controller, condition, seeds, scale))
     return groups
+
+
+def case_keys(row: Row) -> Row:
+    """What tells the case of `row` from the others that ran on its seed."""
+    return {key: row[key] for key in _CASE_KEYS if key in row}
 
 
 def on_shared_seeds(rows: list[Row]) -> list[Row]:
@@ -102,30 +115,70 @@ def lock_up_place(row: Row, most: int) -> str:
     return f"on {', '.join(map(str, roads[:most]))}{more}{named} from {since_s:.0f} s"
 
 
-def label(controller: str | None, condition: str | None) -> str:
-    """A name for a series, such as "sigma, green wave"."""
-    return ", ".join(filter(None, [controller, condition and condition.replace("-", " ")]))
+def label(controller: str | None, condition: str | None, scale: float | None = None) -> str:
+    """A name for a series, such as "sigma, green wave" or "sigma, demand × 1.2"."""
+    demand = f"demand × {scale:g}" if _is_number(scale) else None
+    return ", ".join(filter(None, [controller, condition and condition.replace("-", " "), demand]))
 
 
 def headline(results: Results) -> str:
-    """The result in one sentence."""
+    """The result in a sentence or two."""
     place = f"In {results.scenario}" if results.scenario else "Here"
     if results.headline:
         return results.headline
     if locked := [group for group in group_rows(results.results) if any(group.values("stuck"))]:
         return _about_lock_up(place, locked)
-    groups = [g for g in group_rows(on_shared_seeds(results.results)) if g.values("delay")]
+    groups = _measured(results.results)
     if not groups:
         return "No vehicle was measured."
     if not is_comparable(results.results):
         return f"{place}, no seed finished in every case, so the delays cannot be compared."
     if len(groups) == 1:
         return _about_one(place, groups[0])
-    before, *others = groups
-    if before.condition is None:
+    if groups[0].condition is None:
         return _about_controllers(place, groups)
-    wave = next((group for group in others if group.condition == GREEN_WAVE), others[-1])
-    return _about_priority(place, before, wave)
+    return _about_priority(place, *_headline_pair(groups))
+
+
+def headline_cases(rows: list[Row]) -> list[Group]:
+    """The two cases that the headline sets side by side: the yardstick, then the better one."""
+    groups = _measured(rows)
+    return list(_headline_pair(groups)) if len(groups) > 1 else groups
+
+
+def winner(rows: list[Row]) -> Group | None:
+    """The case with the least delay, if it leads the runner-up in a paired t-test."""
+    ranked = sorted(_measured(rows), key=_delay_s)
+    return ranked[0] if ranked[1:] and is_comparable(rows) and _leads(*ranked[:2]) else None
+
+
+def _measured(rows: list[Row]) -> list[Group]:
+    return [group for group in group_rows(on_shared_seeds(rows)) if group.values("delay")]
+
+
+def _headline_pair(groups: list[Group]) -> tuple[Group, Group]:
+    before, *others = groups
+    if before.condition is not None:
+        return before, next((one for one in others if one.condition == GREEN_WAVE), others[-1])
+    best, *others = sorted(groups, key=_delay_s)
+    is_tie = _p_value(best, others[0]) is not None and not _leads(best, others[0])
+    if best.controller == "native":
+        return best, others[0]
+    plans = (one for one in others if one.controller == "native" and not is_tie)
+    return next(plans, others[0]), best
+
+
+def _p_value(first: Group, second: Group) -> float | None:
+    ours_s, theirs_s = (
+        {str(row.get("seed")): row["delay"] for row in group.rows if _is_number(row.get("delay"))}
+        for group in (first, second)
+    )
+    return paired_t_test(ours_s.values(), map(theirs_s.get, ours_s))
+
+
+def _leads(best: Group, rival: Group) -> bool:
+    p_value = _p_value(best, rival)
+    return p_value is not None and p_value < 1 - CONFIDENCE
 
 
 def _shared_seeds(rows: list[Row]) -> set[str]:
@@ -135,7 +188,7 @@ def _shared_seeds(rows: list[Row]) -> set[str]:
 
 def _about_lock_up(place: str, locked: list[Group]) -> str:
     rows = [row for group in locked for row in group.rows if row.get("stuck")]
-    names = " and ".join(label(_name(group), group.condition) for group in locked)
+    names = " and ".join(label(_name(group), group.condition, group.scale) for group in locked)
     first = f" in {len(rows)} episodes, such as" if len(rows) > 1 else ""
     return (
         f"{place}, traffic locked up under {names}{first} {lock_up_place(rows[0], 4)},"
@@ -154,17 +207,27 @@ def _about_one(place: str, group: Group) -> str:
 
 
 def _about_controllers(place: str, groups: list[Group]) -> str:
-    best, *others = sorted(groups, key=_delay_s)
-    delay = f"{_delay_s(best):.1f} s"
-    rival = next((group for group in others if group.controller == "native"), others[0])
-    winner, name = _name(best), _name(rival)
+    best, second, *_ = ranked = sorted(groups, key=_delay_s)
+    rival = next((group for group in ranked[1:] if group.controller == "native"), second)
+    delay, p_value = f"{_delay_s(best):.1f} s", _p_value(best, second)
+    if p_value is None:
+        shown = [best, second, *[rival] * (rival is not second)]
+        *rest, last = (f"{_delay_s(group):.1f} s under {_name(group)}" for group in shown)
+        return (
+            f"{place}, the mean vehicle lost {', '.join(rest)} and {last}."
+            " One seed cannot show which is best."
+        )
+    place += f", over {len(best.values('delay'))} seeds"
     saving = 1 - _delay_s(best) / _delay_s(rival) if _delay_s(rival) else 0.0
-    if saving < 0.005:
-        return f"{place}, {winner} and {name} shared the least delay: {delay} a vehicle."
-    return (
-        f"{place}, {winner} had the least delay: {delay} a vehicle, "
-        f"{saving:.0%} less than {name} ({_delay_s(rival):.1f} s)."
+    less = f"{saving:.{0 if saving >= 0.01 else 1}%} less than {_name(rival)}"
+    less += f" ({_delay_s(rival):.1f} s)"
+    if _leads(best, second):
+        return f"{place}, {_name(best)} had the least delay: {delay} a vehicle, {less}."
+    tie = (
+        f"{place}, there is no clear winner between {_name(best)} ({delay} of delay a vehicle)"
+        f" and {_name(second)} ({_delay_s(second):.1f} s; p = {p_value:.2f})."
     )
+    return f"{tie} The first had {less}." if _leads(best, rival) else tie
 
 
 def _about_priority(place: str, before: Group, wave: Group) -> str:

@@ -43,5 +43,5 @@ def _ratios(summary: Summary) -> Table:
         for metric, printed in PRINTED_SIGMA.items()
         for baseline, values in PRINTED_BASELINES.items()
     ]
-    note = "Ratios of means, with 95% bootstrap intervals. Lower is better, except for ATP."
+    note = "Ratios of means, with 95% paired Student intervals. Lower is better, except for ATP."
     return Table("Ratios", ["Metric", "Against", "Paper", *OURS], rows, note)

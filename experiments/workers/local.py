@@ -4,6 +4,7 @@ import contextlib
 import os
 import pickle
 import queue
+import re
 import shutil
 import signal
 import subprocess
@@ -12,12 +13,13 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from sigma_net.experiments.workers.pool import Limits, WorkerLostError
-from sigma_net.experiments.workers.process import Reply
+from sigma_net.experiments.workers.process import _CRASH_FILE, Reply
 
 POLL_S = 0.2
 
@@ -103,7 +105,7 @@ class _Child:
             if isinstance(message, Reply):
                 return message
             if isinstance(message, Exception):
-                raise WorkerLostError(f"a worker died ({_describe(self.kill())})")
+                raise WorkerLostError(self._cause_of_death())
             if silent_s > limits.stall_s:
                 raise WorkerLostError(f"a worker hung for {limits.stall_s:g} s")
             if time.monotonic() > deadline:
@@ -120,6 +122,17 @@ class _Child:
             messages.put(reply)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
             messages.put(error)
+
+    def _cause_of_death(self) -> str:
+        """SUMO runs inside the worker, so its own crash shows only in where the worker was."""
+        frames = []
+        with contextlib.suppress(OSError):
+            stacks = Path(self._scratch, _CRASH_FILE).read_text("utf-8", errors="replace")
+            frames = re.findall(r'File "(.*)", line (\d+)', stacks.partition("Current thread")[2])
+        how = _describe(self.kill())
+        if frames and "libsumo" in Path(frames[0][0]).parts:
+            return f"SUMO itself crashed ({how})"
+        return f"a worker died ({how})" + "".join(f" in {f}, line {n}" for f, n in frames[:1])
 
     def kill(self) -> int:
         """End the group and return the worker's exit status."""

@@ -33,6 +33,10 @@ class WorkerRetiredError(Exception):
     """A worker has nowhere left to run, and others remain. It must not be called again."""
 
 
+class _LostTaskError(SigmaError):
+    """Every worker that tried a task died or hung."""
+
+
 class Worker(Protocol):
     """One long-lived process somewhere, which runs one task at a time."""
 
@@ -98,7 +102,7 @@ class Pool(Workers):
                     continue
                 except WorkerLostError as lost:
                     if attempt >= limits.attempts:
-                        return SigmaError(f"gave up on a task after {attempt} attempts: {lost}")
+                        return _LostTaskError(f"gave up on a task after {attempt} attempts: {lost}")
                     if not cancelled.is_set():
                         logger.warning("%s; running its task again on a new one", lost)
                 attempt, limits = attempt + 1, replace(limits, stall_s=2 * limits.stall_s)

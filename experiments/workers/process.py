@@ -4,9 +4,11 @@ Requests arrive on stdin and replies leave on stdout, as pickles. None is a hear
 """
 
 import contextlib
+import faulthandler
 import logging
 import os
 import pickle
+import tempfile
 import threading
 import time
 import traceback
@@ -21,6 +23,8 @@ from sigma_net.files.atomic import is_disk_full
 
 HEARTBEAT_S = 0.5
 _IDLE_CPU_S = 1e-4
+_CRASH_FILE = "crash.txt"
+"""In its scratch folder: where the worker was, if native code brought it down."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,8 @@ class _Collector(logging.Handler):
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     """Run tasks until the parent goes away."""
+    with contextlib.suppress(OSError):
+        faulthandler.enable(Path(tempfile.gettempdir(), _CRASH_FILE).open("w"))  # noqa: SIM115
     lock, busy = threading.Lock(), threading.Event()
 
     def send(message: Reply | None) -> None:

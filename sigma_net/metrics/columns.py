@@ -49,6 +49,7 @@ FAULTS = (
     Measure("stuck", "Stuck", is_count=True),
     Measure("emergency_stops", "Emergency stops", is_count=True),
     Measure("collisions", "Collisions", is_count=True),
+    Measure("removed", "Removed", is_count=True),
 )
 WALKERS = (
     Measure("walkers", "Walkers", is_count=True),

@@ -40,9 +40,11 @@ class SignalFigures:
     on_green: Floats
     """How many of those that crossed had arrived on green."""
     queue_m: Floats
-    """The percentile `QUEUE_SHARE`."""
+    """The percentile `QUEUE_SHARE`, over time."""
     phases: list[dict[str, Any]]
     """For each: `junction`, `phase`, `state`, `serves`, `green_s` and `greens`."""
+    cycle_queue_m: Floats | None = None
+    """The same percentile of each cycle's longest queue, from which turning bays are sized."""
 
     @property
     def longest_queue_m(self) -> float | None:
@@ -89,6 +91,18 @@ def junction_figures(
     return SignalFigures(
         approaches, span_s, count, unserved, delay_s, squares, green, queue_m, phases
     )
+
+
+def _green_ends_s(topology: Topology, visits: Records, log: SignalRecord) -> list[Floats]:
+    """For each approach, when the green of its busiest movement that ever stops came to an end."""
+    index = {one.edge: n for n, one in enumerate(approaches_of(topology))}
+    crossed = _movements(topology, visits[~np.isnan(visits["crossed_s"])])
+    ends_s: list[Floats] = [np.zeros(0)] * len(index)
+    for movement in np.argsort(-np.bincount(crossed, minlength=len(topology.movements))).tolist():
+        approach = index.get(topology.movements[movement].approach)
+        if approach is not None and not len(ends_s[approach]):
+            ends_s[approach] = log.green_ends_s(movement)
+    return ends_s
 
 
 def _movements(topology: Topology, visits: Records) -> Ints:

@@ -1,7 +1,7 @@
 """The SIGMA paper's seven metrics and each junction's figures, for any network and controller."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,13 @@ from sigma_net.arrays import Floats, Ints
 from sigma_net.episode import Episode
 from sigma_net.metrics.approaches import approaches_of
 from sigma_net.metrics.control_delay import DelaySurvey
-from sigma_net.metrics.junction_figures import QUEUE_SHARE, SignalFigures, junction_figures
+from sigma_net.metrics.journeys import Journeys
+from sigma_net.metrics.junction_figures import (
+    QUEUE_SHARE,
+    SignalFigures,
+    _green_ends_s,
+    junction_figures,
+)
 from sigma_net.metrics.queues import QueueSurvey
 from sigma_net.metrics.signal_log import SignalRecord
 from sigma_net.metrics.stop_lines import LineCrossing, PassageLog
@@ -110,6 +116,11 @@ class Meter:
         self._phases.append(snapshot.phase.astype(np.int16))
 
     @property
+    def journeys(self) -> Journeys:
+        """Where each vehicle was at the last look, for further surveys."""
+        return self._log.journeys
+
+    @property
     def types(self) -> Mapping[str, int]:
         """How many vehicles of each type have been on the road."""
         return self._log.journeys.types
@@ -129,7 +140,10 @@ class Meter:
         visits = self._delay_survey.visits(trips, topology.network.net)
         queue_m = self._queue_survey.percentile_m(QUEUE_SHARE)
         log = SignalRecord(folder, topology, self._time_s)
-        return junction_figures(topology, visits, queue_m, log, span)
+        ends_s = _green_ends_s(topology, visits, log)
+        cycle_queue_m = self._queue_survey.cycle_percentile_m(QUEUE_SHARE, ends_s)
+        figures = junction_figures(topology, visits, queue_m, log, span)
+        return replace(figures, cycle_queue_m=cycle_queue_m)
 
     def notes(self) -> list[str]:
         """Why every metric is empty so far, if so."""

@@ -5,6 +5,8 @@ it crosses, as in the Highway Capacity Manual's field survey. So a queue is foll
 of edges, and a car that waits behind a bus or at a side road further back is no part of it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sigma_net.arrays import Floats, Ints, Records, grown
@@ -29,17 +31,44 @@ class QueueSurvey:
         """From each line to the last vehicle that has joined its queue, moving or not."""
         self._journeys, self._looks = journeys, 0
         self._tally: Ints = np.zeros((approaches, _CLASSES), np.int32)
+        self._history: list[tuple[float, Floats]] = []
 
     def observe(self, is_counted: bool) -> None:
         """Bring the queues up to date. Their lengths are tallied only if `is_counted`."""
         journeys = self._journeys
         self.places = grown(self.places, len(journeys.table))
         self._looks += is_counted
-        _survey(
+        standing_m = _survey(
             *(self.places, self.back_m, self._tally, int(is_counted)),
             *(journeys.table, journeys.routes.steps, journeys.streets.lane_count),
             *(journeys.present, journeys.outside),
         )
+        if is_counted:  # Half precision is exact to 1 m up to 2 km, and a day of a city fits.
+            self._history.append((journeys.time_s, np.minimum(standing_m, 6e4).astype(np.float16)))
+
+    def cycle_percentile_m(self, share: float, green_ends_s: Sequence[Floats]) -> Floats:
+        """For each approach, the length that its longest queue was within in `share` of its cycles.
+
+        Args:
+            share: Such as 0.95.
+            green_ends_s: For each approach, when its greens ended, and with them its cycles.
+        """
+        found = np.zeros(len(green_ends_s))
+        if not self._history:
+            return found
+        times_s, lengths_m = map(np.array, zip(*self._history, strict=True))
+        for approach, ends_s in enumerate(green_ends_s):
+            starts = np.unique(np.searchsorted(times_s, ends_s[ends_s >= times_s[0]]))
+            starts = starts[starts < len(times_s)]
+            if len(starts) < 2:
+                found[approach] = lengths_m[:, approach].max()
+                continue
+            longest_m = np.maximum.reduceat(lengths_m[:, approach], starts).astype(float)
+            # The cycle that the end cut short counts only if its queue is already a long one.
+            if longest_m[-1] <= longest_m[:-1].max():
+                longest_m = longest_m[:-1]
+            found[approach] = np.quantile(longest_m, share, method="inverted_cdf")
+        return found
 
     def percentile_m(self, share: float) -> Floats:
         """For each approach, the length that its queue was within at this `share` of the looks."""
@@ -59,7 +88,8 @@ def _survey(
     lane_count: Floats,
     present: Ints,
     outside: Ints,
-) -> None:
+) -> Floats:
+    """Returns the distance from each line to the last vehicle that stands in its queue."""
     back_m[:] = 0.0
     standing_m, outside_m = np.zeros(len(back_m)), np.zeros(len(back_m))
     filled_m = np.zeros(len(lane_count))
@@ -106,3 +136,4 @@ def _survey(
     for approach in standing_m.nonzero()[0]:
         size = _SCALE_M * np.log1p((standing_m[approach] + outside_m[approach]) / _SCALE_M)
         tally[approach, min(int(size), _CLASSES - 1)] += weight
+    return standing_m + outside_m * (standing_m > 0)

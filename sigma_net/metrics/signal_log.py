@@ -64,6 +64,14 @@ class SignalRecord:
         greens = np.array([service_of(chr(code)) > 0 for code in range(256)])
         return greens[letters[first[shown] + links[movement]]]
 
+    def green_ends_s(self, movement: int) -> Floats:
+        """The times at which a green of one of the topology's movements ended."""
+        junction, link = self._topology.junction[movement], self._topology.movements[movement].link
+        own = slice(*np.searchsorted(self._junction, [junction, junction + 1]))
+        states, shown = np.unique(self._shown[own], return_inverse=True)
+        is_green = np.array([service_of(self._states[n][1][link]) > 0 for n in states], bool)[shown]
+        return self._from_s[own][1:][is_green[:-1] & ~is_green[1:]]
+
     def green_times(self, from_s: float) -> list[list[tuple[float, int]]]:
         """For each junction and each of its `phases_of`: the seconds of green, and how many greens.
 

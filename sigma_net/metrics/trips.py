@@ -33,6 +33,8 @@ class Trip:
     """The edges on which it set off and arrived."""
     emitted_mg: tuple[float, float] | None = None
     """Fuel and CO₂, if SUMO modelled them."""
+    removed: bool = False
+    """Whether SUMO took it off the road before it arrived, as a calibrator does."""
 
     @property
     def delay_s(self) -> float:
@@ -177,6 +179,7 @@ def _trip(row: dict[str, str], emitted_mg: tuple[float, float] | None) -> Trip:
         due_s=depart_s - held_s,
         ends=(first.rpartition("_")[0], last.rpartition("_")[0]),
         emitted_mg=emitted_mg,
+        removed=_happened(row, "arrival") and row.get("vaporized", "") not in ("", "end"),
     )
 
 

@@ -55,7 +55,7 @@ def test_starved_approaches_are_named_in_the_json_the_sheets_and_the_report(cli,
         assert [set(row) for row in rows] == [set(row) for row in found[table]]
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert page.count('<button type="button" class="link" data-junction=') == len(lost)
-    assert "Simulated 00:00:00 to 00:05:00 (300 s)" in page
+    assert "Simulated 00:00:00 to 00:05:00 (300 s) on 1 seed" in page
 
 
 def test_walkers_and_a_class_that_lose_are_named(cli, tmp_path):

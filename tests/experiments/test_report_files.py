@@ -26,6 +26,10 @@ def row(controller, delay, condition=None, loss=None, **more):
     return {"controller": controller, "delay": delay, **waves, **more}
 
 
+def seeds(**delays):
+    return [row(name, one, seed=n) for name, own in delays.items() for n, one in enumerate(own)]
+
+
 def results(*rows):
     return Results(kind="evaluate", scenario="town", results=list(rows))
 
@@ -36,18 +40,25 @@ def results(*rows):
         ([row("sigma", None)], "No vehicle was measured."),
         ([row("sigma", 20.0)], "In town, the mean vehicle lost 20.0 s under sigma."),
         (
-            [row("native", 50), row("native", 30), row("random", 35), row("sigma", 30)],
-            "In town, sigma had the least delay: 30.0 s a vehicle, 25% less than the network's"
+            seeds(native=(50, 30, 40), random=(45, 26, 34), sigma=(40, 20, 30)),
+            "In town, over 3 seeds, sigma had the least delay: 30.0 s a vehicle, 25% less than the"
+            " network's own plan (40.0 s).",
+        ),
+        (
+            seeds(native=(50, 30, 40), random=(38, 25, 30), sigma=(40, 20, 30)),
+            "In town, over 3 seeds, there is no clear winner between sigma (30.0 s of delay a"
+            " vehicle) and random (31.0 s; p = 0.68). The first had 25% less than the network's"
             " own plan (40.0 s).",
         ),
         (
             [row("native", 20), row("sigma", 25)],
-            "In town, the network's own plan had the least delay: 20.0 s a vehicle, 20% less than"
-            " sigma (25.0 s).",
+            "In town, the mean vehicle lost 20.0 s under the network's own plan and 25.0 s under"
+            " sigma. One seed cannot show which is best.",
         ),
         (
-            [row("a", 0), row("b", 0)],
-            "In town, a and b shared the least delay: 0.0 s a vehicle.",
+            seeds(a=(0, 0), b=(0, 0)),
+            "In town, over 2 seeds, there is no clear winner between a (0.0 s of delay a vehicle)"
+            " and b (0.0 s; p = 1.00).",
         ),
         (
             [row("sigma", 30, "no-priority", 40), row("sigma", 31, "green-wave", 4)],

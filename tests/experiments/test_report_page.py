@@ -1,10 +1,14 @@
 """The report in a real browser, with no network."""
 
+import io
 import shutil
+import subprocess
+from collections import Counter
 from dataclasses import replace
 from xml.sax.saxutils import quoteattr
 
 import pytest
+from PIL import Image, ImageColor
 from playwright.sync_api import sync_playwright
 from recorded_trip import recorded, small_grid
 
@@ -193,3 +197,53 @@ def test_a_third_recording_can_be_chosen(visit, outcomes, tmp_path):
     assert "never entered the network" in page.locator("#timespace").inner_text()
     assert page.locator("#no-traffic").is_visible()
     assert page.locator("#delay canvas").count() == 3
+
+
+def test_the_replay_opens_on_the_headlines_cases_and_keeps_its_moment(visit, outcomes, tmp_path):
+    recording, delays_s = outcomes[0].recording, {"worst": 9, "best": 1, "native": 5, "other": 7}
+    rows = [{"controller": name, "delay": delay_s} for name, delay_s in delays_s.items()]
+    recordings = [{**recording, "label": name} for name in delays_s]
+    page = visit(save_results(tmp_path, {"kind": "evaluate", "results": rows}, recordings))
+    choosers = page.get_by_label("Recording").all()
+    assert [chooser.input_value() for chooser in choosers] == ["native", "best"]
+    scrub(page, int(float(page.get_attribute("#scrub", "min"))) + 12)
+    page.get_by_label("Zoom in").first.click()
+    before = page.inner_text("#clock"), picture(page, "#replay canvas")
+    choosers[1].select_option(label="other")
+    assert (page.inner_text("#clock"), picture(page, "#replay canvas")) == before
+
+
+def test_a_rows_name_stays_in_view_on_a_phone(visit, report):
+    table = visit(report, PHONE).locator("details .scroll").first
+    before = table.locator("td").first.bounding_box()["x"]
+    assert table.evaluate("box => (box.scrollLeft = 300, box.scrollLeft)") == 300
+    assert table.locator("td").first.bounding_box()["x"] == before
+
+
+@pytest.mark.skipif(not shutil.which("pdftoppm"), reason="needs .ci/system-packages tests")
+def test_the_printed_report_is_whole(visit, outcomes, tmp_path):
+    names = ("native", "second", "third")
+    rows = [{**outcomes[0].row, "controller": name, "condition": None} for name in names]
+    recordings = [{**outcomes[0].recording, "label": f"caption-{name}"} for name in names]
+    document = {"kind": "evaluate", "results": rows, **junction_tables(measured_episodes(outcomes))}
+    page, file = visit(save_results(tmp_path, document, recordings)), tmp_path / "report.pdf"
+    headings = page.locator("details .scroll").first.locator("th").all_inner_texts()
+    canvases = page.locator("canvas").count()
+    page.pdf(path=file, format="A4")
+
+    def poppler(*command):
+        return subprocess.run(command, capture_output=True, check=True).stdout
+
+    sheets = poppler("pdftotext", file, "-").decode().split("\f")
+    words = set(" ".join(sheets).split())
+    assert len(headings) > 17 and {word for one in headings for word in one.split()} <= words
+    # Each caption has its own diagram on its own sheet. The map of the junctions has no caption.
+    listed = [line.split() for line in poppler("pdfimages", "-list", file).decode().splitlines()]
+    pictures = Counter(int(line[0]) for line in listed[2:] if line[2] == "image")
+    assert sum(pictures.values()) == canvases
+    for number, text in enumerate(sheets, 1):
+        assert pictures[number] == text.count("caption-") + ("Level of service:" in text)
+    first = Image.open(io.BytesIO(poppler("pdftoppm", "-png", "-r", "60", "-l", "1", file)))
+    counts = {colour: count for count, colour in first.convert("RGB").getcolors(10**6)}
+    for colour in ("#8A94A3", "#4477AA", "#AA4499"):  # Each case's bars.
+        assert counts.get(ImageColor.getrgb(colour), 0) > 300

@@ -1,6 +1,6 @@
 // The time-space diagram of all traffic on the shortest way from one light to another.
 
-const CORRIDOR = { height: 400, left: 40, right: 4, top: 20, bottom: 26, leadM: 150, trailM: 60 };
+const CORRIDOR = { height: 400, mostHeight: 2400, nameRoom: 24, left: 40, right: 4, top: 20, bottom: 26, leadM: 150, trailM: 60 };
 const TURN_COST_M = { s: 0, t: 2000, T: 2000 }; // Of equal ways the straightest wins, and U-turns are a last resort.
 const turnCost = (direction) => TURN_COST_M[direction] ?? 20;
 
@@ -11,7 +11,7 @@ class CorridorView {
     this.lightOf = new Map(map.lights.flatMap((light, index) => light.approaches.map(({ road }) => [road, index])));
     const ids = map.lights.map((light) => light.id);
     [this.from, this.to].forEach((select) => junctions.fillChooser(select, ids));
-    [this.from.selectedIndex, this.to.selectedIndex] = this.longestStraight();
+    [this.from.selectedIndex, this.to.selectedIndex] = opening().corridor?.map((id) => ids.indexOf(id)) ?? this.longestStraight();
     this.from.onchange = this.to.onchange = () => this.show();
     this.swap.onclick = () => {
       [this.from.selectedIndex, this.to.selectedIndex] = [this.to.selectedIndex, this.from.selectedIndex];
@@ -105,8 +105,10 @@ class CorridorView {
 
   draw(canvas, recording) {
     const { stops, low, high } = this.corridor;
-    const [right, bottom] = [canvas.clientWidth - CORRIDOR.right, CORRIDOR.height - CORRIDOR.bottom];
-    const pen = penFor(canvas, canvas.clientWidth, CORRIDOR.height);
+    const named = stops.filter((stop, i) => stop.light !== stops[i - 1]?.light);
+    const height = Math.min(Math.max(CORRIDOR.height, 2 * CORRIDOR.nameRoom * (named.length + 1)), CORRIDOR.mostHeight);
+    const [right, bottom] = [canvas.clientWidth - CORRIDOR.right, height - CORRIDOR.bottom];
+    const pen = penFor(canvas, canvas.clientWidth, height);
     const x = this.window.scale(CORRIDOR.left, right);
     const y = (metres) => bottom - ((metres - low) / (high - low)) * (bottom - CORRIDOR.top);
     drawClockAxis(pen, this.window, x, CORRIDOR.top, bottom);
@@ -121,13 +123,16 @@ class CorridorView {
     for (const { light, links, metres } of stops) drawSignalBand(pen, recording, recording.signals[light], links, this.window, x, y(metres));
     for (const path of this.paths(recording)) stroke(pen, path.map(([time, metres]) => [x(time), y(metres)]), `${COLOUR.ink}88`, 0.8);
     pen.restore();
-    let last = { level: Infinity, light: null };
-    for (const { light, metres } of stops) {
-      if (last.level - y(metres) < 20 || last.light === light) continue;
-      last = { level: y(metres), light };
-      const name = shorten(pen, this.junctions.nameOf(this.map.lights[light].id), right - CORRIDOR.left - 8);
-      write(pen, name, CORRIDOR.left + 2, last.level - 12, COLOUR.ink, "left");
-    }
+    // Where lights are too close for their names, the names move up, each with a line to its own light.
+    let level = Infinity;
+    named.forEach(({ light, metres }, i) => {
+      const own = y(metres) - 12;
+      level = Math.max(Math.min(own, level - 13), 8 + 13 * (named.length - 1 - i));
+      const name = shorten(pen, this.junctions.nameOf(this.map.lights[light].id), right - CORRIDOR.left - 20);
+      const isMoved = Math.abs(level - own) > 3;
+      if (isMoved) stroke(pen, [[CORRIDOR.left, y(metres)], [CORRIDOR.left + 12, level]], COLOUR.ink, 0.8);
+      write(pen, name, CORRIDOR.left + (isMoved ? 14 : 2), level, COLOUR.ink, "left");
+    });
   }
 
   // Each unbroken stretch that a vehicle drove on the corridor within the window, as [time, metres].

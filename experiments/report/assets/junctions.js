@@ -1,6 +1,6 @@
 // One junction at a time: its figures under each controller, and what its signals showed.
 
-const LEVEL_COLOURS = { A: "#e3f3fb", B: "#b9dff3", C: "#f6efb4", D: "#f3cb7a", E: "#ec9a5c", F: "#b84300" };
+const LEVEL_COLOURS = Object.fromEntries([..."ABCDEF"].map((level) => [level, rootStyle.getPropertyValue(`--level-${level}`).trim()]));
 const levelInk = (level) => (level === "F" ? "#fff" : COLOUR.ink);
 const figure = (value, places = 0) => (value === null || value === undefined ? "–" : value.toFixed(places));
 const percent = (share) => (share === null ? "–" : `${Math.round(100 * share)}%`);
@@ -16,7 +16,7 @@ class JunctionView {
     this.fillChooser(this.choice, this.ids);
     this.cases = [...new Set((figures ?? []).flatMap((junction) => junction.junctions.map((row) => row.case)))];
     this.cases.forEach((name) => element(this.case, "option", "", `Level of service: ${name}`));
-    this.case.selectedIndex = this.cases.length - 1;
+    this.case.selectedIndex = headlineIndices(this.cases).at(-1) ?? -1;
     this.case.hidden = !replay || !figures;
     this.case.onchange = () => this.drawMap();
     this.choice.onchange = () => this.show();
@@ -58,7 +58,7 @@ class JunctionView {
     this.choice.value = id;
     this.show();
     if (!scrolls) return;
-    document.getElementById("junctions").scrollIntoView();
+    document.getElementById("junction-detail").scrollIntoView();
     this.choice.focus({ preventScroll: true });
   }
 
@@ -145,9 +145,8 @@ function approachTable(parent, junction) {
       if (row.unserved >= 0.5) element(name, "small", "", `${figure(row.unserved)} still queued`);
       element(line, "td", "", figure(row.per_hour));
       element(line, "td", "", figure(row.delay, 1));
-      const level = element(element(line, "td"), "span", "level", row.los ?? "–");
-      Object.assign(level.style, { background: LEVEL_COLOURS[row.los] ?? "", color: levelInk(row.los) });
-      element(line, "td", "", figure(row.queue_95_m));
+      element(element(line, "td"), "span", "level", row.los ?? "–").dataset.level = row.los;
+      element(line, "td", "", figure(row.cycle_queue_95_m ?? row.queue_95_m));
       element(line, "td", "", percent(row.on_green));
     }
   }

@@ -9,6 +9,15 @@ async function loadPacked(id) {
   return new Response(stream).json();
 }
 
+// The cases that the headline speaks of, each by the names that it goes by, and the corridor that was measured.
+const opening = () => JSON.parse(document.body.dataset.opening);
+
+// Where the headline's cases are among `labels`. Failing that, the first and the last.
+function headlineIndices(labels) {
+  const found = opening().cases.map((names) => labels.findIndex((label) => names.includes(label)));
+  return [...new Set(found.length === 2 && !found.includes(-1) ? found : [0, labels.length - 1])];
+}
+
 // The index of the last of the sorted values that is not above `value`, or 0.
 function lastAtOrBefore(values, value) {
   let low = 0;

@@ -6,7 +6,7 @@ class Replay {
   constructor({ map, recordings }) {
     Object.assign(this, { map, recordings, playing: false });
     for (const id of ["play", "scrub", "clock", "speed", "focus"]) this[id] = document.getElementById(id);
-    const shown = [...new Set([0, recordings.length - 1])];
+    const shown = headlineIndices(recordings.map((recording) => recording.label));
     this.panes = shown.map((index) => new ReplayPane(this, index));
     this.vehicles = [...new Set(recordings.flatMap((recording) => recording.tracks.map((track) => track.id)))];
     this.vehicles.forEach((id) => element(this.focus, "option", "", `Follow ${id}`));
@@ -25,17 +25,31 @@ class Replay {
   // Frames the chosen vehicle's trip, or the whole episode, in both time and space.
   refocus() {
     this.vehicle = this.vehicles[this.focus.selectedIndex];
-    const tracks = this.panes.map((pane) => trackOf(pane.recording, this.vehicle)).filter(Boolean);
-    this.span = tracks.length ? tripSpan(tracks) : episodeSpan(this.recordings);
+    const tracks = this.respan();
     this.view = wholeView(this.map);
     if (tracks.length) {
       const trip = viewOf(tracks[0].x.map((x, i) => [x, tracks[0].y[i]]), 150);
       if (Math.max(trip.across / this.view.across, trip.up / this.view.up) < 0.7) this.view = trip;
     }
-    document.getElementById("timespace").hidden = !tracks.length;
-    Object.assign(this.scrub, { min: this.span.from, max: this.span.to });
     this.time = this.span.preview;
     this.isPreview = true;
+    this.layOut();
+  }
+
+  // Fits the scrubber to the followed vehicle's trips in the recordings on show, and returns those.
+  respan() {
+    const tracks = this.panes.map((pane) => trackOf(pane.recording, this.vehicle)).filter(Boolean);
+    this.span = tracks.length ? tripSpan(tracks) : episodeSpan(this.recordings);
+    document.getElementById("timespace").hidden = !tracks.length;
+    Object.assign(this.scrub, { min: this.span.from, max: this.span.to });
+    return tracks;
+  }
+
+  // Another recording is shown at the same moment and place, which is what makes it a comparison.
+  swap(pane, recording) {
+    pane.recording = recording;
+    this.respan();
+    this.span.to = this.scrub.max = Math.max(this.span.to, this.time);
     this.layOut();
   }
 
@@ -116,10 +130,7 @@ class ReplayPane {
     const chooser = Object.assign(element(caption, "select"), { ariaLabel: "Recording" });
     recordings.forEach((recording) => element(chooser, "option", "", recording.label));
     chooser.selectedIndex = index;
-    chooser.onchange = () => {
-      this.recording = recordings[chooser.selectedIndex];
-      this.replay.refocus();
-    };
+    chooser.onchange = () => this.replay.swap(this, recordings[chooser.selectedIndex]);
   }
 
   addZoom(parent) {

@@ -30,7 +30,9 @@ class Recorder(Hook):
         self._places = [(place.name, place.position) for place in places if place.position]
         self._signals = {light: _Signal() for light in self._map.light_index}
         self._changes, self._signals_until_s = 0, episode.time_s
-        self._traffic = Traffic(self._map, episode.scenario.step_s)
+        self._traffic = Traffic(
+            self._map, episode.scenario.step_s, episode.scenario.measured_from_s
+        )
         self._tracks: dict[str, Track] = {}
         self._present: set[str] = set()
         self._seed = episode.seed

@@ -24,6 +24,8 @@ class _Trip:
 
     begin_s: float
     road: int
+    is_measured: bool = True
+    """False if it was due in the warm-up."""
     loss_s: float = 0.0
     roads: list[int] = field(default_factory=list)
     percents: list[int] = field(default_factory=list)
@@ -32,7 +34,8 @@ class _Trip:
 class Traffic:
     """Sampled from a live simulation, at a size that does not grow without bound."""
 
-    def __init__(self, road_map: RoadMap, step_s: float) -> None:
+    def __init__(self, road_map: RoadMap, step_s: float, measured_from_s: float = 0.0) -> None:
+        self._measured_from_s = measured_from_s
         self._frame_s = step_s * math.ceil(FRAME_S / step_s)
         self._map = road_map
         self._loss_s = [0.0] * len(road_map.road_index)
@@ -81,10 +84,12 @@ class Traffic:
         if trip is None:
             if road is None:
                 return None
-            trip = self._trips[vehicle] = _Trip(time_s, road)
+            due_s = sumo.vehicle.getDeparture(vehicle) - sumo.vehicle.getDepartDelay(vehicle)
+            is_measured = due_s >= self._measured_from_s - _CLOCK_ERROR_S
+            trip = self._trips[vehicle] = _Trip(time_s, road, is_measured)
         trip.road = trip.road if road is None else road
         loss_s = sumo.vehicle.getTimeLoss(vehicle)
-        self._loss_s[trip.road] += loss_s - trip.loss_s
+        self._loss_s[trip.road] += (loss_s - trip.loss_s) * trip.is_measured
         trip.loss_s = loss_s
         if self._trips_until_s is None:
             self._positions += 1

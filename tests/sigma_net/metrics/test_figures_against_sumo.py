@@ -2,6 +2,7 @@
 
 import subprocess
 from dataclasses import replace
+from itertools import pairwise
 from statistics import fmean
 from types import SimpleNamespace
 from xml.etree import ElementTree
@@ -195,3 +196,16 @@ def test_walkers_delay_is_that_of_the_trip_file(scenario, tmp_path):
     assert row["walkers_arrived"] == len(walks) == 9
     assert row["walker_delay"] == pytest.approx(mean_of(walks, "timeLoss"))
     assert row["walker_delay"] > 5
+
+
+def test_the_cycles_queue_is_the_percentile_of_each_cycles_longest_in_the_queue_output(run):
+    steps = list(ElementTree.parse(run.folder / "queues.xml").iter("data"))
+    for edge, row in run.approaches.items():
+        lanes = [[one for one in step.iter("lane") if edge in one.get("id")] for step in steps]
+        longest_m = [max([0, *(float(one.get("queueing_length")) for one in own)]) for own in lanes]
+        turn = run.net.getEdge(edge).getConnections(run.net.getEdge(FLOWS[edge][0]))[0]
+        greens = [state[turn.getTLLinkIndex()] in "Gg" for state in run.states]
+        ends = [time for time in range(1, len(greens)) if greens[time - 1] > greens[time]]
+        cycles_m = [max(longest_m[a:b]) for a, b in pairwise(ends)]
+        expected_m = np.quantile(cycles_m, 0.95, method="inverted_cdf")
+        assert row["cycle_queue_95_m"] == pytest.approx(expected_m, abs=7.5 + 1)
