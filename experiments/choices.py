@@ -42,8 +42,9 @@ TimingOption = Annotated[
     typer.Option(
         "--timing",
         metavar="NAME",
-        help="field (decide every 2 s; each light's own minimum green), paper (5 s; 12 s) or resco"
-        " (10 s; 7 s).  [default: field, or paper for the paper's scenarios and models]",
+        help="field (decide every 2 s; each light's own minimum green), paper (5 s; 12 s), resco"
+        " (10 s; 7 s) or cityflow (15 s; 10 s; no wait bound)."
+        "  [default: field, or paper for the paper's scenarios and models]",
     ),
 ]
 PhasesOption = Annotated[
@@ -176,6 +177,31 @@ class EpisodeChoices(TimingChoices):
     begin_s: BeginOption = None
     warmup_s: WarmupOption = None
     scale: ScaleOption = None
+    sequence: Annotated[
+        str,
+        typer.Option(
+            metavar="RULE",
+            help="free, or own to keep each light's order, recalls and maximum greens.",
+        ),
+    ] = Settings.sequence
+    incidents: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--incident",
+            metavar='"TIME SECONDS LANE..."',
+            help='Block lanes or whole edges, as in "+600 300 main_0". May be repeated.',
+        ),
+    ] = None
+    max_wait_s: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SECONDS|off",
+            help="A lane with demand gets a green within this time.  [default: the timing's]",
+        ),
+    ] = None
+    gridlock_holds: Annotated[
+        bool, typer.Option("--holds/--no-holds", help="Hold links at red to prevent gridlock.")
+    ] = Settings.gridlock_holds
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -193,9 +219,10 @@ class EpisodeChoices(TimingChoices):
         gui: bool = False,
     ) -> Settings:
         """The checked settings, with `chosen_timing`. `gui` shows the episodes in SUMO's window."""
+        timing = self.chosen_timing(scenario, controllers)
         chosen: dict[str, Any] = {
             **vars(self),
-            "timing": self.chosen_timing(scenario, controllers),
+            "timing": timing.changed(max_wait_s=_parse_max_wait_s(self.max_wait_s)),
             "lights": parse_lights(self.lights),
             "weights": as_weights(self.weights),
             "gui": gui,
@@ -205,6 +232,15 @@ class EpisodeChoices(TimingChoices):
     def span(self, scenario: Scenario) -> Scenario:
         """`scenario` over the time, and with the share of its demand, that was chosen."""
         return adjusted(scenario, self.begin_s, self.duration_s, self.warmup_s, self.scale)
+
+
+def _parse_max_wait_s(given: str | float | None) -> float | None:
+    if given is None:
+        return None
+    try:
+        return math.inf if str(given).strip().lower() == "off" else float(given)
+    except ValueError:
+        raise SigmaError(f"--max-wait takes a number of seconds, or off, not {given!r}") from None
 
 
 def parse_list(text: str, option: str) -> tuple[str, ...]:
