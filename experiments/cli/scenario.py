@@ -2,7 +2,7 @@
 
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -47,7 +47,9 @@ def command(
     ] = None,
     junction: Annotated[
         str | None,
-        typer.Option(metavar="ID", help="The light that was counted, or pairs like 1=B2,2=C2."),
+        typer.Option(
+            metavar="ID", help="The light that was counted, or pairs like 1=B2,2=C2,3=skip."
+        ),
     ] = None,
     vehicles_per_hour: Annotated[
         float | None,
@@ -64,6 +66,16 @@ def command(
     scale: ScaleOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
+    timings: Annotated[
+        Path | None,
+        typer.Option(metavar="UTDF", help="Give the lights the signal plans of a Synchro file."),
+    ] = None,
+    skip_missing: Annotated[
+        bool,
+        typer.Option(
+            "--skip-missing", help="Leave out counted or timed junctions that the network lacks."
+        ),
+    ] = False,
 ) -> None:
     """Make a runnable scenario from a map, CityFlow, turning counts or a built-in."""
     from sigma_net.experiments.inspection.description import describe, headline
@@ -90,6 +102,8 @@ def command(
         flow=flow and flow.expanduser(),
         crossings=crossings,
         walkers_per_hour=walkers,
+        timings=timings and timings.expanduser(),
+        skip_missing=skip_missing,
     )
     made = make_scenario(recipe, lambda name: output_folder(out, name, overwrite=True), overwrite)
     scenario = load_scenario(made.config)
@@ -97,14 +111,22 @@ def command(
     if as_json:
         lights = [light["id"] for light in found["junctions"]]
         kept = {key: found[key] for key in ("driving_side", "begin_s", "end_s", "streets")}
-        kept |= {"counts": made.counts, "assumed": made.assumed}
+        kept |= {"counts": made.counts, "assumed": made.assumed, "timings": made.timings}
         print_json({"config": made.config, "vehicles": made.vehicles, "lights": lights, **kept})
         return
     print_text(headline(found))
     for line in survey_lines(made.counts) if made.counts else ():
         print_text(line)
+    for plan in made.timings["plans"] if made.timings else ():
+        print_text(_plan_line(plan))
     if made.vehicles is not None:
         factor = f", which SUMO multiplies by {scenario.scale:g}" * (scenario.scale != 1)
         demand = f"{made.vehicles:,} vehicle{'s' * (made.vehicles != 1)}"
         print_text(f"Demand: {'' if counts or flow else 'about '}{demand}{factor}")
     print_text(f"Run it: sigma-net evaluate {shlex.quote(str(made.config))}")
+
+
+def _plan_line(plan: dict[str, Any]) -> str:
+    rings = (", ".join(f"{n}: {plan['splits_s'][n]:g}" for n in ring) for ring in plan["rings"])
+    timed = plan["cycle_s"] and f"cycle {plan['cycle_s']:g} s, offset {plan['offset_s']:g} s"
+    return f"Light {plan['light']}: {timed or 'runs free'}; splits {' | '.join(rings)}"

@@ -13,6 +13,7 @@ from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import atomic_path, write_atomic
 from sigma_net.files.ownership import check_claim, claimed, has_mark
 from sigma_net.scenarios.config import write_config
+from sigma_net.scenarios.importing._utdf.programs import write_programs
 from sigma_net.scenarios.importing.cityflow.files import is_roadnet, read_roadnet
 from sigma_net.scenarios.importing.cityflow.network import YELLOW_S, build_roadnet
 from sigma_net.scenarios.importing.cityflow.traffic import write_flows
@@ -56,14 +57,22 @@ class Recipe:
     """CityFlow's flow file."""
     crossings: bool = False
     walkers_per_hour: float | None = None
+    timings: Path | None = None
+    """A Synchro UTDF file, whose plans become the lights' programs."""
+    skip_missing: bool = False
+    """Whether to leave out the junctions of `counts` and `timings` that the network lacks."""
 
     def __post_init__(self) -> None:
         if self.counts and self.per_hour is not None:
             raise SigmaError("give either --counts or --vehicles-per-hour, not both")
         if self.flow and (self.counts or self.per_hour is not None):
             raise SigmaError("--flow is the demand, so give no --counts or --vehicles-per-hour")
-        if self.junction and not self.counts:
-            raise SigmaError("--junction says where --counts were made, so it needs them")
+        if self.junction and not (self.counts or self.timings):
+            raise SigmaError(
+                "--junction says where --counts were made, so it needs them or --timings"
+            )
+        if self.skip_missing and not (self.counts or self.timings):
+            raise SigmaError("--skip-missing is for the junctions of --counts or --timings")
         rates = {"--vehicles-per-hour": self.per_hour, "--walkers": self.walkers_per_hour}
         for flag, per_hour in rates.items():
             if per_hour is not None and not 1 <= per_hour <= MAX_PER_HOUR:
@@ -84,6 +93,8 @@ class Made:
     """How the count sheet was read: see `survey_document`."""
     assumed: tuple[str, ...] = ()
     """What a CityFlow import had to decide."""
+    timings: dict[str, Any] | None = None
+    """The `plans` that were read from a UTDF file, and `notes` on what was assumed."""
 
 
 @dataclass
@@ -108,7 +119,8 @@ def make_scenario(recipe: Recipe, choose_folder: Callable[[str], Path], overwrit
     with tempfile.TemporaryDirectory(prefix="sigma-net-") as scratch:
         draft = _base(recipe, Path(scratch))
         named = (expanded(recipe.source), draft.scenario.config_file, recipe.counts, recipe.flow)
-        inputs = [*filter(None, named), *input_files(draft.scenario)]
+        inputs = [*filter(None, (*named, recipe.timings)), *input_files(draft.scenario)]
+        timings = _add_timings(draft, recipe.timings, _pairs(recipe)) if recipe.timings else None
         if recipe.flow or recipe.counts or recipe.per_hour or not has_demand(draft.scenario):
             _add_demand(draft, recipe)
         choices = recipe.begin_s, recipe.duration_s, recipe.warmup_s, recipe.scale
@@ -121,7 +133,7 @@ def make_scenario(recipe: Recipe, choose_folder: Callable[[str], Path], overwrit
         config = _publish(scenario, draft.folder, choose_folder(scenario.name), overwrite, inputs)
     for note in draft.assumed:
         logger.warning("CityFlow: %s", note)
-    return Made(config, draft.vehicles, draft.counts, tuple(draft.assumed))
+    return Made(config, draft.vehicles, draft.counts, tuple(draft.assumed), timings)
 
 
 def _base(recipe: Recipe, folder: Path) -> _Draft:
@@ -165,6 +177,23 @@ def _from_roadnet(path: Path, recipe: Recipe, folder: Path) -> _Draft:
     return _Draft(Scenario(name, net_file), folder, assumed=assumed)
 
 
+def _pairs(recipe: Recipe) -> str | None:
+    """The user's names for junctions, in the form that `junctions_of` takes."""
+    return ",".join(filter(None, (recipe.junction, "*=skip" * recipe.skip_missing))) or None
+
+
+def _add_timings(draft: _Draft, source: Path, pairs: str | None) -> dict[str, Any]:
+    """The programs are loaded last, which makes them the active ones."""
+    scenario = draft.scenario
+    path = draft.folder / f"{scenario.name}.timings.add.xml"
+    document, step_s = write_programs(source, scenario, path, pairs)
+    others = (
+        file for file in scenario.additional_files if not file.name.endswith(".timings.add.xml")
+    )
+    draft.scenario = replace(scenario, additional_files=(*others, path), step_s=step_s)
+    return document
+
+
 def _add_demand(draft: _Draft, recipe: Recipe) -> None:
     """Replace the demand. What has times of its own keeps them, and the rest fills the span."""
     scenario = draft.scenario
@@ -180,7 +209,7 @@ def _add_demand(draft: _Draft, recipe: Recipe) -> None:
         draft.vehicles, span_s, notes = write_flows(recipe.flow, net, routes, span_s[1])
         draft.assumed += notes
     elif recipe.counts:
-        survey = read_survey(recipe.counts, net, span_s, recipe.duration_s, recipe.junction)
+        survey = read_survey(recipe.counts, net, span_s, recipe.duration_s, _pairs(recipe))
         span_s = survey.periods[0][0], survey.periods[-1][1]
         draft.vehicles = write_classes(net, survey.counts, routes)
         draft.counts = survey_document(net, survey)

@@ -12,6 +12,8 @@ from sigma_net.scenarios.importing.sheets.words import key
 from sigma_net.scenarios.importing.turns import TurnFinder
 
 _AND = re.compile(r"(?i)\s*[&@/+]\s*|\s+(?:and|at|x|-)\s+")
+_SKIP = "\0skip"
+"""Stands for the junction of rows that the user wants left out. No id in XML can be this."""
 _SHORT = {
     **{"st": "street", "ave": "avenue", "av": "avenue", "rd": "road", "blvd": "boulevard"},
     **{"dr": "drive", "ln": "lane", "hwy": "highway", "pkwy": "parkway", "pl": "place"},
@@ -22,12 +24,13 @@ _SHORT = {
 def junctions_of(
     tallies: Sequence[Tally], finder: TurnFinder, given: str | None, notes: dict[str, None]
 ) -> list[str]:
-    """The id of each tally's junction, or "" where `finder` can tell from the edge.
+    """The id of each tally's junction, or "" where `finder` can tell from the edge, or `_SKIP`.
 
     Args:
         tallies: In the sheet's order.
         finder: Knows the network's ids.
         given: The user's own choice: one id for the whole sheet, or pairs such as `1=B2,2=C2`.
+            `3=skip` leaves a junction out, and `*=skip` all that the network lacks.
         notes: Gets a sentence for everything that was assumed.
     """
     names = _Names(finder, given)
@@ -50,16 +53,28 @@ def junctions_of(
     ids = {}
     for label, tally in reversed(examples.items()):
         found = names.only or names.find(label, tally.row["streets"])
+        if (
+            label
+            and not found
+            and names.skips_missing
+            and not (is_alone and len(finder.lights) == 1)
+        ):
+            found = _SKIP
         if label and not found:
             if not is_alone or len(finder.lights) != 1:
                 hint = suggestion(label, finder.lights)
                 raise tally.row.error(
-                    f"the network has no junction {label!r}{hint}: name its light with --junction"
+                    f"the network has no junction {label!r}{hint}: name its light with --junction,"
+                    " or add --skip-missing"
                 )
             (found,) = finder.lights
-        if label and key(label) != key(found):
+        if found == _SKIP:
+            notes[f"junction {label!r} is skipped"] = None
+        elif label and key(label) != key(found):
             notes[f"{label!r} is taken to be the junction {found}"] = None
         ids[label] = found
+    if set(ids.values()) == {_SKIP}:
+        raise SigmaError(f"{tallies[0].row.path} has no junction that is not skipped")
     return [ids[label] for label in labels]
 
 
@@ -72,9 +87,11 @@ class _Names:
         self._in_titles: dict[Any, str] = {}
         self._chosen: dict[str, str] = {}
         self.only = ""
+        self.skips_missing = bool(given) and f",{given}".endswith(",*=skip")
+        given = given and f",{given}".removesuffix(",*=skip")[1:]
         for pair in (given.split(",") if "=" in given else [given]) if given else ():
             label, _, name = (part.strip() for part in pair.rpartition("="))
-            if not (found := self.find(name)):
+            if not (found := self.find(name) or _SKIP * (bool(label) and key(name) == "skip")):
                 hint = suggestion(name, finder.lights)
                 raise SigmaError(f"--junction: the network has no junction {name!r}{hint}")
             self._chosen[key(label)] = found

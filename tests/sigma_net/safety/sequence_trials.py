@@ -54,6 +54,8 @@ class Rings:
             name: own.difference(*(links for other, links in protected.items() if other != name))
             for name, own in protected.items()
         }
+        # The log cannot show a phase that protects nothing of its own.
+        self.rings = [[name for name in ring if self.links[name]] for ring in self.rings]
 
     def greens(self, switches):
         """(start, end, phase) of each green. One that the run cut short has no end."""

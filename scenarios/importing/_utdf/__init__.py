@@ -1,0 +1,1 @@
+"""Read the signal plans of a Synchro UTDF file into NEMA programs."""
