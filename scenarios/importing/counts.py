@@ -52,7 +52,16 @@ def write_classes(net: Any, counts: ClassCounts, path: Path) -> int:
     rng, free = random.Random(0), Turns.of(net)
     counted = {turn for kinds in counts.values() for turns in kinds.values() for turn in turns}
     kinds = sorted({kind for kinds in counts.values() for kind in kinds})
-    chainers = {kind: Chainer(_open_to(net, free, kind), counted, rng) for kind in kinds}
+    edges = net.getEdges(withInternal=False)
+    lights = {edge.getToNode(): edge.getTLS().getID() for edge in edges if edge.getTLS()}
+    ends = {
+        edge.getID(): (
+            lights.get(edge.getFromNode(), edge.getFromNode().getID()),
+            lights.get(edge.getToNode(), edge.getToNode().getID()),
+        )
+        for edge in edges
+    }
+    chainers = {kind: Chainer(_open_to(net, free, kind), counted, rng, ends) for kind in kinds}
     vehicles = sorted(
         (round(rng.uniform(*span_s), 1), route, kind)
         for span_s, by_kind in sorted(counts.items())

@@ -64,7 +64,12 @@ def joined_spans(spans: Sequence[Span]) -> list[Span]:
 
 
 def read_survey(
-    path: Path, net: Any, usual_s: Span, length_s: float | None = None, junction: str | None = None
+    path: Path,
+    net: Any,
+    usual_s: Span,
+    length_s: float | None = None,
+    junction: str | None = None,
+    columns: str | None = None,
 ) -> Survey:
     """Read a count sheet, and warn of whatever was assumed or left out.
 
@@ -74,8 +79,9 @@ def read_survey(
         usual_s: The span of a count that has no time.
         length_s: The length of a count that has only a start, if the sheet does not show it.
         junction: The junction's id, or pairs such as `1=B2,2=C2`, if the sheet's names differ.
+        columns: What the sheet's own words mean, such as `Zufahrt=from,Anzahl=count`.
     """
-    sheet, finder = read_sheet(path), TurnFinder(net)
+    sheet, finder = read_sheet(path, columns), TurnFinder(net)
     tallies, notes = sheet.tallies, sheet.notes
     places = junctions_of(tallies, finder, junction, notes)
     spans = spans_of(tallies, places, usual_s, length_s, notes)
@@ -124,6 +130,11 @@ def _by_turn(
     named = defaultdict(list)
     for entry, place in zip(entries, places, strict=True):
         named[place, entry.tally.row["from"], entry.tally.row["to"]].append(entry)
+    used_starts = defaultdict(set)
+    for (place, start, _), own in named.items():
+        used_starts[place] |= {start} if any(entry.vehicles for entry in own) else set()
+    for place, starts in used_starts.items():
+        finder._match_headings(place, starts)
     by_turn: dict[Route, list[_Entry]] = defaultdict(list)
     # A hard left is settled first, so that a plain left means the other one.
     for (place, start, end), own in sorted(named.items(), key=lambda n: " " not in _turn(n[0][2])):

@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
-from sigma_net.errors import suggestion
+from sigma_net.errors import SigmaError, suggestion
 from sigma_net.files.text import Row
 from sigma_net.scenarios.bearings import (
     CLEARLY_NEARER_DEG,
@@ -20,6 +21,8 @@ from sigma_net.scenarios.importing.sheets.words import SIDES_DEG, TURNS, directi
 from sigma_net.scenarios.importing.sheets.words import key as _key
 
 _SIDE_WITHIN_DEG = 50.0
+_MATCHED_WITHIN_DEG = 85.0  # When the other headings leave it only one road.
+_MOST_MATCHED = 8
 _SKEWED_DEG = 60.0  # Where no road leads straight on, surveyors call a bend up to this "through".
 _HARD_DEG = 100.0
 
@@ -38,6 +41,8 @@ class TurnFinder:
             if edge.getTLS():
                 self.lights[edge.getTLS().getID()].add(edge.getToNode())
         self._qualified: set[Way] = set()
+        self._matched: dict[Any, float] = {}
+        """The side that a sheet's headings give an approach, where they were matched together."""
         self._junctions = {node.getID(): {node} for node in net.getNodes()} | self.lights
 
     def is_edge(self, text: str) -> bool:
@@ -57,6 +62,38 @@ class TurnFinder:
         """Whether `text` names one road into `junction`, which may be "" as in a row."""
         row = Row(Path(), 0, {"junction": junction, "from": text}, None)
         return len(self._approaches(text, self._nodes(row))[0]) == 1
+
+    def _match_headings(self, junction: str, texts: Iterable[str]) -> None:
+        """Give each of the headings among `texts` its own approach, if one way is clearly best.
+
+        A surveyor calls a skewed ramp southbound because no other road is, whatever its bearing.
+        """
+        sides_deg = sorted({deg for text in texts if (deg := _side_deg(text, True)) is not None})
+        try:
+            nodes = self._nodes(Row(Path(), 0, {"junction": junction, "from": ""}, None))
+        except SigmaError:  # The rows that need it will say so.
+            return
+        outer = self._approaches("", nodes)[1]
+        alone = [_nearest(outer, bearing_in, side_deg) for side_deg in sides_deg]
+        is_plain = all(len(own) == 1 for own in alone) and len({own[0] for own in alone}) == len(
+            alone
+        )
+        if is_plain or not 1 < len(sides_deg) <= len(outer) <= _MOST_MATCHED:
+            return
+        gaps = [
+            {edge: abs(angle_between(deg, bearing_in(edge))) for edge in outer} for deg in sides_deg
+        ]
+        costs = {
+            edges: sum(own_deg)
+            for edges in permutations(outer, len(sides_deg))
+            if max(own_deg := [gap[edge] for gap, edge in zip(gaps, edges, strict=True)])
+            < _MATCHED_WITHIN_DEG
+        }
+        ranked = sorted(costs, key=costs.__getitem__)
+        if ranked and all(
+            costs[one] - costs[ranked[0]] >= CLEARLY_NEARER_DEG for one in ranked[1:2]
+        ):
+            self._matched |= dict(zip(ranked[0], sides_deg, strict=True))
 
     def find(self, row: Row) -> Route:
         """The edges of the one turn that the row names."""
@@ -85,7 +122,12 @@ class TurnFinder:
         entering = sorted((e for node in nodes for e in node.getIncoming()), key=_id)
         approaches = [edge for edge in entering if edge.getID() in self._edges]
         outer = [edge for edge in approaches if edge.getFromNode() not in nodes]
-        return _by_id(text, approaches) or _described(text, outer, is_approach=True), outer
+        side_deg = _side_deg(text, True)
+        matched = [edge for edge in outer if self._matched.get(edge, -1) == side_deg]
+        free = [edge for edge in outer if side_deg is None or edge not in self._matched]
+        return _by_id(text, approaches) or matched or _described(
+            text, free, is_approach=True
+        ), outer
 
     def _nodes(self, row: Row) -> set[Any]:
         if row["junction"]:
@@ -129,13 +171,20 @@ def _described(text: str, edges: list[Any], *, is_approach: bool) -> list[Any]:
     key = _key(text)
     if streets := [edge for edge in edges if key and _key(edge.getName() or "") == key]:
         return streets
-    key = direction_in(text) or key
+    wanted_deg = _side_deg(text, is_approach)
+    if wanted_deg is None:
+        return []
+    return _nearest(edges, bearing_in if is_approach else bearing_out, wanted_deg)
+
+
+def _side_deg(text: str, is_approach: bool) -> float | None:
+    """The side of a junction that a compass word or a heading means, or None for other `text`."""
+    key = direction_in(text) or _key(text)
     side = re.sub("(bound|b)$", "", key)
     if side not in SIDES_DEG:
-        return []
+        return None
     # Northbound traffic arrives from the south.
-    wanted_deg = SIDES_DEG[side] + (180 if is_approach and side != key else 0)
-    return _nearest(edges, bearing_in if is_approach else bearing_out, wanted_deg)
+    return (SIDES_DEG[side] + (180 if is_approach and side != key else 0)) % 360
 
 
 def _nearest(edges: list[Any], bearing: Callable[[Any], float], wanted_deg: float) -> list[Any]:

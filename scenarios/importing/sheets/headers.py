@@ -45,7 +45,9 @@ def read_header(cells: Cells, above: Sequence[Cells], below: Cells) -> Header | 
     if means_straight(cells):
         labels |= {i: Label(turn="straight") for i, cell in enumerate(cells) if key(cell) == "s"}
     header = Header(list(cells))
-    if not any(role_key(cell) in ROLES and ROLES[role_key(cell)] == "from" for cell in cells):
+    if not cells[0] and below and is_direction(below[0]) and any(map(is_number, below)):
+        header.headings[0] = "Approach"  # A row for each approach needs no heading to say so.
+    if not any(ROLES.get(role_key(cell)) == "from" for cell in header.headings):
         labels = with_upper_rows(header, labels, above)
     header.roles = _roles(header.headings, below)
     if any(label.approach and label.turn for label in labels.values()):
@@ -71,8 +73,10 @@ def _roles(headings: Cells, below: Cells) -> dict[str, int]:
             word in ("interval", "period") and "begin" in roles and "min" in headings[index].lower()
         ):
             role = "minutes"
-        elif (word in ("type", "mode", "classification") and key(value) not in CLASSES) or (
-            word == "day" and not re.search(r"\d\D\w+\D\d", value)
+        elif (
+            (word == "light" and "heavy" in map(key, headings))
+            or (word in ("type", "mode", "classification") and key(value) not in CLASSES)
+            or (word == "day" and not re.search(r"\d\D\w+\D\d", value))
         ):
             continue
         if role in roles and key(headings[roles[role]]) == key(headings[index]) and word != "total":

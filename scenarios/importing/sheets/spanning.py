@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sigma_net.scenarios.importing.sheets.columns import Cells, Header, HeaderError, is_number
 from sigma_net.scenarios.importing.sheets.words import (
+    _UNASSIGNED,
     ALL,
     ROLES,
     TOTAL,
@@ -62,7 +63,10 @@ def _name_approaches(header: Header, labels: dict[int, Label], row: Cells) -> No
     if len({(over.get(i), labels[i]) for i in turns}) < len(turns) or len(over) < len(turns):
         over = _by_repeats(names, labels, turns)
     for index, name in over.items():
-        if not TOTAL.fullmatch(name) and _part(name, "kind") != WALKER:
+        if (
+            not (TOTAL.fullmatch(name) or _UNASSIGNED.fullmatch(name))
+            and _part(name, "kind") != WALKER
+        ):
             labels[index] = labels[index]._replace(approach=direction_in(name) or name)
     others = [i for i in range(turns[0], len(header.headings)) if i not in turns]
     for index, name in (_spanning(names, others) | over).items():

@@ -3,12 +3,19 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import compress, takewhile
 from pathlib import Path
 
 from sigma_net.errors import SigmaError, suggestion
-from sigma_net.files.grids import Grid, read_grids
+from sigma_net.files.grids import _UNCALCULATED, Grid, _MergedCell, read_grids
 from sigma_net.files.text import Row
 from sigma_net.scenarios.importing.sheets import words
+from sigma_net.scenarios.importing.sheets._renaming import (
+    how_to_map,
+    parse_columns,
+    renamed,
+    with_class_flags,
+)
 from sigma_net.scenarios.importing.sheets.columns import (
     Cells,
     CountColumn,
@@ -21,6 +28,9 @@ from sigma_net.scenarios.importing.sheets.headers import read_header
 from sigma_net.scenarios.importing.sheets.titles import Titles, synchro_records
 
 _BLANK = re.compile(r"[-–—*.x]*|n/?a", re.IGNORECASE)
+_NOUGHT = re.compile(r"[-–—]*")
+"""The blanks that may mean nought. The others say that nobody counted."""
+_SUMMARY_NOTE = "rows of a summary with no times are skipped"
 _PEAK = re.compile(
     r"(?i)^(([ap]m|morning|evening|midday) )?peak( hour)?(?![ -]?(hour )?f)[ :(]*|\)$"
 )
@@ -41,6 +51,8 @@ class Tally:
     titles: Titles
     is_reprint: bool
     """Whether it follows a summary, where reports repeat the peak hour's rows."""
+    is_blank: bool = False
+    """Whether its nought stands for an empty cell."""
 
 
 @dataclass
@@ -54,17 +66,25 @@ class Sheet:
     notes: dict[str, None] = field(default_factory=dict)
 
 
-def read_sheet(path: Path) -> Sheet:
-    """Every table of counts in the CSV file or workbook at `path`."""
-    grids = read_grids(path, is_heading)
+def read_sheet(path: Path, columns: str | None = None) -> Sheet:
+    """Every table of counts in the CSV file or workbook at `path`.
+
+    `columns` says what words of the sheet's own mean, as in `Zufahrt=from,Anzahl=count`.
+    """
+    meanings, flags = parse_columns(columns), dict[str, None]()
+    own = set(map(words.key, meanings))
+    written = read_grids(path, lambda cell: is_heading(cell) or words.key(cell) in own)
+    grids = [with_class_flags(grid, flags) for grid in renamed(written, meanings)]
     # A row for the peak hour sums up others, unless the sheet has nothing else.
     for reads_peaks in (False, True):
-        sheet = Sheet()
+        sheet = Sheet(notes=dict(flags))
         for grid in grids:
             is_read = not grid.is_hidden and _GridReader(path, grid, sheet, reads_peaks).read()
             if grid.name and grid.rows and not is_read:
                 cause = "is hidden" if grid.is_hidden else "has no table of counts"
                 sheet.notes[f"the worksheet {grid.name!r} {cause}, and is not read"] = None
+        _drop_summaries(sheet)
+        _settle_blanks(sheet)
         if sheet.tallies:
             break
     if words.means_straight(tally.row["to"] for tally in sheet.tallies):
@@ -72,9 +92,56 @@ def read_sheet(path: Path) -> Sheet:
     if not sheet.columns:
         raise SigmaError(
             f"{path}: no header line with the columns from, to and count (or approach, movement"
-            " and volume), or with a column for each turn, such as NBL, NBT and NBR"
+            " and volume), or with a column for each turn, such as NBL, NBT and NBR."
+            f" {how_to_map(written)}"
         )
     return sheet
+
+
+def _turn_of(tally: Tally) -> tuple[str, ...]:
+    start, end = (tally.row[role] for role in ("from", "to"))
+    spelled = words.Label(start, words.TURNS.get(words.key(end), end)).in_words
+    return tally.row["junction"], tally.titles.place, spelled
+
+
+def _drop_summaries(sheet: Sheet) -> None:
+    """A table with no times sums up the day, if another has the same turns with times."""
+    is_timed = [
+        bool(one.header.roles.keys() & {"begin", "end"} or one.row["begin"])
+        for one in sheet.tallies
+    ]
+    timed = {_turn_of(one) for one in compress(sheet.tallies, is_timed)}
+    is_kept = [
+        own or _turn_of(one) not in timed for own, one in zip(is_timed, sheet.tallies, strict=True)
+    ]
+    if not all(is_kept):
+        sheet.notes[
+            f"{_SUMMARY_NOTE}, the first on line {sheet.tallies[is_kept.index(False)].row.line}"
+        ] = None
+        sheet.tallies = list(compress(sheet.tallies, is_kept))
+
+
+def _settle_blanks(sheet: Sheet) -> None:
+    """A blank is nought if its turn is counted at other times, and other turns at its time."""
+
+    def keys(tally: Tally) -> tuple[object, object]:
+        when = tuple(tally.row[role] for role in ("junction", "date", "begin", "end"))
+        return (_turn_of(tally), tally.kind), (tally.titles.place, when)
+
+    filled = {keys(tally) for tally in sheet.tallies if not tally.is_blank}
+    turns, times = ({pair[n] for pair in filled} for n in (0, 1))
+    kept, lines = [], dict[str, int]()
+    for tally in sheet.tallies:
+        turn, time = keys(tally)
+        is_nought = turn in turns and time in times and (turn, time) not in filled
+        if tally.is_blank:
+            lines.setdefault("read as 0" if is_nought else "skipped", tally.row.line)
+        if is_nought or not tally.is_blank:
+            kept.append(tally)
+    sheet.tallies = kept
+    sheet.notes |= {
+        f"blank counts are {how}, the first on line {n}": None for how, n in lines.items()
+    }
 
 
 class _GridReader:
@@ -109,8 +176,10 @@ class _GridReader:
     def _header(self, line: int, cells: Cells, below: Cells, last: Header | None) -> Header | None:
         # Under such a header, a row like `W-L,left` with no count is not a new one.
         is_row = last and last.is_long and not any(words.role_key(c) in words.ROLES for c in cells)
+        is_row = is_row and sum(words.key(cell) in words.TURNS for cell in cells) < 2
+        above = takewhile(lambda row: not _has_counts(row), reversed(self._pending))
         try:
-            header = None if is_row else read_header(cells, self._pending[::-1], below)
+            header = None if is_row else read_header(cells, list(above), below)
         except HeaderError as error:
             raise SigmaError(f"{self._path}, line {line}: {error}") from None
         # `NB Left` over `Cars, Trucks` is the first row of a header, not the whole.
@@ -131,6 +200,12 @@ class _GridReader:
         if named["record"] and words.key(named["record"]) != "volume":
             return True
         labels = [cell for index, cell in enumerate(cells) if cell and index not in header.counts]
+        is_uncalculated = _UNCALCULATED in (cells[n] for n in header.used if n is not None)
+        if is_uncalculated and not any(map(words.SUMMARY.search, labels)):
+            raise SigmaError(
+                f"{self._path}, line {line}: a formula has no stored value; open the workbook in"
+                " Excel or LibreOffice and save it, so that its formulas are calculated"
+            )
         has_numbers = any(is_number(cells[index]) for index in header.counts)
         time = named["begin"] or named["end"]
         is_timed = bool(re.search(r"\d", time)) and not words.SUMMARY.search(time)
@@ -140,6 +215,9 @@ class _GridReader:
         if self._sums_up(header, named, labels, is_timed):
             self._after_summary = True
             self._skip("rows of totals and summaries are skipped", line)
+            return True
+        if any(words._UNASSIGNED.fullmatch(named[role]) for role in ("from", "to")):
+            self._skip("counts with no approach or turn are skipped", line)
             return True
         if self._pending:
             self._titles, self._pending = self._titles.after(self._pending), []
@@ -192,9 +270,15 @@ class _GridReader:
         self, header: Header, line: int, cells: Cells, named: dict[str, str]
     ) -> Iterator[Tally]:
         for index, column in header.counts.items():
-            if _BLANK.fullmatch(cells[index]):
+            is_blank = bool(_BLANK.fullmatch(cells[index]))
+            if is_blank and not _NOUGHT.fullmatch(cells[index]):
                 self._skip("blank counts are skipped", line)
                 continue
+            if isinstance(cells[index], _MergedCell) and not is_blank and cells[index] != "0":
+                raise SigmaError(
+                    f"{self._path}, line {line}: the count under {column.heading!r} is merged with"
+                    " the row above: give each row its own"
+                )
             heavy = self._records.heavy_percent.get((named["junction"], index), "")
             if header.heavy_percent is not None:
                 heavy = cells[header.heavy_percent]
@@ -202,7 +286,7 @@ class _GridReader:
                 "from": column.label.approach or named["from"],
                 "to": column.label.turn or named["to"],
                 "begin": column.time or named["begin"],
-                "count": cells[index],
+                "count": "0" if is_blank else cells[index],
                 "heavy percentage": heavy.removesuffix("%").strip(),
                 "streets": self._records.streets.get(named["junction"], ""),
             }
@@ -213,7 +297,8 @@ class _GridReader:
             else:
                 is_rate = column.is_rate or bool(named["record"])
                 name = self._class_name(column, row, kind)
-                yield Tally(row, kind, name, is_rate, header, self._titles, self._after_summary)
+                about = header, self._titles, self._after_summary
+                yield Tally(row, kind, name, is_rate, *about, is_blank)
 
     def _class_name(self, column: CountColumn, row: Row, kind: str) -> str:
         if kind == words.ALL:
@@ -233,6 +318,11 @@ def _with_straight(tally: Tally) -> Tally:
     return replace(tally, row=replace(row, cells={**row.cells, "to": "straight"}))
 
 
+def _has_counts(cells: Cells) -> bool:
+    """Whether a row is more numbers than words, as no row of a header is."""
+    return sum(map(is_number, cells)) > max(sum(map(bool, cells)) / 2, 1)
+
+
 def _is_class(cell: str) -> bool:
     return words.CLASSES.get(words.key(cell)) not in (None, words.ALL)
 
@@ -242,5 +332,8 @@ def _kind(row: Row) -> str:
     if name and name not in words.CLASSES:
         hint = suggestion(name, words.CLASSES)
         known = ", ".join(dict.fromkeys(words.CLASSES.values()))
-        raise row.error(f"unknown class {row['class']!r}{hint}; the classes are {known}")
+        raise row.error(
+            f"unknown class {row['class']!r}{hint}; the classes are {known}."
+            f' Say which it is, as in --columns "{row["class"]}=trucks"'
+        )
     return words.CLASSES.get(name, "")

@@ -19,13 +19,14 @@ def _meanings(spellings: dict[str, str]) -> dict[str, str]:
 ROLES = _meanings(
     {
         "junction": "junction junctionid intid intersectionid intersection junctionname"
-        " intersectionname node nodeid light tls signal signalid site siteid location",
-        "from": "from fromedge approach approachdirection origin entry fromleg fromarm leg arm"
-        " direction dir heading bound fromstreet fromroad street road",
+        " intersectionname node nodeid light tls signal signalid site siteid location"
+        " locationname sitename",
+        "from": "from fromedge approach approachdirection origin entry entrance fromleg fromarm"
+        " leg arm direction dir heading bound fromstreet fromroad street road",
         "to": "to toedge movement turn turningmovement turnmovement turntype turndirection mvmt"
         " move maneuver manoeuvre destination exit toleg toarm tostreet toroad",
         "count": "count counts volume vol vehicles veh vehiclecount trafficcount trafficvolume flow"
-        " number total totalvolume totalcount totalvehicles allvehicles vph vehh vehhr"
+        " number qty quantity total totalvolume totalcount totalvehicles allvehicles vph vehh vehhr"
         " vehiclesperhour vehperhour hourlyvolume hourlyflow flowrate",
         "begin": "begin start starttime begintime timestart timebegin timefrom fromtime"
         " intervalstart periodstart intervalstarttime timebeginning periodbeginning"
@@ -68,7 +69,7 @@ TURNS = _meanings(
 CLASSES = _meanings(
     {
         ALL: "all total totals allvehicles totalvehicles combined allclasses totalvolume",
-        CAR: "car cars passenger passengercar passengercars passengervehicles pc pv lv lights"
+        CAR: "car cars passenger passengercar passengercars passengervehicles pc pv lv light lights"
         " lightvehicle lightvehicles auto autos carsandvans carsvans carjeepvan unshifted",
         "taxi": "taxi taxis",
         "delivery": "van vans lgv lgvs lcv lightgoods lightgoodsvehicles delivery",
@@ -104,7 +105,11 @@ SUMMARY = re.compile(
 )
 """In the place of a time, these mark a row that only sums up others."""
 
-_FILLER = {"from", "the", "leg", "arm", "approach", "side", "volume", "vol", "count", "veh", "vph"}
+_UNASSIGNED = re.compile(r"unassigned|unknown", re.IGNORECASE)
+"""What a detector calls the vehicles whose approach or turn it could not tell."""
+
+_FILLER = {"from", "the", "leg", "arm", "approach", "appr", "side"}
+_FILLER |= {"volume", "vol", "count", "veh", "vph"}
 _LONGEST_TERM = 4
 _LONGEST_LABEL = 120
 

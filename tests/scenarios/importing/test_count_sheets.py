@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter
 from functools import cache
+from itertools import product
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -98,6 +99,18 @@ LAYOUTS = {
     " 7:15,NBL,5 / 7:15,NBT,6 / 7:15,SBL,7 / 7:15,SBT,8 / 7:15,Total,26",
     "times across": "Approach,Turn,7:00,7:15,Total / NB,L,1,5,6 / ,T,2,6,8 /"
     " SB,L,3,7,10 / ,T,4,8,12",
+    "summary first": "Camera count / Date,5/9/2023 / ,Left,Through,Total / Northbound,6,8,14 /"
+    " Southbound,10,12,22 / Unassigned,0,1,1 / Total,16,21,37 /"
+    " ,Northbound,,Southbound,,Unassigned /"
+    " ,L,T,L,T,U / 7:00,1,2,3,4,1 / 7:15,5,6,7,8,0 / Total,6,8,10,12,1",
+    "summary last": f"Time,NBL,NBT,SBL,SBT / {ROWS} / Approach,Left,Thru / NB,6,8 / SB,10,12",
+    "appr": f"start_time,s_appr_cars_l,s_appr_cars_t,n_appr_cars_l,n_appr_cars_t / {ROWS}",
+    "entrance and exit": "timestamp,class,entrance,exit,qty / "
+    + " / ".join(
+        f"{time},Light,{turn},{count + n}"
+        for time, count in (("7:00", 1), ("7:15", 5))
+        for n, turn in enumerate(("S,W", "S,N", "N,E", "N,S"))
+    ),
     "a table each": ",Northbound, / Time,Left,Thru / 7:00,1,2 / 7:15,5,6 / Total,6,8 /"
     " Southbound / Time,Left,Thru / 7:00,3,4 / 7:15,7,8",
 }
@@ -170,6 +183,93 @@ def test_quarter_hours_from_any_start_in_any_form_are_one_period(read, first, co
 def test_classes(read, sheet):
     counts = {"passenger": 100, "truck": 30, "bus": 10}
     assert flat(read(sheet)) == {("0:00-1:00", NBT, kind): n for kind, n in counts.items()}
+
+
+@pytest.mark.parametrize(
+    ("rows", "trucks"),
+    [
+        ("false,100 / NB,T,TRUE,30", 30),
+        ("0,100 / NB,T,1,30", 30),
+        ("N,100 / NB,T,Y,30", 30),
+        ("1,101", 1),  # With one row for the turn, it is a count.
+    ],
+)
+def test_a_flag_for_heavy_vehicles(read, rows, trucks):
+    counts = flat(read(f"direction,movement,heavy_vehicle,volume / NB,T,{rows}"))
+    assert counts == {("0:00-1:00", NBT, "passenger"): 100, ("0:00-1:00", NBT, "truck"): trucks}
+
+
+def test_a_blank_is_nought_among_counts_and_otherwise_uncounted(read, cross):
+    survey = read("Time,NBL,NBT,SBL / 7:00,6,50, / 7:15,,50, / 7:30,-,50, / 7:45,,, / 8:00,,50,")
+    turns = survey_document(read_net(cross), survey)["turns"]
+    assert {(t["from"], t["to"]): t["per_hour"] for t in turns} == {NBL: 6, NBT: 200}
+
+
+def test_a_skewed_ramp_gets_the_heading_that_the_others_leave_it(read, tmp_path):
+    net = junction(tmp_path, {"N": (165, 115), "S": (-100, -170), "E": (200, -30), "W": (-200, 0)})
+    survey = read("SBT,EBT,WBT / 30,480,520", net)
+    counts = {turn[0]: count for (_, turn, _), count in flat(survey).items()}
+    assert counts == {"N-C": 30, "W-C": 480, "E-C": 520}
+
+
+def test_a_sheets_own_words_can_be_mapped_and_the_refusal_says_how(read):
+    sheet = "Zufahrt;Ziel;Anzahl;Trucks / NB;links;7;99"
+    with pytest.raises(SigmaError, match=r"has 'Zufahrt', 'Ziel', 'Anzahl'.*--columns"):
+        read(sheet)
+    columns = "zufahrt=from, to=Ziel, Anzahl=count, links=left, Trucks=ignore"
+    assert flat(read(sheet, columns=columns)) == {("0:00-1:00", NBL, "passenger"): 7}
+    wide = "Q1=NBL,Q2=NBT,Q3=SBL,Q4=SB thru"
+    assert flat(read(f"Zeit,Q1,Q2,Q3,Q4 / {ROWS}", columns=wide)) == QUARTERS
+    for wrong, cause in (
+        ("Zufart=from", "mean 'Zufahrt'"),
+        ("Ziel=tu", "no meaning"),
+        ("Ziel", "cannot read"),
+    ):
+        with pytest.raises(SigmaError, match=cause):
+            read(sheet, columns=wrong)
+
+
+def workbook(folder, rows, merged=(), **formats):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cells in merged:
+        book.active.merge_cells(cells)
+    for column, number_format in formats.items():
+        for cell in book.active[column]:
+            cell.number_format = number_format
+    book.save(folder / "counts.xlsx")
+    return folder / "counts.xlsx"
+
+
+def test_time_cells_run_on_past_midnight(read, tmp_path):
+    rows = [["Time", "NBL", "NBT"], *([quarter / 96, 1, 2] for quarter in range(92, 100))]
+    assert read(workbook(tmp_path, rows, A="h:mm")).periods == [(23 * 3600, 25 * 3600)]
+
+
+@pytest.mark.parametrize("labels", [("Time", "Class"), ("Class", "Time")])
+def test_a_merged_cell_holds_in_each_of_its_rows(read, tmp_path, labels):
+    values = {"Time": ("7:00", "7:15"), "Class": ("Cars", "Trucks")}
+    pairs = list(product(*map(values.get, labels)))
+    rows = [[*labels, "NBL", "NBT"], *([*pair, 0, 100 if "Cars" in pair else 10] for pair in pairs)]
+    counts = flat(read(workbook(tmp_path, rows, ["A2:A3", "A4:A5"])))
+    kinds = {"passenger": 100, "truck": 10}
+    assert counts == {(s, NBT, k): n for s in ("7:00-7:15", "7:15-7:30") for k, n in kinds.items()}
+    with pytest.raises(SigmaError, match="line 3: the count under 'NBT' is merged"):
+        read(workbook(tmp_path, rows, ["D2:D3"]))
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format"), [(5, '0.0"%"'), (5, r"0\%"), (0.05, "0.0%"), (5, "0_%")]
+)
+def test_a_per_cent_sign_scales_only_where_excel_does(read, tmp_path, value, number_format):
+    rows = [["from", "to", "count", "HV %"], ["NB", "straight", 400, value]]
+    assert flat(read(workbook(tmp_path, rows, D=number_format)))["0:00-1:00", NBT, "truck"] == 20
+
+
+def test_formulas_that_were_never_calculated_are_refused(read, tmp_path):
+    with pytest.raises(SigmaError, match=r"line 2: a formula .* save it"):
+        read(workbook(tmp_path, [["NBL", "NBT"], [10, "=60+20"]]))
 
 
 def test_a_sheet_of_peak_hours_alone_is_read(read):
@@ -276,7 +376,7 @@ def test_whatever_is_left_out_or_assumed_is_said(read, cross, caplog):
     for said in ("NB Peds, Weather", "3 U-turns", "blank", "15 minutes", "--begin 16:00"):
         assert said in caplog.text
     (turn,) = survey_document(read_net(cross), survey)["turns"]
-    assert (turn["side"], turn["turn"], turn["per_hour"]) == ("south", "left", 60)
+    assert (turn["side"], turn["turn"], turn["per_hour"]) == ("south", "left", 40)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from sigma_net.errors import SigmaError
 from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.generate.routes import Turns, read_net
 from sigma_net.scenarios.importing.chains import Chainer
-from sigma_net.scenarios.importing.counts import read_counts
+from sigma_net.scenarios.importing.counts import read_counts, write_counted
 from sigma_net.scenarios.tools import run_tool
 
 HOUR = (0, 3600)
@@ -121,3 +121,23 @@ def test_a_filled_in_sheet_gives_traffic_that_sumo_drives_as_counted(cli):
     routes = [route.get("edges").split() for route in ElementTree.parse("driven.xml").iter("route")]
     driven = Counter(turn for route in routes for turn in pairwise(route))
     assert len(rows) == 24 and driven == {(row["from"], row["to"]): row["count"] for row in rows}
+
+
+@pytest.mark.parametrize("junctions", [["B2"], ["B2", "C2", "C3"]])
+def test_no_route_circles_a_block_to_pass_a_junction_twice(tmp_path, junctions):
+    net = read_net(load_scenario("town").net_file)
+    approaches = [edge for name in junctions for edge in net.getNode(name).getIncoming()]
+    counts = {
+        (edge.getID(), onward.getID()): 20
+        for edge in approaches
+        for onward in edge.getOutgoing()
+        if onward.getToNode() is not edge.getFromNode()
+    }
+    write_counted(net, {HOUR: counts}, tmp_path / "routes.xml")
+    root = ElementTree.parse(tmp_path / "routes.xml")
+    routes = {route.get("id"): route.get("edges").split() for route in root.iter("route")}
+    for route in routes.values():
+        passed = [net.getEdge(edge).getToNode() for edge in route[:-1]]
+        assert len(set(passed)) == len(passed)
+    driven = Counter(t for one in root.iter("vehicle") for t in pairwise(routes[one.get("route")]))
+    assert {turn: driven[turn] for turn in counts} == counts
