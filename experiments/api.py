@@ -105,6 +105,8 @@ def evaluate(
     settings = episode.settings(loaded, sources.values(), gui)
     network = read_network(loaded, settings.phases, settings.lights)
     network.require_junctions(loaded.name)
+    for incident in settings.incidents:  # A mistake is refused before any folder is made.
+        incident.placed(loaded).lanes_in(network.net)
     ways = (
         way for ends in chosen._parse_corridors(corridor) for way in corridor_ways(network, *ends)
     )

@@ -149,7 +149,11 @@ def run_episode(
         "longest_queue_m": figures.longest_queue_m,
         "tripinfo": str(episode.tripinfo) if task.folder else None,
     }
-    notes = (*span_notes(scenario), *episode.notes)
+    # The row has the starved lanes, and `lock_up_notes` can say whose they are.
+    notes = (
+        *span_notes(scenario),
+        *(n for n in episode.notes if not n.startswith("Starved lanes")),
+    )
     spreads_s = {group: float(np.std(own_s)) for group, own_s in delays_s.items()}
     recording = recorder.recording() if recorder else None
     from_s = max(scenario.measured_from_s, scenario.begin_s)
@@ -227,6 +231,9 @@ def _final_figures(episode: Episode, meter: Meter) -> dict[str, Any]:
         "lock_up_s": lock_up.since_s,
         "lock_up_roads": list(lock_up.roads),
         "lock_up_streets": list(lock_up.streets),
+        "starved_lanes": len(starved_s := episode.starved_lanes),
+        "starved_s": max(starved_s.values(), default=None),
+        "starved_lane": max(starved_s, key=starved_s.__getitem__, default=None),
         **asdict(meter.metrics()),
         "end_s": episode.time_s,
     }

@@ -47,15 +47,33 @@ def _on_first_call(function: Callable[..., _Result], checks_bounds: bool) -> Cal
 def _compile(function: Callable[..., Any], checks_bounds: bool) -> Any:
     import numba
 
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _interpreted(function)
     options: dict[str, Any] = {"boundscheck": checks_bounds, "error_model": "numpy"}
     try:
         ready: Any = numba.njit(function, cache=True, **options)
     except RuntimeError:
         _warn_of_no_cache()
         return numba.njit(function, **options)
-    with suppress(AttributeError):  # With the compiler off there is no cache.
+    with suppress(AttributeError):  # These are numba's internals, and may move.
         ready._cache._cache_file = _CheckedCacheFile(ready._cache._cache_file)
     return ready
+
+
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` under numba's rules: a record's fields are attributes, and 1 / 0 is no error."""
+    import numpy as np
+
+    def as_records(value: Any) -> Any:
+        if isinstance(value, np.ndarray) and value.dtype.names:
+            return value.view(np.recarray)
+        return value
+
+    def call(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*map(as_records, arguments))
+
+    return call
 
 
 class _CheckedCacheFile:

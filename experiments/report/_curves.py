@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sigma_net.experiments.report.palette import _case_styles
@@ -122,7 +123,11 @@ def _plot(
 
 
 def _incidents_s(results: Results) -> Iterator[tuple[float, float]]:
-    yield from ()
+    """When the incidents of the settings began and ended, on the simulation's clock."""
+    for incident in results.settings.get("incidents") or ():
+        with suppress(KeyError, TypeError):
+            time_s = incident["time_s"] + results.settings["begin_s"] * incident["from_begin"]
+            yield time_s, time_s + incident["duration_s"]
 
 
 def _placing(first: float, last: float) -> Callable[[float], float]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 from sigma_net.experiments.results.document import Row
-from sigma_net.experiments.results.summary import group_rows, label, lock_up_place
+from sigma_net.experiments.results.summary import group_rows, label, lock_up_place, rows_by
 from sigma_net.metrics.columns import BY_KEY, FAULTS, PAPER
 
 _MOST_LOCK_UPS = 20
@@ -15,7 +15,10 @@ _OFTEN_EMPTY = ("aewt", "emergency_time_loss")
 
 
 def lock_up_notes(rows: Sequence[Row]) -> list[str]:
-    """A sentence for each episode whose traffic locked up, with its roads and time."""
+    """A sentence for each episode whose traffic locked up, with its roads and time.
+
+    Then one for each case under which a lane starved.
+    """
     locked = [row for row in rows if row.get("stuck")]
     notes = [
         f"Lock-up under {_episode_name(row)}: {row['stuck']} vehicle{'s' * (row['stuck'] > 1)}"
@@ -26,6 +29,22 @@ def lock_up_notes(rows: Sequence[Row]) -> list[str]:
     if more := len(locked) - len(notes):
         episodes = "one more episode" if more == 1 else f"{more} more episodes"
         notes.append(f"Traffic locked up in {episodes}: see `stuck` in the results.")
+    return notes + _starvation_notes(rows)
+
+
+def _starvation_notes(rows: Sequence[Row]) -> list[str]:
+    notes = []
+    starved = [row for row in rows if row.get("starved_lanes")]
+    for own in rows_by(starved, "controller", "case", "condition").values():
+        worst = max(own, key=lambda row: row["starved_s"])
+        count = sum(row["starved_lanes"] for row in own)
+        others = f" It is the worst of {count}, in {len(own)} episode{'s' * (len(own) > 1)}."
+        notes.append(
+            f"Starved lane under {_episode_name(worst)}: {worst['starved_lane']} had greens, but"
+            f" let nobody out for {worst['starved_s']:.0f} s because the way was blocked."
+            + others
+            * (count > 1)
+        )
     return notes
 
 

@@ -104,3 +104,15 @@ def test_vehicles_that_sumo_removed_are_counted_and_announced(tmp_path):
     trips = ElementTree.parse(row["tripinfo"]).iter("tripinfo")
     assert row["removed"] == sum(trip.get("vaporized") == "calibrator" for trip in trips) == 85
     assert "85 under native" in row_notes([row])[0] and "flatters" in row_notes([row])[0]
+
+
+def test_an_incident_shows_in_the_plot_of_delay_over_time(tmp_path):
+    options = {
+        "duration_s": 600,
+        "replay": False,
+        "incidents": ["+180 120 r1c0-r1c1 r1c2-r1c1 r0c1-r1c1"],
+    }
+    found = evaluate("grid:1x1", "native", out=tmp_path, workers=1, **options)
+    rates = [row["delay_rate"] for row in found.document["delay_over_time"]]
+    assert rates[4] > 1.5 * max(rates[2], rates[-1])
+    assert '<rect class="blocked" x="30.0%" width="20.0%"' in found.report.read_text("utf-8")

@@ -1,6 +1,8 @@
 """Every cache heals itself."""
 
 import importlib.util
+import json
+import os
 import shutil
 import subprocess
 import sys
@@ -96,3 +98,12 @@ def test_a_comma_in_a_folders_name_and_a_step_up_in_its_config(cli, tmp_path):
     assert "," not in sumo_path(home / "../grid.net.xml")
     arguments = ("--controller=native", "--duration=60", "--no-compare", "--json")
     assert cli("run", home, *arguments).json["results"][0]["vehicles"] > 0
+
+
+def test_with_the_compiler_off_the_results_are_the_same(cli):
+    arguments = ["run", "grid:1x2", "--controller=max-pressure", "--sensing=loops", "--duration=60"]
+    arguments += ["--no-compare", "--json"]
+    command = [sys.executable, "-m", "sigma_net.experiments", *arguments]
+    printed = subprocess.check_output(command, env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
+    plain, compiled = (one["results"][0] for one in (json.loads(printed), cli(*arguments).json))
+    assert (plain["delay"], plain["awt"]) == pytest.approx((compiled["delay"], compiled["awt"]))
