@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from sigma_net.errors import SigmaError
 from sigma_net.files.text import Row
 from sigma_net.scenarios.generate.demand import Route
-from sigma_net.scenarios.importing.junctions import junctions_of
+from sigma_net.scenarios.importing.junctions import _SKIP, junctions_of
 from sigma_net.scenarios.importing.sheets.clock import HOUR_S, clock_time
 from sigma_net.scenarios.importing.sheets.tallies import Tally, read_sheet
 from sigma_net.scenarios.importing.sheets.times import Notes, Span, spans_of
@@ -84,6 +84,8 @@ def read_survey(
     sheet, finder = read_sheet(path, columns), TurnFinder(net)
     tallies, notes = sheet.tallies, sheet.notes
     places = junctions_of(tallies, finder, junction, notes)
+    tallies = [tally for tally, place in zip(tallies, places, strict=True) if place != _SKIP]
+    places = [place for place in places if place != _SKIP]
     spans = spans_of(tallies, places, usual_s, length_s, notes)
     entries = [_Entry(s, _vehicles(t, s), t) for s, t in zip(spans, tallies, strict=True)]
     by_turn = _by_turn(entries, places, finder, notes)

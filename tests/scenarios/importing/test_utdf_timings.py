@@ -118,3 +118,15 @@ def test_crossings_walk_only_where_no_protected_traffic_meets_them(make):
 )
 def test_a_faulty_file_is_refused_with_its_cause(make, old, new, cause):
     assert cause in make(UTDF.replace(old, new)).error
+
+
+def test_counts_skip_such_junctions_too(cli, tmp_path):
+    (path := tmp_path / "counts.csv").write_text(
+        UTDF.replace("[Timeplans]", "Volume,9,1,2,3\n[Timeplans]")
+    )
+    assert "--skip-missing" in cli("scenario", "corridor:2", "--counts", path).error
+    counts = cli("scenario", "corridor:2", "--counts", path, "--skip-missing", "--json").json[
+        "counts"
+    ]
+    assert {turn["junction"] for turn in counts["turns"]} == {"J2"}
+    assert "junction '9' is skipped" in counts["notes"]
