@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo setup test lint docs package
+.PHONY: demo setup test lint docs package lowest
 
 ## Run the town demo and write its report under runs/.
 demo: $(VENV)/.installed
@@ -34,6 +34,11 @@ docs: $(VENV)/.installed-dev
 package:
 	@.ci/system-packages sumo
 	$(PYTHON) .ci/check_package.py
+
+## Install the lowest declared version of every dependency in a scratch environment, and run on it.
+lowest:
+	@.ci/system-packages sumo
+	$(PYTHON) .ci/check_lowest.py $(FOLDER)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
