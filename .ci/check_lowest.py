@@ -32,7 +32,15 @@ def main(folder: Path) -> None:
     programs = folder / "venv/bin"
     if not programs.exists():
         venv.create(programs.parent, with_pip=True, symlinks=True)
-    install = programs / "python", "-m", "pip", "install", "--no-compile", "--prefer-binary"
+    install = (
+        programs / "python",
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--prefer-binary",
+    )
     run(*install, *lowest_versions(), cwd=folder)
     run(*install, "--no-deps", "--editable", ROOT, cwd=folder)
     # Code that newer versions compiled, or networks that they generated, must not be reused.

@@ -154,6 +154,8 @@ class _GridReader:
         self._titles = Titles().after([[grid.name]])
         self._pending: list[Cells] = []
         self._previous: dict[str, str] = {}
+        self._classes: set[str] = set()
+        """Those that have had a row at the latest time."""
         self._after_summary = self._found = False
         self._skipped: dict[str, list[int]] = {}
 
@@ -207,6 +209,8 @@ class _GridReader:
                 " Excel or LibreOffice and save it, so that its formulas are calculated"
             )
         has_numbers = any(is_number(cells[index]) for index in header.counts)
+        if has_numbers and "class" in header.roles and not header.is_long:
+            self._unmerge(named)
         time = named["begin"] or named["end"]
         is_timed = bool(re.search(r"\d", time)) and not words.SUMMARY.search(time)
         is_titled = bool((named["from"] and named["to"]) or named["record"])
@@ -232,6 +236,16 @@ class _GridReader:
                 self._sheet.unused[heading or f"column {index + 1}"] = None
         self._sheet.tallies += self._tallies(header, line, cells, self._completed(header, named))
         return True
+
+    def _unmerge(self, named: dict[str, str]) -> None:
+        """A time merged over its classes, or a class over its times, is saved to CSV as blanks."""
+        times = "begin", "end"
+        if any(map(named.get, times)):
+            named["class"] = named["class"] or self._previous.get("class", "")
+            self._classes = {named["class"]}
+        elif self._classes and _is_class(named["class"]) and named["class"] not in self._classes:
+            named |= {role: self._previous.get(role, "") for role in times}
+            self._classes.add(named["class"])
 
     def _sums_up(
         self, header: Header, named: dict[str, str], labels: Cells, is_timed: bool

@@ -255,6 +255,8 @@ def test_a_merged_cell_holds_in_each_of_its_rows(read, tmp_path, labels):
     counts = flat(read(workbook(tmp_path, rows, ["A2:A3", "A4:A5"])))
     kinds = {"passenger": 100, "truck": 10}
     assert counts == {(s, NBT, k): n for s in ("7:00-7:15", "7:15-7:30") for k, n in kinds.items()}
+    saved = [[*row] if n % 2 or not n else ["", *row[1:]] for n, row in enumerate(rows)]
+    assert flat(read(" / ".join(",".join(map(str, row)) for row in saved))) == counts
     with pytest.raises(SigmaError, match="line 3: the count under 'NBT' is merged"):
         read(workbook(tmp_path, rows, ["D2:D3"]))
 
