@@ -3,14 +3,20 @@
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element
 
+import numpy as np
+
+from sigma_net.agents._gap_out import gap_out
 from sigma_net.agents.controller import Controller
 from sigma_net.agents.phase_calls import Detection, PhaseCalls
 from sigma_net.agents.stop_lanes import main_phases, stop_lanes
+from sigma_net.arrays import Bools, Ints
 from sigma_net.episode import Episode
 from sigma_net.safety.intervals import LightIntervals
 from sigma_net.safety.sumo_programs import ProgramWriter
 from sigma_net.safety.takeover import BorrowedLights
 from sigma_net.scenarios.xmlfiles import add_element, xml_text
+from sigma_net.sensing.readings import DUE_S, ZONES_M, Readings
+from sigma_net.snapshot import Snapshot
 
 PROGRAM_ID = "sigma-net-actuated"
 _DELAY_BASED_ID = "sigma-net-delay-based"
@@ -29,9 +35,17 @@ class _Responsive(Controller):
     drives = False
     _kind: str
     _program_id: str
+    _max_green_s: float
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
+        if episode.settings.sequence == "own":
+            episode.take_lights()
+            episode.notes.append(
+                f"Under the own sequence, `{self._kind.replace('_', '-')}` is not SUMO's program"
+                " but a rule like it, which the safety layer runs on the chosen detectors."
+            )
+            return
         root, step_s = Element("additional"), episode.sumo.simulation.getDeltaT()
         logics = Element("additional")
         # With this offset, each program starts with its first green.
@@ -46,6 +60,15 @@ class _Responsive(Controller):
                 f"`{self._kind.replace('_', '-')}` reads SUMO's own detectors, which are exact and"
                 " never fail: the chosen sensing and dead detectors do not reach it."
             )
+
+    def act(self, snapshot: Snapshot) -> Ints | None:
+        if snapshot.sequence is None:
+            return None
+        return gap_out(self.topology, snapshot, self._extends(snapshot.readings), self._max_green_s)
+
+    def _extends(self, readings: Readings) -> Bools:
+        """[M]: whether a lane's traffic would extend its green."""
+        raise NotImplementedError
 
     def _write(self, root: Element, writer: ProgramWriter, light: LightIntervals) -> None:
         """Write one light's program, and add to `root` any detectors that it needs."""
@@ -67,6 +90,10 @@ class Actuated(_Responsive):
         self, max_green_s: float = 45.0, max_gap_s: float = 2.0, detector_gap_s: float = 3.0
     ) -> None:
         self._max_green_s, self._detection = max_green_s, Detection(max_gap_s, detector_gap_s)
+
+    def _extends(self, readings: Readings) -> Bools:
+        spans = np.searchsorted(DUE_S, self._detection.advance_s) + 1
+        return np.asarray(readings.due[:, :spans].sum(axis=1) + readings.halted[:, 0] > 0.5)
 
     def _write(self, root: Element, writer: ProgramWriter, light: LightIntervals) -> None:
         calls = PhaseCalls(root, self.topology.network, light.junction, self._detection)
@@ -93,8 +120,12 @@ class DelayBased(_Responsive):
         range_m: float = 100.0,
         min_loss_s: float = 0.2,
     ) -> None:
-        self._greens_s = max_green_s, minor_green_s
+        self._max_green_s, self._greens_s = max_green_s, (max_green_s, minor_green_s)
         self._parameters = {"detectorRange": range_m, "minTimeloss": min_loss_s}
+
+    def _extends(self, readings: Readings) -> Bools:
+        zones = max(np.searchsorted(ZONES_M, self._parameters["detectorRange"], "right"), 1)
+        return np.asarray((readings.halted + readings.moving)[:, :zones].sum(axis=1) > 0.5)
 
     def _write(self, root: Element, writer: ProgramWriter, light: LightIntervals) -> None:
         longest_s = _longest_s(light, *self._greens_s)

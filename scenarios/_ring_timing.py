@@ -13,6 +13,9 @@ from sigma_net.scenarios._ring_plan import RingPlan
 Flows = Mapping[str, float]
 """By phase, the flow on its busiest lane, in cars a second."""
 
+YIELDING_CARS = 2.0
+"""What a turn across oncoming traffic counts for, in cars that go straight."""
+
 _HEADWAY_S = 1.9  # Between the cars of a moving queue: the usual 1,900 an hour of green.
 _START_UP_S = 2.0
 _LONGEST_CYCLE_S = 140.0
@@ -34,38 +37,38 @@ class Platoon(NamedTuple):
     travel_s: float
 
 
-def own_cycle_s(plan: RingPlan, flows: Flows) -> float:
-    """The shortest cycle, in fives of seconds, in which each phase usually clears its queue."""
-    cycle_s = _length_s(plan, _splits_s(plan, {}, 0.0, 0.0))
+def own_cycle_s(plan: RingPlan, flows: Flows, is_capped: bool = False) -> float:
+    """The shortest cycle, in fives of seconds, in which each phase usually clears its queue.
+
+    With `is_capped`, only the main street's phases may outgrow their present maximum greens.
+    """
+    cycle_s = _length_s(plan, _splits_s(plan, {}, 0.0, 0.0, is_capped))
     while cycle_s < _LONGEST_CYCLE_S:
-        needed_s = _length_s(plan, _splits_s(plan, flows, cycle_s, _CYCLE_SPREAD))
-        if needed_s <= cycle_s:
+        if _length_s(plan, _splits_s(plan, flows, cycle_s, _CYCLE_SPREAD, is_capped)) <= cycle_s:
             break
         cycle_s += 1
     return 5.0 * math.ceil(cycle_s / 5)
 
 
-def with_splits(plan: RingPlan, flows: Flows, cycle_s: float) -> RingPlan:
+def with_splits(plan: RingPlan, flows: Flows, cycle_s: float, is_capped: bool = False) -> RingPlan:
     """The plan on a cycle that is no shorter than its minimum greens need.
 
     Each phase gets the same chance of clearing its queue. What is left goes to the main street,
-    where it widens the green band.
+    where it widens the green band. `is_capped` is as for `own_cycle_s`.
     """
-    for spread in _SPREADS:
-        splits_s = _splits_s(plan, flows, cycle_s, spread)
-        if _length_s(plan, splits_s) <= cycle_s:
-            break
-    else:
-        splits_s = _splits_s(plan, {}, 0.0, 0.0)
+    tried = (_splits_s(plan, flows, cycle_s, spread, is_capped) for spread in _SPREADS)
+    least_s = _splits_s(plan, {}, 0.0, 0.0, is_capped)
+    splits_s = next((one for one in tried if _length_s(plan, one) <= cycle_s), least_s)
     spare_s = cycle_s - _length_s(plan, splits_s)
     for side in plan.sides:
         length_s = max(sum(splits_s[name] for name in ring) for ring in side)
         length_s += spare_s * (plan.main[0] in side[0])
-        for ring in sorted(filter(None, side), key=len):
-            own = [name for name in ring if sum(name in other for other in side) == 1] or ring
-            taker = max(own, key=lambda name: (name in plan.main, flows.get(name, 0.0)))
-            if own is not ring or len(ring) == max(map(len, side)):
-                splits_s[taker] += length_s - sum(splits_s[name] for name in ring)
+        for ring in side:
+            # A phase in both rings can grow only if the other ring has room for that too.
+            for name in sorted(ring, key=lambda n: (n not in plan.main, -flows.get(n, 0.0))):
+                used_s = max(sum(map(splits_s.__getitem__, one)) for one in side if name in one)
+                most_s = max(_most_split_s(plan, name, is_capped), splits_s[name])
+                splits_s[name] = min(splits_s[name] + length_s - used_s, most_s)
     phases = {
         name: replace(phase, max_green_s=splits_s[name] - phase.change_s)
         for name, phase in plan.phases.items()
@@ -96,14 +99,22 @@ def coordinated(
     return {light: chosen[light] for light in choices}
 
 
-def _splits_s(plan: RingPlan, flows: Flows, cycle_s: float, spread: float) -> dict[str, float]:
+def _splits_s(
+    plan: RingPlan, flows: Flows, cycle_s: float, spread: float, is_capped: bool
+) -> dict[str, float]:
     """In whole seconds. Arrivals are taken to be Poisson, so their variance is their mean."""
     splits_s = {}
     for name, phase in plan.phases.items():
         cars = flows.get(name, 0.0) * cycle_s
         green_s = _START_UP_S * (cars > 0) + _HEADWAY_S * (cars + spread * math.sqrt(cars))
-        splits_s[name] = float(math.ceil(max(green_s, phase.min_green_s) + phase.change_s - 1e-6))
+        split_s = min(green_s + phase.change_s, _most_split_s(plan, name, is_capped))
+        splits_s[name] = float(math.ceil(max(split_s, phase.min_green_s + phase.change_s) - 1e-6))
     return splits_s
+
+
+def _most_split_s(plan: RingPlan, name: str, is_capped: bool) -> float:
+    is_limited = is_capped and name not in plan.main
+    return math.floor(plan.phases[name].split_s + 1e-6) if is_limited else math.inf
 
 
 def _length_s(plan: RingPlan, splits_s: Mapping[str, float]) -> float:

@@ -1,9 +1,7 @@
 """One run of a scenario: SUMO under the safety layer, one decision at a time."""
 
 import copy
-import math
 import tempfile
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,10 +12,11 @@ import numpy as np
 from sigma_net.arrays import Bools, Ints
 from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import write_atomic
-from sigma_net.network.reader import Network, read_network
+from sigma_net.network.reader import read_network
 from sigma_net.network.topology import topology_of
 from sigma_net.priority.priorities import Priorities
-from sigma_net.safety._sequence import Sequencer, set_aside
+from sigma_net.safety._notes import replaced_rules, set_aside, slowed_decisions
+from sigma_net.safety._sequence import Sequencer
 from sigma_net.safety._stages import stages_of
 from sigma_net.safety._starvation import Starvation
 from sigma_net.safety.intervals import intervals_of
@@ -28,7 +27,8 @@ from sigma_net.scenarios._incidents import Blockers, Incident, as_incidents
 from sigma_net.scenarios.launch import sumo_options
 from sigma_net.scenarios.paths import sumo_path
 from sigma_net.scenarios.scenario import Scenario
-from sigma_net.sensing.kinds import as_sensors, draw_dead
+from sigma_net.scenarios.xmlfiles import read_xml
+from sigma_net.sensing.kinds import _draw_links, as_sensors, draw_dead
 from sigma_net.sensing.readings import Readings
 from sigma_net.sensing.sensors import Sensors
 from sigma_net.settings import Settings
@@ -52,7 +52,10 @@ class Episode:
     _readings: Readings
     _sensors: Sensors | None
     _guard: Guard
-    _sequencer: Sequencer | None
+    _with_rings: Set[str | None] = frozenset()
+    """The lights whose loaded programs have rings too."""
+    _signals: Signals | Follower
+    _sequencer: Sequencer | None = None
 
     def __init__(
         self,
@@ -85,7 +88,8 @@ class Episode:
             if folder is None:
                 folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sigma-net-")))
             folder.mkdir(parents=True, exist_ok=True)
-            self._folder, self._outputs = folder.absolute(), outputs
+            self.folder, self._outputs = folder.absolute(), outputs
+            """Holds SUMO's log and any loaded programs. One that was not given is temporary."""
             options = self._options(outputs)
             self._simulation = Simulation(options, folder / "sumo.log", self.settings.gui)
             stack.callback(self._simulation.close)
@@ -192,6 +196,19 @@ class Episode:
         self._sensors = self._sensors or copy.copy(self._exact)
         self._sensors.dead = np.array(dead, bool) & ~self.topology.is_crossing
 
+    @property
+    def drives(self) -> bool:
+        """Whether the safety layer runs the lights, and not SUMO's programs."""
+        return isinstance(self._signals, Signals)
+
+    def take_lights(self) -> None:
+        """Before the first step, take the lights from SUMO's programs, as `drive=True` does."""
+        if self.time_s > self._begun_s:
+            raise SigmaError("the lights can be taken over only before an episode's first step")
+        if not self.drives:
+            self._drive()
+            self._observe()
+
     def switch_off_holds(self) -> None:
         """Do without the safety layer's gridlock holds for the rest of this episode."""
         self._signals.interlock.switch_off()
@@ -221,34 +238,28 @@ class Episode:
         """
         if self.time_s > self._begun_s:
             raise SigmaError("SUMO's programs can be replaced only before an episode's first step")
-        path, programs = self._folder / f"{name}.add.xml", dict.fromkeys(lights, name)
+        path, programs = self.folder / f"{name}.add.xml", dict.fromkeys(lights, name)
         write_atomic(path, additional)
         self._simulation.reload(self._options([path, *self._outputs], programs.keys()))
         self.loaded_programs = programs
+        logics = read_xml(path).iter("tlLogic")
+        self._with_rings = {logic.get("id") for logic in logics if logic.get("type") == "NEMA"}
         if programs:
             self.notes += self.intervals.notes()
             self.note_replaced_rules()
 
     def note_replaced_rules(self) -> None:
         """Say, in `notes`, which rules of the lights' own programs do not run in this episode."""
-        lights = defaultdict(list)
-        for index, junction in enumerate(self.network.junctions):
-            is_replaced = not self.loaded_programs or junction.id in self.loaded_programs
-            for rule in junction.own.rules * is_replaced:
-                lights[rule].append(index)
-        self.notes += [
-            f"Only `native` keeps the {rule} of {self.network.named(indices)}: "
-            "other controllers replace the program."
-            for rule, indices in lights.items()
-        ]
+        replaced = list(self.loaded_programs or self.network.index)
+        self.notes += replaced_rules(self.network, replaced)
         if self.settings.sequence == "free":
-            replaced = self.loaded_programs or self.network.index
+            replaced = [light for light in replaced if light not in self._with_rings]
             self.notes += set_aside(self.network, replaced, self.settings.cyclic)
 
     def _options(
         self, added: Sequence[Path], untimetabled: Set[str] = frozenset()
     ) -> dict[str, str]:
-        own = sumo_options(self.scenario, self._folder, untimetabled=untimetabled)
+        own = sumo_options(self.scenario, self.folder, untimetabled=untimetabled)
         options = {"no-warnings": "true", **own}
         options |= {"seed": str(self.seed), "no-step-log": "true", "duration-log.disable": "true"}
         options.setdefault("time-to-teleport", "-1")
@@ -268,11 +279,6 @@ class Episode:
         self.sumo = self._simulation.sumo
         self.time_s: float = self.sumo.simulation.getTime()
         self._begun_s = self._observed_s = self.time_s
-        kind = Signals if drive else Follower
-        self._signals: Signals | Follower = kind(self.sumo, self.network, timing, self.time_s)
-        if not self.settings.gridlock_holds:
-            self.switch_off_holds()
-            self.notes += ["The safety layer's gridlock holds are off."] * drive
         watched = self.sumo, self.topology, timing.decision_s, self.seed
         self._exact, chosen = Sensors(*watched), as_sensors(self.settings.sensing)
         self._sensors = None if chosen is Sensors else chosen(*watched)
@@ -283,26 +289,29 @@ class Episode:
         self._blockers = Blockers(self.sumo, self.scenario, self._exact.hidden)
         for incident in self.settings.incidents:
             self.block(incident)
-        step_s, is_own = self.sumo.simulation.getDeltaT(), self.settings.sequence == "own"
-        self._sequencer = None
-        if isinstance(self._signals, Signals) and (is_own or self.settings.cyclic):
-            stages, may_skip = stages_of(self.intervals, step_s, is_own), not self.settings.cyclic
-            if stages:
-                self._sequencer = Sequencer(self.topology, timing, stages, self._signals, may_skip)
         if drive:
-            self.notes += [*self.intervals.notes(), *self._guard.notes()]
-            self.notes += self._sequencer.notes() if self._sequencer else ()
-            self.note_replaced_rules()
-            real_s = math.ceil(timing.decision_s / step_s - EPSILON_S) * step_s
-            if real_s > timing.decision_s + EPSILON_S:
-                self.notes.append(
-                    f"Decisions come every {real_s:g} s, not {timing.decision_s:g} s, "
-                    f"because SUMO's step is {step_s:g} s."
-                )
+            self._drive()
+        else:
+            self._signals = Follower(self.sumo, self.network, timing, self.time_s)
         self.priorities = Priorities(
             self.sumo, self.topology, timing, self.scenario.announces_emergencies
         )
         self._observe()
+
+    def _drive(self) -> None:
+        settings, step_s = self.settings, self.sumo.simulation.getDeltaT()
+        signals = self._signals = Signals(self.sumo, self.network, settings.timing, self.time_s)
+        if not settings.gridlock_holds:
+            self.switch_off_holds()
+            self.notes.append("The safety layer's gridlock holds are off.")
+        self.notes += [*self.intervals.notes(), *self._guard.notes()]
+        is_own = settings.sequence == "own"
+        if (is_own or settings.cyclic) and (stages := stages_of(self.intervals, step_s, is_own)):
+            may_skip = not settings.cyclic
+            self._sequencer = Sequencer(self.topology, settings.timing, stages, signals, may_skip)
+            self.notes += self._sequencer.notes()
+        self.note_replaced_rules()
+        self.notes += slowed_decisions(settings.timing.decision_s, step_s)
 
     def _request(self, signals: Signals, actions: Ints | None) -> None:
         phase, sequencer = signals.phase, self._sequencer
@@ -369,12 +378,3 @@ class Hook:
 
     def finish(self, episode: Episode) -> None:
         """Called after the last step, while SUMO can still be asked."""
-
-
-def _draw_links(network: Network, loss: float, seed: int) -> Bools:
-    """Take down a share of the neighbouring pairs. A higher share includes a lower one's."""
-    ends = [tuple(sorted((road.source, road.target))) for road in network.roads]
-    pairs = sorted({(a, b) for a, b in ends if a != b})
-    order = np.random.default_rng(seed).permutation(len(pairs))
-    down = {pairs[index] for index in order[: round(loss * len(pairs))]}
-    return np.array([pair not in down for pair in ends], bool)

@@ -12,7 +12,13 @@ from xml.etree.ElementTree import Element
 
 from sigma_net.errors import SigmaError
 from sigma_net.scenarios._ring_plan import MISSING, RingPhase, RingPlan
-from sigma_net.scenarios._ring_timing import Platoon, coordinated, own_cycle_s, with_splits
+from sigma_net.scenarios._ring_timing import (
+    YIELDING_CARS,
+    Platoon,
+    coordinated,
+    own_cycle_s,
+    with_splits,
+)
 from sigma_net.scenarios.generate._corridor_layout import Corridor, Crossing, draw_corridor
 from sigma_net.scenarios.generate.demand import SMOOTH_ENTRY, Demand, Route, demand_factor
 from sigma_net.scenarios.generate.routes import Turns, read_net
@@ -27,7 +33,6 @@ _LEFT = {"west": "5", "east": "1", "north": "7", "south": "3"}
 _SPLIT = {"south": "3", "north": "4"}
 _YELLOW_AT_KMH_S = {40: 3.0, 50: 3.0, 60: 4.0, 70: 5.0}
 _SHORTEST_CYCLE_S = 70.0  # Engineers seldom coordinate on less: it leaves no band for two ways.
-_YIELDING_CARS = 2.0  # What a turn across oncoming traffic counts for, in cars that go straight.
 _LEAST_ROUTE_SHARE = 1e-4
 
 
@@ -95,7 +100,7 @@ def _draft(
         for name, letter in signals.items():
             letters[name][connection.getTLLinkIndex()] = letter
         name, letter = next(iter(signals.items()))
-        cars = (_YIELDING_CARS if letter == "g" else 1.0) / len(signals)
+        cars = (YIELDING_CARS if letter == "g" else 1.0) / len(signals)
         loads[name][connection.getFromLane().getIndex()] += cars * flows.get(way, 0.0) / ways[way]
     phases = {}
     for name in sorted(letters):

@@ -168,7 +168,8 @@ def _ring_plan(program: Program) -> RingPlan | None:
     if program.kind != "NEMA" or not phases:
         return None
     main = tuple(name for name in listed("coordinatePhases", "barrier2Phases") if name in phases)
-    plan = RingPlan(rings, phases, main)
+    is_fixed = "".join(listed("fixForceOff")).lower() in _TRUE
+    plan = RingPlan(rings, phases, main, has_fixed_force_offs=is_fixed)
     if "".join(listed("coordinate-mode")).lower() not in _TRUE:
         return plan
     return replace(plan, cycle_s=sum(max(plan.lengths_s(side)) for side in plan.sides))

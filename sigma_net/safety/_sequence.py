@@ -6,13 +6,11 @@ none does, it gets the one that comes nearest. Looking ahead, every phase is tak
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from sigma_net.arrays import Bools, Floats, Ints
-from sigma_net.network.reader import Network
 from sigma_net.network.topology import Topology
 from sigma_net.safety._stages import Move, Stages
 from sigma_net.safety.signals import Signals
@@ -23,6 +21,13 @@ from sigma_net.timing import EPSILON_S, Timing
 
 _CALL_ZONES = 2  # Within 50 m. A vehicle further off would call a phase and then miss it.
 _LEAST_CALL = 0.3  # Of a vehicle: loops infer fractions, and a lane gets a share of those upstream.
+
+
+def calls_of(readings: Readings, truth: Readings) -> list[bool]:
+    """By movement. A blind approach always calls, and so does any vehicle that stands."""
+    near = readings.queue + readings.moving[:, :_CALL_ZONES].sum(axis=1)
+    calls = (readings.has_demand & (near > _LEAST_CALL)) | readings.is_blind
+    return list((calls | (truth.has_demand & (truth.queue > 0))).tolist())
 
 
 class Sequencer:
@@ -45,7 +50,7 @@ class Sequencer:
         may_skip: bool,
     ) -> None:
         self._topology, self._timing, self._signals = topology, timing, signals
-        self._lights = {index: _Light(one, may_skip) for index, one in stages.items()}
+        self._lights = {index: Position(one, may_skip) for index, one in stages.items()}
         self._calls = [False] * len(topology.movements)
         for index, one in stages.items():
             signals.hand_over(index, one.light)
@@ -54,10 +59,8 @@ class Sequencer:
         return index in self._lights
 
     def observe(self, readings: Readings, truth: Readings) -> None:
-        """Note the calls. A blind approach always calls, and so does any vehicle that stands."""
-        near = readings.queue + readings.moving[:, :_CALL_ZONES].sum(axis=1)
-        calls = (readings.has_demand & (near > _LEAST_CALL)) | readings.is_blind
-        self._calls = (calls | (truth.has_demand & (truth.queue > 0))).tolist()
+        """Note the calls."""
+        self._calls = calls_of(readings, truth)
 
     def narrow(
         self, mask: Bools, lock_s: Floats, guard: Guard, theta: Bools, time_s: float
@@ -71,20 +74,17 @@ class Sequencer:
             reach_s=np.where(topology.has_phase, ahead * self._timing.min_green_s, np.inf),
             toward=(shown + (ahead > 0)) % count,
         )
-        bound_s = guard.bound_s + self._timing.priority_grace_s * topology.junction_any(theta)
-        waits_s = np.where(guard.wait_s > 0, guard.wait_s - bound_s[topology.junction], -np.inf)
+        waits_s = guard.past_bound_s(theta)
         for index, light in self._lights.items():
             span, phase = topology.span(index), int(signals.phase[index])
             green_from_s, free_from_s = signals.green_from_s[index], signals.free_from_s[index]
             light.look(time_s, phase, float(green_from_s), float(free_from_s), self._calls[span])
-            holds, moves = light.options(waits_s[span])
+            is_settled, ways = signals.is_settled[index], (view.reach_s[index], view.toward[index])
+            holds = light.choose(waits_s[span], bool(is_settled), *ways)
             lock_s[index], view.max_left_s[index] = light.lock_s(), light.max_left_s()
-            ripe = [move for move in moves if signals.is_settled[index] and light.is_ripe(move)]
-            light.allowed = {light.stages.phase[move.target]: move for move in reversed(ripe)}
             mask[index] = False
             mask[index, list(light.allowed)] = True
-            mask[index, phase] = holds or not ripe
-            light.lead(moves, bool(mask[index, phase]), view.reach_s[index], view.toward[index])
+            mask[index, phase] = holds
         return view
 
     def request(self, index: int, phase: int) -> None:
@@ -118,24 +118,7 @@ class Sequencer:
             )
 
 
-def set_aside(network: Network, lights: Iterable[str], is_cyclic: bool) -> Iterator[str]:
-    """Which rules of these lights' plans do not bind a controller under the `free` sequence."""
-    found = defaultdict(list)
-    for index in map(network.index.__getitem__, lights):
-        own = network.junctions[index].own
-        if plan := own.ring_plan:
-            has_recalls = any(phase.recall != "none" for phase in plan.phases.values())
-            found["" if is_cyclic else "ring order" + ", recalls" * has_recalls].append(index)
-        elif any(step.max_s < math.inf for step in own.order):
-            found["" if is_cyclic or len(own.order) < 3 else "phase order"].append(index)
-    for rules, indices in found.items():
-        yield (
-            f"Controllers that replace the plan set aside the {rules}{' and ' * bool(rules)}"
-            f"maximum greens of {network.named(indices)}. `--sequence own` keeps them."
-        )
-
-
-class _Light:
+class Position:
     """One light's place in its sequence, as of the last `look`."""
 
     def __init__(self, stages: Stages, may_skip: bool) -> None:
@@ -177,7 +160,33 @@ class _Light:
             if not move.skipped or (self._may_skip and move.skipped.isdisjoint(called))
         ]
 
-    def options(self, past_bound_s: Floats) -> tuple[bool, list[Move]]:
+    def follow(self, phase: int, protected_from_s: Mapping[int, float]) -> None:
+        """Keep up with a program that shows `phase`, given when each link's green began."""
+        stages = self.stages
+        onward = [self._stage, *(move.target for move in stages.moves[self._stage])]
+        self._stage = next(
+            (n for n in onward if stages.phase[n] == phase), stages.phase.index(phase)
+        )
+        starts_s = {
+            n: [protected_from_s[link] for link in stages.timers[n].links & protected_from_s.keys()]
+            for n in stages.running[self._stage]
+        }
+        self._carried_s = {timer: max(own_s) for timer, own_s in starts_s.items() if own_s}
+
+    def choose(self, past_bound_s: Floats, is_settled: bool, reach_s: Floats, toward: Ints) -> bool:
+        """Set `allowed`, write its rows of a `SequenceView`, and say whether it may hold."""
+        holds, moves = self._options(past_bound_s)
+        next_s = self._now_s + self.stages.decision_s - EPSILON_S
+        ripe = [move for move in moves if is_settled and self._first_end_s(move) < next_s]
+        self.allowed = {self.stages.phase[move.target]: move for move in reversed(ripe)}
+        self._lead(moves, holds or not ripe, reach_s, toward)
+        return holds or not ripe
+
+    def has_had_minimums(self) -> bool:
+        """Whether every green that is shown has had its minimum."""
+        return max(self._min_end_s.values()) <= self._now_s + EPSILON_S
+
+    def _options(self, past_bound_s: Floats) -> tuple[bool, list[Move]]:
         """Whether the light may hold for a decision, and the moves that it may make.
 
         `past_bound_s` is each movement's wait less the bound, or minus infinity if nobody waits.
@@ -203,10 +212,6 @@ class _Light:
         moves = [move for move, wait_s in kept if wait_s <= least_s]
         return min(held_s, default=math.inf) <= least_s, moves
 
-    def is_ripe(self, move: Move) -> bool:
-        """Whether the move would end some green before the next decision."""
-        return self._first_end_s(move) < self._now_s + self.stages.decision_s - EPSILON_S
-
     def lock_s(self) -> float:
         """The time until some green may end."""
         return min(map(self._first_end_s, self._legal), default=self._now_s) - self._now_s
@@ -216,7 +221,7 @@ class _Light:
         to_end_s = self.stages.to_end_s[self._stage]
         return max(min(s - to_end_s[n] for n, s in self._max_end_s.items()) - self._now_s, 0.0)
 
-    def lead(self, moves: list[Move], holds: bool, reach_s: Floats, toward: Ints) -> None:
+    def _lead(self, moves: list[Move], holds: bool, reach_s: Floats, toward: Ints) -> None:
         """Write, by phase, the time to its green and the phase to ask for now on the way."""
         stages = self.stages
         phase, count = stages.phase[self._stage], stages.to_phase_s.shape[1]

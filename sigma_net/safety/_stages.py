@@ -18,7 +18,7 @@ from sigma_net.network.junction import PROTECTED, Junction, service_of
 from sigma_net.safety.changes import _forced_steps, exposed_turns
 from sigma_net.safety.intervals import WALK_S, Intervals, LightIntervals
 from sigma_net.safety.sumo_programs import whole_steps_s
-from sigma_net.scenarios._ring_plan import RingPlan
+from sigma_net.scenarios._ring_plan import RingPhase, RingPlan
 from sigma_net.timing import EPSILON_S
 
 
@@ -163,21 +163,14 @@ class Stages(Static):
             self.light = LightIntervals(kept, self.light.timing, self.light.tangles)
 
     def _ring_timer(self, plan: RingPlan, name: str) -> Timer:
-        phase, junction, timing = plan.phases[name], self.light.junction, self.light.timing
+        phase, junction = plan.phases[name], self.light.junction
         stopped = {n for n in junction.links if any(not service_of(p[n]) for p in junction.phases)}
         greens = {link for link in stopped if service_of(phase.state[link])}
         protected = {link for link in greens if service_of(phase.state[link]) == PROTECTED}
-        min_s = max(
-            phase.min_green_s,
-            timing.least_green_s
-            if timing.keeps_min_green and phase.min_green_s
-            else timing.min_green_s,
-            WALK_S * bool(timing.times_walkers and greens & junction.crossing_links),
-        )
         is_coordinated = name in plan.main and plan.cycle_s is not None
         holds_max = phase.recall == "max"
         max_s = math.inf if is_coordinated and not holds_max else phase.max_green_s
-        timer = self._timer(min_s, max_s, holds_max)
+        timer = self._timer(ring_min_green_s(self.light, phase), max_s, holds_max)
         driven = protected - junction.crossing_links
         calling = (driven or greens) | (greens & junction.crossing_links)
         return replace(
@@ -231,6 +224,15 @@ def followed_rings(junction: Junction) -> RingPlan | None:
     plan = junction.own.ring_plan
     states = {plan.state_of(pair) for _, pair in plan.pairs()} if plan else None
     return plan if states == set(junction.phases) else None
+
+
+def ring_min_green_s(light: LightIntervals, phase: RingPhase) -> float:
+    """The least green of one ring's phase: its own, and no less than the timing asks."""
+    timing, crossings = light.timing, light.junction.crossing_links
+    is_kept = timing.keeps_min_green and phase.min_green_s
+    has_walk = timing.times_walkers and any(service_of(phase.state[link]) for link in crossings)
+    least_s = timing.least_green_s if is_kept else timing.min_green_s
+    return max(phase.min_green_s, least_s, WALK_S * has_walk)
 
 
 def _passed(

@@ -5,12 +5,16 @@ Meanwhile the program runs on unseen, so a coordinated plan is still in step aft
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from sigma_net.arrays import Bools, Ints
+from sigma_net.arrays import Bools, Floats, Ints
 from sigma_net.network.topology import Topology
+from sigma_net.safety._own_takeover import _ACTUATED_TYPES, SequencedLight
+from sigma_net.safety._sequence import calls_of
+from sigma_net.safety._stages import stages_of
 from sigma_net.safety.changes import Stage, change_steps, run_change
 from sigma_net.safety.intervals import Intervals
 from sigma_net.safety.sumo_programs import await_phase, nearest_phase
@@ -21,13 +25,13 @@ from sigma_net.timing import EPSILON_S
 
 _PATIENCE_S = 30.0  # After a priority, the wait for a program to come round by itself.
 _SWITCHED_OFF = "off"
-_ACTUATED_TYPES = (3, 5)  # TraCI's gap-based and delay-based programs.
 
 
 class LiveEpisode(Protocol):
     """What a takeover needs of an `Episode`."""
 
     sumo: Any
+    settings: Any
     time_s: float
     topology: Topology
     intervals: Intervals
@@ -50,7 +54,10 @@ class BorrowedLights:
         self._guard = Guard(episode.topology, self._timing, cyclic=False)
         episode.notes += [n for n in episode.intervals.notes() if n not in episode.notes]
         self._observed_s = episode.time_s
-        self._taken: dict[int, _Takeover] = {}
+        self._taken: dict[int, _Takeover | SequencedLight] = {}
+        self._sequenced: list[SequencedLight] = []
+        self._calls = [False] * len(episode.topology.movements)
+        self._past_bound_s = np.full(len(self._calls), -np.inf)
         self._seen = [("", episode.time_s)] * len(self._junctions)
         """Each light's state, and since when. SUMO's own figure is wrong for NEMA programs."""
         # One of these looks after the lights at a time: the last that was made.
@@ -63,6 +70,14 @@ class BorrowedLights:
             active = episode.sumo.trafficlight.getProgram(junction.id)
             if episode.loaded_programs.get(junction.id, active) != active:
                 self._taken[index] = _Takeover(episode, index, episode.time_s)
+        if episode.settings.sequence == "own":
+            # A takeover acts once a second, however short SUMO's step is.
+            step_s = max(episode.sumo.simulation.getDeltaT(), 1.0)
+            self._sequenced = [
+                SequencedLight(episode, stages, partial(self._demand, index))
+                for index, stages in stages_of(episode.intervals, step_s, True).items()
+            ]
+            episode.on_second.append(self._watch)
         if self._taken:
             episode.on_second.append(self._advance)
 
@@ -80,6 +95,10 @@ class BorrowedLights:
         self._observed_s = snapshot.time_s
         is_free = lock_s < self._timing.decision_s
         mask = self._guard.mask(phase, lock_s, is_free, snapshot.theta)
+        if self._sequenced:  # Any phase may be aimed at, and is reached as the sequence allows.
+            mask, truth = self._episode.topology.has_phase.copy(), self._episode.truth
+            self._calls = calls_of(truth, truth)
+            self._past_bound_s = self._guard.past_bound_s(snapshot.theta)
         return replace(snapshot, phase=phase, lock_s=lock_s, mask=mask)
 
     def show(self, phases: Ints, wanted: Bools) -> None:
@@ -88,13 +107,23 @@ class BorrowedLights:
         if self._advance in callbacks:
             callbacks.remove(self._advance)
         for index in map(int, np.flatnonzero(wanted)):
-            if index not in self._taken:
+            if self._sequenced:
+                self._taken.setdefault(index, self._sequenced[index])
+            elif index not in self._taken:
                 self._taken[index] = _Takeover(self._episode, index, self._seen[index][1])
         for index, taken in self._taken.items():
             taken.aim(int(phases[index]) if wanted[index] else None)
         self._advance(self._episode)
         if self._taken:
             callbacks.append(self._advance)
+
+    def _demand(self, index: int) -> tuple[list[bool], Floats]:
+        span = self._episode.topology.span(index)
+        return self._calls[span], self._past_bound_s[span]
+
+    def _watch(self, _episode: LiveEpisode) -> None:
+        for light in self._sequenced:
+            light.watch()
 
     def _advance(self, _episode: LiveEpisode) -> None:
         self._taken = {index: taken for index, taken in self._taken.items() if taken.advance()}

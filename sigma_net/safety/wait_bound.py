@@ -84,6 +84,12 @@ class Guard:
         )
         return allowed
 
+    def past_bound_s(self, theta: Bools) -> Floats:
+        """[M]: each wait less its bound under `theta` [M], or minus infinity if nobody waits."""
+        topology = self._topology
+        bound_s = self.bound_s + self._timing.priority_grace_s * topology.junction_any(theta)
+        return np.where(self.wait_s > 0, self.wait_s - bound_s[topology.junction], -np.inf)
+
     def longest_waits_s(self) -> Floats:
         """[J]: the bound, or what the quickest round of the phases needs if that is more."""
         topology, intervals = self._topology, self._intervals

@@ -1,9 +1,10 @@
-"""The kinds of sensing by name, and which of their detectors have failed."""
+"""The kinds of sensing by name, and which detectors and message links have failed."""
 
 import numpy as np
 
 from sigma_net.arrays import Bools
 from sigma_net.errors import SigmaError, suggestion
+from sigma_net.network.reader import Network
 from sigma_net.network.topology import Topology
 from sigma_net.sensing.camera import Cameras
 from sigma_net.sensing.loops import Loops
@@ -36,3 +37,12 @@ def draw_dead(topology: Topology, share: float, seed: int) -> Bools:
     count = max(round(share * len(approaches)), share > 0)
     chosen = np.random.default_rng([seed, _FAULT_STREAM]).permutation(approaches)[:count]
     return np.isin(topology.approach, chosen)
+
+
+def _draw_links(network: Network, loss: float, seed: int) -> Bools:
+    """Take down a share of the neighbouring pairs. A higher share includes a lower one's."""
+    ends = [tuple(sorted((road.source, road.target))) for road in network.roads]
+    pairs = sorted({(a, b) for a, b in ends if a != b})
+    order = np.random.default_rng(seed).permutation(len(pairs))
+    down = {pairs[index] for index in order[: round(loss * len(pairs))]}
+    return np.array([pair not in down for pair in ends], bool)

@@ -1,5 +1,6 @@
 """The baselines that SUMO runs, judged by SUMO's own signal log."""
 
+import csv
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
@@ -16,6 +17,8 @@ from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.scenarios import load_scenario
+from sigma_net.settings import Settings
+from sigma_net.timing import TIMINGS
 
 BY_SUMO = ("actuated", "delay-based", "optimised-plan")
 
@@ -146,3 +149,26 @@ def test_programs_cannot_be_replaced_once_the_episode_runs():
         episode.step(None)
         with pytest.raises(SigmaError, match="only before an episode's first step"):
             make_controller("actuated").start(episode)
+
+
+@pytest.mark.parametrize("name", ["corridor:2", "grid:1x3"])
+def test_the_timing_sheet_is_the_plan_that_sumo_runs(name, tmp_path):
+    scenario = replace(load_scenario(name), end_s=400.0)
+    logged, log = with_signal_log(scenario, tmp_path)
+    with Episode(logged, Settings(TIMINGS["field"]), folder=tmp_path, drive=False) as episode:
+        make_controller("optimised-plan").start(episode)
+        while not episode.done:
+            episode.step(None)
+    with (tmp_path / "optimised-plan.timing.csv").open(encoding="utf-8-sig") as file:
+        sheet = list(csv.DictReader(file))
+    for junction in episode.network.junctions:
+        rows = [row for row in sheet if row["light"] == junction.id and row["ring"] == "1"]
+        cycle_s, plan = float(rows[0]["cycle_s"]), junction.own.ring_plan
+        assert sum(float(row["split_s"]) for row in rows) == cycle_s
+        if plan:
+            assert [row["phase"] for row in rows] == [n for n in plan.rings[0] if n != "0"]
+        row = next(row for row in rows if row["coordinated"] == "True")
+        link = (plan.phases[row["phase"]].state if plan else junction.phases[0]).index("G")
+        end_s = sum(float(row[key]) for key in ("offset_s", "start_s", "green_s")) % cycle_s
+        shown = pairwise(read_switches(log)[junction.id])
+        assert end_s in {t % cycle_s for (_, a), (t, b) in shown if a[link] + b[link] == "Gy"}

@@ -10,6 +10,7 @@ import pytest
 from sequence_trials import CONTROLS, trial
 from signal_log import read_switches, with_signal_log
 
+from sigma_net.agents import make_controller
 from sigma_net.agents.controller import Controller
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
@@ -132,3 +133,18 @@ def test_a_timing_that_overrules_a_maximum_says_so():
 def test_an_unknown_sequence_is_refused():
     with pytest.raises(SigmaError, match="choose from free, own"):
         Settings(sequence="owm")
+
+
+@pytest.mark.parametrize("name", ["actuated", "delay-based"])
+def test_sumos_responsive_baselines_are_bound_too(name, tmp_path):
+    breaches, seen = trial("corridor:2", 0, tmp_path, 300, "none", make_controller(name))
+    assert breaches == [] and seen["skips"] > 0
+
+
+def test_a_priority_takes_a_light_from_its_program_and_gives_it_back_in_order(tmp_path):
+    breaches, _ = trial("corridor:2", 1, tmp_path, 600, "θ", make_controller("native"))
+    # SUMO's own controller lets a phase wait at the barrier in green, past its maximum.
+    assert {rule for rule, _ in breaches} <= {"maximum"}
+    entries = ElementTree.parse(tmp_path / "signals.xml").getroot()
+    programs = (one.get("programID") for one in entries if one.get("id") == "J2")
+    assert len(list(itertools.groupby(programs))) > 3
