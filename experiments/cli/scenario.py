@@ -66,6 +66,12 @@ def command(
     scale: ScaleOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PAIRS", help="What a count sheet's own words mean, like Zufahrt=from,Q1=NBL."
+        ),
+    ] = None,
     timings: Annotated[
         Path | None,
         typer.Option(metavar="UTDF", help="Give the lights the signal plans of a Synchro file."),
@@ -99,6 +105,7 @@ def command(
         warmup_s=warmup,
         scale=scale,
         junction=junction,
+        columns=columns,
         flow=flow and flow.expanduser(),
         crossings=crossings,
         walkers_per_hour=walkers,

@@ -61,12 +61,16 @@ class Recipe:
     """A Synchro UTDF file, whose plans become the lights' programs."""
     skip_missing: bool = False
     """Whether to leave out the junctions of `counts` and `timings` that the network lacks."""
+    columns: str | None = None
+    """What the words of `counts` mean, such as `Zufahrt=from,Anzahl=count`."""
 
     def __post_init__(self) -> None:
         if self.counts and self.per_hour is not None:
             raise SigmaError("give either --counts or --vehicles-per-hour, not both")
         if self.flow and (self.counts or self.per_hour is not None):
             raise SigmaError("--flow is the demand, so give no --counts or --vehicles-per-hour")
+        if self.columns is not None and not self.counts:
+            raise SigmaError("--columns says what the words of --counts mean, so it needs them")
         if self.junction and not (self.counts or self.timings):
             raise SigmaError(
                 "--junction says where --counts were made, so it needs them or --timings"
@@ -209,7 +213,8 @@ def _add_demand(draft: _Draft, recipe: Recipe) -> None:
         draft.vehicles, span_s, notes = write_flows(recipe.flow, net, routes, span_s[1])
         draft.assumed += notes
     elif recipe.counts:
-        survey = read_survey(recipe.counts, net, span_s, recipe.duration_s, _pairs(recipe))
+        names = _pairs(recipe), recipe.columns
+        survey = read_survey(recipe.counts, net, span_s, recipe.duration_s, *names)
         span_s = survey.periods[0][0], survey.periods[-1][1]
         draft.vehicles = write_classes(net, survey.counts, routes)
         draft.counts = survey_document(net, survey)
