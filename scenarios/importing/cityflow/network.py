@@ -29,8 +29,8 @@ def sumo_id(name: str) -> str:
     return re.sub(r"""^:|[\s|\\;,'"<>&*!?]""", "_", name)
 
 
-def build_roadnet(roadnet: Roadnet, path: Path) -> Path:
-    """Write `roadnet` as the SUMO network `path`, and return that."""
+def build_roadnet(roadnet: Roadnet, path: Path, most_phases: int | None = None) -> Path:
+    """Write `roadnet` as the SUMO network `path`, with each light's first `most_phases` greens."""
     roads = {road.id: road for road in roadnet.roads}
     if len(set(map(sumo_id, roads))) < len(roads):
         raise SigmaError("two roads' ids differ only in characters that SUMO forbids")
@@ -50,7 +50,7 @@ def build_roadnet(roadnet: Roadnet, path: Path) -> Path:
     # Which greens conflict is known only once the junctions have their shapes.
     net = read_net_file(plan.build(path))
     for node in lights:
-        _add_program(plan.programs, node, links[node.id], net)
+        _add_program(plan.programs, node, links[node.id], net, most_phases)
     return plan.build(path)
 
 
@@ -82,14 +82,30 @@ def _greens(node: Intersection) -> list[tuple[float, set[int]]]:
     return found if any(green for _, green in found) else []
 
 
-def _add_program(programs: Element, node: Intersection, links: Sequence[_Link], net: Any) -> None:
-    name, phases = sumo_id(node.id), _greens(node)
+def _cycle(node: Intersection) -> tuple[list[tuple[float, set[int]]], float]:
+    """The phases of the cycle, and the length of the interval at each change, if it has one.
+
+    A step that serves only what is never stopped is that interval. The published sets list it once,
+    as phase 0, but show it at every change.
+    """
+    steps = _greens(node)
+    always = set.intersection(*(green for _, green in steps))
+    phases = [step for step in steps if step[1] != always]
+    changes_s = [time_s for time_s, green in steps if green == always]
+    return (phases, max(changes_s, default=0.0)) if len(phases) > 1 else (steps, 0.0)
+
+
+def _add_program(
+    programs: Element, node: Intersection, links: Sequence[_Link], net: Any, most: int | None
+) -> None:
+    name, (phases, change_s) = sumo_id(node.id), _cycle(node)
+    phases = phases[:most]
     program = add_element(programs, "tlLogic", id=name, type="static", programID=0, offset=0)
     gives_way = _gives_way(node, links, net)
     always = set.intersection(*(green for _, green in phases))
     for (time_s, green), (_, after) in zip(phases, [*phases[1:], phases[0]], strict=True):
-        # A turn that is never stopped always gives way, as at a slip road. Otherwise the pause
-        # between phases, when it has the junction to itself, would look like a phase of its own.
+        # A turn that is never stopped always gives way, as at a slip road. Otherwise the change
+        # interval, when it has the junction to itself, would look like a phase of its own.
         yielding = {
             link
             for link, foes in gives_way.items()
@@ -103,11 +119,13 @@ def _add_program(programs: Element, node: Intersection, links: Sequence[_Link], 
             "y" if link.road_link in green - after else letter
             for link, letter in zip(links, state, strict=True)
         ]
-        # CityFlow has no yellow. Taking it out of the green keeps the cycle's length.
-        yellow_s = min(YELLOW_S, time_s / 2) if "y" in ending else 0
-        add_element(program, "phase", duration=time_s - yellow_s, state="".join(state))
-        if yellow_s:
-            add_element(program, "phase", duration=yellow_s, state="".join(ending))
+        # CityFlow has no yellow. It takes the start of the change interval, and else of the green.
+        yellow_s = min(YELLOW_S, change_s + time_s / 2) if "y" in ending else 0
+        red_s = change_s - yellow_s if yellow_s else 0
+        cleared = "".join(ending).replace("y", "r")
+        steps = (time_s + min(red_s, 0), state), (yellow_s, ending), (red_s, cleared)
+        for duration_s, letters in (step for step in steps if step[0] > 0):
+            add_element(program, "phase", duration=duration_s, state="".join(letters))
     for index, (start, end, from_lane, to_lane) in enumerate(link.lanes for link in links):
         lanes = {"fromLane": from_lane, "toLane": to_lane}
         add_element(programs, "connection", from_=start, to=end, tl=name, linkIndex=index, **lanes)

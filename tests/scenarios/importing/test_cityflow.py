@@ -106,7 +106,7 @@ def test_lanes_phases_routes_and_departures_are_kept(cli):
         for row in junction.service == 2:
             assert not junction.foes[row][:, row].any()
     for program in ElementTree.parse("made/roadnet.net.xml").iter("tlLogic"):
-        assert [float(phase.get("duration")) for phase in program] == [5, *[17, 3] * 4]
+        assert [float(phase.get("duration")) for phase in program] == [20, 3, 2] * 4
 
     outputs = {"vehroute-output": "driven.xml", "vehroute-output.intended-depart": True}
     run_tool("sumo", {"configuration-file": "made/roadnet.sumocfg", "end": 900, **outputs}, Path())
