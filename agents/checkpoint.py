@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from safetensors import SafetensorError
 
+from sigma_net.agents._stage_names import LEARNED_MESSAGES, STAGES, checked_stages
 from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import write_atomic
 
@@ -21,14 +22,17 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SUFFIX = ".safetensors"
 MAX_CHECKPOINT_BYTES = 1_000_000_000
+STAGES_NOTE = "stages"
 _KEY = "sigma_net"
+_FIRST_RELEASE_INPUTS = 57
+_SAME_WEIGHTS = {"sigma-0.2": "sigma"}
 _LENGTH_BYTES = 8
 _PICKLE_STARTS = (b"PK\x03\x04", b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`config` rebuilds the model, and `notes` say how it was made. Both hold JSON's own types."""
+    """`config` rebuilds the model, and `notes` list its stages and say how it was made."""
 
     model: str
     config: dict[str, Any]
@@ -38,7 +42,20 @@ class Checkpoint:
 
 def shipped_weights(name: str) -> Path:
     """Where the package keeps the weights of the controller `name`."""
-    return Path(__file__).parent / "weights" / f"{name}{SUFFIX}"
+    return Path(__file__).parent / "weights" / f"{_SAME_WEIGHTS.get(name, name)}{SUFFIX}"
+
+
+def stages_of(checkpoint: Checkpoint) -> tuple[str, ...]:
+    """The stages that `checkpoint` lists.
+
+    Files from before stages were listed get those that their release ran: all of them, unless the
+    weights ignore the inputs that came with the estimator.
+    """
+    if STAGES_NOTE in checkpoint.notes:
+        return checked_stages(checkpoint.notes[STAGES_NOTE])
+    first_layer = checkpoint.tensors.get("sense.weight")
+    is_first = first_layer is not None and not first_layer[..., _FIRST_RELEASE_INPUTS:].any()
+    return (LEARNED_MESSAGES,) if is_first else STAGES
 
 
 def save_checkpoint(path: Path | str, checkpoint: Checkpoint) -> None:
@@ -74,7 +91,11 @@ def load_checkpoint(path: Path | str, as_arrays: bool = False) -> Checkpoint:
     for name, tensor in tensors.items():
         if not (abs(tensor * 1) < math.inf).all():
             raise SigmaError(f"{path} is damaged: {name} holds values that are not finite")
-    return Checkpoint(description["model"], description["config"], tensors, description["notes"])
+    loaded = Checkpoint(description["model"], description["config"], tensors, description["notes"])
+    if loaded.model == "sigma" and "sense.weight" in tensors:
+        # Listed now, so that a later change to the weights cannot switch a stage.
+        loaded.notes[STAGES_NOTE] = list(stages_of(loaded))
+    return loaded
 
 
 def checkpoint_model(path: Path) -> str:

@@ -25,7 +25,7 @@ _NOTE = (
 )
 
 
-class CrowdRule:
+class OversaturationFallback:
     """The teacher's scores, weighted by each junction's longest queue, for one `episode`."""
 
     def __init__(self, episode: Episode) -> None:
@@ -48,3 +48,6 @@ class CrowdRule:
             if (alone != together).any():
                 self._notes.append(_NOTE)
         return joined
+
+
+CrowdRule = OversaturationFallback  # Its name in earlier releases.

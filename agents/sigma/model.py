@@ -1,13 +1,16 @@
 """The actor-critic: one encoder for all movements, messages along roads, and a score per phase."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch_geometric.nn import MessagePassing
 
-from sigma_net.agents.checkpoint import Checkpoint
+from sigma_net.agents._policy_model import NEVER as NEVER
+from sigma_net.agents._policy_model import Output as Output
+from sigma_net.agents._policy_model import PolicyModel, by_junction
+from sigma_net.agents.checkpoint import Checkpoint, stages_of
 from sigma_net.agents.sigma.features import (
     FORECAST_COLUMNS,
     MOVEMENT_FEATURES,
@@ -21,11 +24,9 @@ from sigma_net.errors import SigmaError
 
 MODEL = "sigma"
 HINDSIGHT_FEATURES = 4
-"""What only the critic sees, in training."""
+"""The critic's privileged inputs, which exist only in training."""
 FORECAST_S = (10.0, 20.0)
-"""How far ahead the model learns to foresee its own inputs."""
-NEVER = -1e9
-"""The score of a phase that cannot be chosen."""
+"""The horizons of the auxiliary task, which is to predict each lane's traffic."""
 
 _MAX_UNITS = 2048
 _TYPICAL_LANES = 6.0  # Dividing a junction's sum over its lanes by this keeps it near 1.
@@ -44,19 +45,8 @@ class Size:
             raise SigmaError(f"units and message_units must be from 1 to {_MAX_UNITS}")
 
 
-class Output(NamedTuple):
-    """What one pass through the model gives."""
-
-    scores: Tensor
-    """[J, width]: the policy's logits."""
-    summary: Tensor
-    """[J, 2 × units]: what `value` reads."""
-    movements: Tensor
-    """[M, units]: what `forecast` reads."""
-
-
 class RoadMessages(MessagePassing):
-    """Each channel sums up the movements at one end of a road for those at the other."""
+    """Pools the movements at one end of each road, and sends the result to those at the other."""
 
     def __init__(self, size: Size) -> None:
         super().__init__(aggr="sum")
@@ -76,12 +66,28 @@ class RoadMessages(MessagePassing):
         return self.hear(heard)
 
 
-class ActorCritic(nn.Module):
-    """Its parameters depend on neither a junction's shape nor a network's size."""
+class ActorCritic(PolicyModel):
+    """The `sigma` policy. Its parameters depend on neither a junction's shape nor a network's size.
+
+    To try another architecture, subclass it and replace a part in `__init__`.
+
+    Args:
+        size: The widths of the layers.
+
+    Attributes:
+        messages: `(movements [M, units], graph, channels_up) -> [M, units]`: what each movement
+            hears from the neighbouring junctions.
+        memory: None, or a cell such as `nn.GRUCell(units, units)` that gives each movement a
+            recurrent state: `(input [M, units], state [M, units]) -> [M, units]`.
+        actor: `[phase, units] -> [phase, 1]`: each phase's logit.
+        critic: `[J, 2 × units + 4] -> [J, 1]`: each junction's value.
+    """
 
     def __init__(self, size: Size | None = None) -> None:
         super().__init__()
         self.size = size or Size()
+        self.identity = MODEL, asdict(self.size)
+        self.memory: nn.Module | None = None
         units = self.size.units
         self.sense = nn.Linear(MOVEMENT_FEATURES, units)
         self.messages = RoadMessages(self.size)
@@ -98,55 +104,56 @@ class ActorCritic(nn.Module):
             layer = self.get_submodule(name.removesuffix(".weight"))
             layer.register_load_state_dict_pre_hook(_widen_stored)
 
-    def forward(self, graph: Graph, observation: Observation, width: int) -> Output:
-        """Score every phase, and encode what the critic and the forecast read.
+    def initial_state(self, graph: Graph) -> Tensor | None:
+        if self.memory is None:
+            return None
+        return graph.channel_features.new_zeros(len(graph.movement_junction), self.size.units)
+
+    def forward(
+        self, graph: Graph, observation: Observation, width: int, state: Tensor | None = None
+    ) -> Any:
+        """An `Output`; with a recurrent `state`, that and the next state.
 
         Args:
-            graph: The wiring of one network, or of a batch.
+            graph: The graph of one network, or of a batch.
             observation: The inputs of the same movements and phases.
             width: The columns of the scores: at least the most phases that any junction has.
+            state: What `initial_state` or the last decision gave.
         """
-        scores, phases, whole, hidden = self._encoded(graph, observation, width)
-        shown = torch.zeros_like(whole).index_add_(
-            0, graph.phase_junction, phases * observation.phases[:, _IS_SHOWN]
-        )
-        return Output(scores, torch.cat([whole, shown], 1), hidden)
-
-    def scores(self, graph: Graph, observation: Observation, width: int) -> Tensor:
-        """The logits of `forward` alone, for the same arguments. Acting needs no more."""
-        return self._encoded(graph, observation, width)[0]
-
-    def _encoded(self, graph: Graph, observation: Observation, width: int) -> tuple[Tensor, ...]:
-        """The scores, and the codes of the phases, the junctions and the movements."""
         part = observation.movements[:, PART, None]
         sensed = self.sense(observation.movements).relu_()
         context = self.context(self._by_junction(sensed * part, graph))
         local = (self.encode(sensed) + context.index_select(0, graph.movement_junction)).relu_()
         heard = self.messages(local * part, graph, observation.channels_up)
-        hidden = sensed + self.merge(local) + heard
-        lanes = hidden.relu_() * part
+        hidden = (sensed + self.merge(local) + heard).relu_()
+        if self.memory is not None and state is not None:
+            state = self.memory(hidden, state)
+            hidden = hidden + state
+        lanes = hidden * part
         whole = self._by_junction(lanes, graph)
 
         count = graph.phase_junction.shape[0]
         greens = _sums(lanes, graph.green_movement, graph.green_slot, count * GREEN_GRADES)
-        own = whole.index_select(0, graph.phase_junction)
         inputs = (
             greens.view(count, GREEN_GRADES * self.size.units),
-            own,
-            observation.phases,
-        )  # Last, so that they can grow.
+            whole.index_select(0, graph.phase_junction),
+            observation.phases,  # Last, so that inputs can be appended.
+        )
         phases = self.phase(torch.cat(inputs, 1)).relu_()
-        scores = phases.new_full((graph.junction_count, width), NEVER)
-        scores[graph.phase_junction, graph.phase_number] = self.actor(phases)[:, 0]
-        return scores, phases, whole, hidden
+        scores = by_junction(self.actor(phases)[:, 0], graph, width)
+        shown = torch.zeros_like(whole).index_add_(
+            0, graph.phase_junction, phases * observation.phases[:, _IS_SHOWN]
+        )
+        output = Output(scores, torch.cat([whole, shown], 1), hidden)
+        return output if state is None else (output, state)
+
+    def scores(self, graph: Graph, observation: Observation, width: int) -> Tensor:
+        """The logits alone, for the arguments of `forward`."""
+        return self(graph, observation, width)[0]
 
     def value(self, summary: Tensor, hindsight: Tensor) -> Tensor:
-        """Each junction's expected return, from `Output.summary` and the rewards' `hindsight`."""
-        return self.critic(torch.cat([summary, hindsight], -1))[..., 0]
-
-    def to_checkpoint(self, notes: dict[str, Any]) -> Checkpoint:
-        """The weights and the model's size, with `notes` on how they were made."""
-        return Checkpoint(MODEL, asdict(self.size), dict(self.state_dict()), notes)
+        inputs = torch.cat([summary, hindsight], -1)
+        return self.critic(inputs.flatten(0, -2)).view(inputs.shape[:-1])
 
     @classmethod
     def from_checkpoint(cls, checkpoint: Checkpoint) -> "ActorCritic":
@@ -156,15 +163,20 @@ class ActorCritic(nn.Module):
         try:
             with torch.random.fork_rng(devices=[]):
                 model = cls(Size(**checkpoint.config))
-            model.load_state_dict(checkpoint.tensors)
+            model.load_state_dict({k: torch.as_tensor(v) for k, v in checkpoint.tensors.items()})
         except (TypeError, RuntimeError) as error:
             raise SigmaError(f"the checkpoint's tensors do not fit the {MODEL} model") from error
+        model.stages = stages_of(checkpoint)
         return model
 
     @staticmethod
     def _by_junction(lanes: Tensor, graph: Graph) -> Tensor:
         sums = lanes.new_zeros(graph.junction_count, lanes.shape[1])
         return sums.index_add_(0, graph.movement_junction, lanes, alpha=1 / _TYPICAL_LANES)
+
+
+def _stock_model(**size: int) -> ActorCritic:
+    return ActorCritic(Size(**size))
 
 
 def widened(stored: Tensor, like: Tensor) -> Tensor:

@@ -1,5 +1,6 @@
-"""Run the policy without PyTorch, which takes seconds to load and is slow on small tensors.
+"""Run the stock policy without PyTorch, which takes seconds to load and is slow on small tensors.
 
+This is only a shortcut for checkpoints of the stock model: every other model runs in PyTorch.
 `model.py` is the model's one definition. It is traced once for each size, and the trace is kept in
 the user's cache. It holds no weights and no code, only the names of array operations.
 """
@@ -24,7 +25,8 @@ from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import write_atomic
 from sigma_net.scenarios.cache import cache_folder, digest
 
-_DEFINITION = ("model.py", "graph.py", "inputs.py", "tracing.py", "wiring.py")
+_DEFINITION: tuple[str, ...] = ("model.py", "graph.py", "inputs.py", "tracing.py", "wiring.py")
+_DEFINITION += ("../_policy_model.py",)
 _INPUTS = ("movements", "phases", "channels_up", "mask")
 
 
@@ -130,10 +132,11 @@ def _fitted(weights: Mapping[str, Floats], shapes: Mapping[str, list[int]]) -> d
 
 @cache
 def _trace_of(config: str) -> dict[str, Any]:
-    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in _DEFINITION)
+    sources = b"".join((Path(__file__).parent / name).read_bytes() for name in _DEFINITION)
     path = cache_folder() / f"model-{digest(sources + config.encode())}.json"
-    with suppress(OSError, ValueError):
-        return dict(json.loads(path.read_bytes()))
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        kept = json.loads(path.read_bytes())
+        return {key: kept[key] for key in ("weights", "steps", "outputs")}
 
     from sigma_net.agents.sigma.model import Size
     from sigma_net.agents.sigma.tracing import trace
@@ -143,7 +146,8 @@ def _trace_of(config: str) -> dict[str, Any]:
     except TypeError as error:
         raise SigmaError("the checkpoint's tensors do not fit the sigma model") from error
     traced = trace(size)
-    write_atomic(path, json.dumps(traced))
+    with suppress(SigmaError):  # On a full disk, the next start traces it again.
+        write_atomic(path, json.dumps(traced))
     return traced
 
 

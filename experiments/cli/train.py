@@ -26,7 +26,10 @@ def command(
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help=f"{', '.join(MODELS)}.  [default: {DEFAULT_MODEL}]"),
+        typer.Option(
+            metavar="NAME",
+            help=f"{', '.join(MODELS)}, or your own file.py:Class.  [default: {DEFAULT_MODEL}]",
+        ),
     ] = None,
     start_from: Annotated[
         str | None,
@@ -41,7 +44,7 @@ def command(
         int | None, typer.Option(metavar="N", min=0, max=options.MAX_SEED, help="The run's seed.")
     ] = None,
     timing: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Train sigma with field, paper or resco.")
+        str | None, typer.Option(metavar="NAME", help="field, paper, resco or cityflow.")
     ] = None,
     settings: Annotated[
         list[str] | None,
@@ -56,9 +59,34 @@ def command(
     ray: options.RayOption = None,
     wandb: options.WandbOption = False,
     as_json: options.JsonOption = False,
+    reward: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="time-loss, one of the environment's rewards, or your own file.py:function.",
+        ),
+    ] = None,
+    sequence: Annotated[
+        str | None, typer.Option(metavar="RULE", help="free, or own for each light's own order.")
+    ] = None,
+    sensing: Annotated[
+        str | None, typer.Option(metavar="KIND", help="The detectors: exact, camera or loops.")
+    ] = None,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Where the learner runs: cpu, cuda, ...")
+    ] = None,
+    trust_code: Annotated[
+        bool,
+        typer.Option("--trust-code", help="Let --from or --resume run a user's own stored code."),
+    ] = False,
 ) -> None:
     """Train a model, or fine-tune one on your own network."""
-    from sigma_net.experiments.training.config import anchored, merged, parse_setting
+    from sigma_net.experiments.training.config import (
+        anchored,
+        merged,
+        parse_setting,
+        with_code_anchored,
+    )
     from sigma_net.experiments.training.job import new_job, resumed_job, run_job
     from sigma_net.experiments.workers import open_workers
 
@@ -71,18 +99,24 @@ def command(
         "minutes": minutes,
         "seed": seed,
         "timing": timing,
+        "reward": reward,
+        "sequence": sequence,
+        "sensing": sensing,
+        "device": device,
     }
     given = {key: value for key, value in flags.items() if value is not None}
-    overrides = merged(*map(parse_setting, settings or ()), given)
+    layers = *map(parse_setting, settings or ()), given
+    overrides = merged(*(with_code_anchored(layer, Path()) for layer in layers))
     if not resume:
-        job = new_job(config, overrides)
+        job = new_job(config, overrides, trust_code)
     elif out is None or overwrite:
         raise SigmaError("--resume needs the run's folder as --out DIR, and no --overwrite")
     else:
-        job = resumed_job(out, config, overrides)
+        job = resumed_job(out, config, overrides, trust_code)
     with open_workers(workers, ray) as pool:
         summary = run_job(job, out, pool, overwrite=overwrite, wandb=wandb)
     if as_json:
         print_json(summary)
     else:
-        print_table(["result", "value"], summary.items())
+        baselines = {f"{k} delay": v for k, v in summary.pop("baseline_delay", {}).items()}
+        print_table(["result", "value"], (summary | baselines).items())

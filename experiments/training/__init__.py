@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 MODELS = {
-    "sigma": "sigma.trainer:SIGMA",
+    **dict.fromkeys(("sigma", "idqn", "mplight", "colight"), "sigma.trainer:SIGMA"),
     "sigma-paper": "paper.trainer:SIGMA_PAPER",
     "dqn": "paper.baselines:DQN",
     "presslight": "paper.baselines:PRESSLIGHT",
@@ -32,3 +32,5 @@ class Trainer:
     """Replaces defaults when starting from weights."""
     implied: Callable[[Mapping[str, Any]], Mapping[str, Any]] = lambda _values: {}
     """Gives a new run the defaults that depend on its other values."""
+    check: Callable[[Any, bool], None] = lambda _config, _resumes: None
+    """Raises for a config that cannot run here, before a folder is made or changed."""

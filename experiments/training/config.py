@@ -53,7 +53,34 @@ def read_values(source: str) -> dict[str, Any]:
         values["scenarios"] = [anchored(name, path.parent) for name in values["scenarios"]]
     if "start_from" in values:
         values["start_from"] = anchored(values["start_from"], path.parent)
-    return values
+    return with_code_anchored(values, path.parent)
+
+
+def with_code_anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`values` with the file of a `file.py:name` model or reward made absolute, from `folder`."""
+
+    def absolute(text: Any) -> Any:
+        file, colon, name = text.rpartition(":") if isinstance(text, str) else ("", "", "")
+        return anchored(file, folder) + colon + name if file.lower().endswith(".py") else text
+
+    values = dict(values)
+    if isinstance(values.get("reward"), str):
+        values["reward"] = {"name": values["reward"]}
+    if isinstance(values.get("reward"), Mapping) and "name" in values["reward"]:
+        values["reward"] = {**values["reward"], "name": absolute(values["reward"]["name"])}
+    return values | ({"model": absolute(values["model"])} if "model" in values else {})
+
+
+def with_stored_keys(kind: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` for the dataclass `kind`, with each alias replaced by the key that is stored."""
+    types, result = _field_types(kind), {}
+    keys = {field.metadata.get("also_called"): field.name for field in dataclasses.fields(kind)}
+    for alias, value in values.items():
+        if (key := keys.get(alias, alias)) in result:
+            raise SigmaError(f"the setting {key!r} is given twice, under two names")
+        is_table = dataclasses.is_dataclass(types.get(key)) and isinstance(value, Mapping)
+        result[key] = with_stored_keys(types[key], value) if is_table else value
+    return result
 
 
 def anchored(name: Any, folder: Path) -> Any:

@@ -8,18 +8,26 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from sigma_net.agents._models import BUILDERS, OWN, RIVALS, refuse_untrusted
+from sigma_net.agents.checkpoint import checkpoint_model
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.results.folder import (
     RUN_FILE,
     TRAINING_FILES,
     WEIGHTS_FILE,
+    file_stem,
     output_folder,
     writing,
 )
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training import DEFAULT_MODEL, MODELS, Trainer
-from sigma_net.experiments.training.config import build_config, merged, read_values
+from sigma_net.experiments.training.config import (
+    build_config,
+    merged,
+    read_values,
+    with_stored_keys,
+)
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.workers import Workers
 from sigma_net.files.documents import plain
@@ -33,8 +41,12 @@ _FLAGS = {
     "minutes": "--minutes",
     "seed": "--seed",
     "timing": "--timing",
+    "reward": "--reward",
+    "sequence": "--sequence",
+    "sensing": "--sensing",
+    "device": "--device",
 }
-_LENGTHS = ("minutes", "iterations")
+_MAY_CHANGE = ("minutes", "iterations", "device")
 
 
 @dataclass(frozen=True)
@@ -46,34 +58,48 @@ class Job:
     resumes: bool = False
 
 
-def new_job(source: str | None, overrides: Mapping[str, Any]) -> Job:
-    """The job that a config file or ready config describes, with `overrides` laid over it."""
-    values = read_values(source) if source else {}
-    if not source and overrides.get("start_from"):
-        values = dict(_trainer(_model_name(overrides)).fine_tune)
-    values = merged(values, overrides)
-    implied = _trainer(_model_name(values)).implied(values)
-    return _job(merged(implied, values), overrides, source or "--set")
+def new_job(source: str | None, overrides: Mapping[str, Any], trust_code: bool = False) -> Job:
+    """The job that a config file or ready config describes, with `overrides` laid over it.
+
+    `trust_code` lets it start from a checkpoint of a user's own model, whose code must then run.
+    """
+    layers = [read_values(source) if source else {}, overrides]
+    values = merged(*layers)
+    model = _model_name({"model": _model_of_start(values, trust_code), **values})
+    trainer = _trainer(model)
+    if not source and overrides.get("start_from") and model not in RIVALS:
+        layers[0] = trainer.fine_tune
+    values = merged(*(with_stored_keys(trainer.config, one) for one in layers), {"model": model})
+    return _job(merged(trainer.implied(values), values), overrides, source or "--set")
 
 
-def resumed_job(folder: Path, source: str | None, overrides: Mapping[str, Any]) -> Job:
-    """The job stored in `folder`. Settings given again must agree with it, except its length."""
+def resumed_job(
+    folder: Path, source: str | None, overrides: Mapping[str, Any], trust_code: bool = False
+) -> Job:
+    """The job stored in `folder`. Settings given again must agree, but for its length and device.
+
+    `trust_code` lets a run of a user's own model or reward go on, whose code must then run.
+    """
     if not (folder / RUN_FILE).exists():
         if not source and not overrides:
             raise SigmaError(f"{folder} holds no training run to resume")
         logger.warning("%s holds no training run yet, so a new one starts", folder)
-        return new_job(source, overrides)
+        return new_job(source, overrides, trust_code)
     record = RunFolder(folder).read()
     if not isinstance(record.get("config"), dict) or "model" not in record:
         raise SigmaError(f"{folder / RUN_FILE} does not describe a training run")
     stored = {**record["config"], "model": record["model"]}
-    values = merged(stored, read_values(source) if source else {}, overrides)
-    job = _job(values, overrides, source or str(folder / RUN_FILE))
-    asked = {**plain(job.config), "model": job.model}
     # A key that the run's release did not have keeps its default.
-    stored = {**plain(_job(stored, {}, str(folder / RUN_FILE)).config), "model": record["model"]}
-    for key in ("model", *stored):
-        if key not in _LENGTHS and asked.get(key) != stored[key]:
+    before = _job(stored, {}, str(folder / RUN_FILE))
+    reward = getattr(before.config, "reward", None)
+    if before.model not in MODELS or getattr(reward, "is_code", False):
+        refuse_untrusted(f"the run in {folder}", trust_code)
+    layers = read_values(source) if source else {}, overrides
+    values = merged(stored, *(with_stored_keys(type(before.config), one) for one in layers))
+    job = _job(values, overrides, source or str(folder / RUN_FILE))
+    asked, stored = ({"model": one.model, **plain(one.config)} for one in (job, before))
+    for key in stored:
+        if key not in _MAY_CHANGE and asked.get(key) != stored[key]:
             raise SigmaError(
                 f"cannot resume {folder} with another {key}: the run has {stored[key]!r}"
             )
@@ -94,8 +120,9 @@ def run_job(
     """
     for name in getattr(job.config, "scenarios", ()):
         load_scenario(name)  # A bad one is refused before a run folder is made or replaced.
-    resumes = RUN_FILE if job.resumes else None
-    run = RunFolder(output_folder(out, f"train-{job.model}", overwrite, resumes=resumes))
+    _trainer(job.model).check(job.config, job.resumes)
+    resumes, label = RUN_FILE if job.resumes else None, file_stem(job.model.rpartition(":")[2])
+    run = RunFolder(output_folder(out, f"train-{label}", overwrite, resumes=resumes))
     settings = {**plain(job.config), "model": job.model}
     start = None if job.resumes else getattr(job.config, "start_from", None)
     inputs = [Path(start), Path(start, WEIGHTS_FILE)] if start else []
@@ -106,7 +133,7 @@ def run_job(
             run.begin(job.model, job.config)
         with (
             Tracker(run.path, "train", settings, wandb) as tracker,
-            ProgressBar(f"Training {job.model} in {run.path.name}", 1.0) as bar,
+            ProgressBar(f"Training {label} in {run.path.name}", 1.0) as bar,
         ):
             run.on_progress = bar.update
             try:
@@ -118,7 +145,7 @@ def run_job(
             if summary:
                 tracker.log_table("summary", [summary])
             if run.weights_path.exists():
-                tracker.log_artifact(f"{job.model}-weights", run.weights_path)
+                tracker.log_artifact(f"{label}-weights", run.weights_path)
     weights = {"weights": run.weights_path} if run.weights_path.exists() else {}
     return {"model": job.model, "run": run.path, **summary, **weights}
 
@@ -136,15 +163,34 @@ def _job(values: Mapping[str, Any], overrides: Mapping[str, Any], where: str) ->
     return Job(model, build_config(kind, values, where))
 
 
+def _model_of_start(values: Mapping[str, Any], trust_code: bool) -> str:
+    """The model that goes on training when only its starting weights are named."""
+    start, named = values.get("start_from"), str(values.get("model", OWN)).strip().lower()
+    if not isinstance(start, str) or named != OWN:
+        return DEFAULT_MODEL
+    from sigma_net.experiments.training.sigma._first_model import starting_file
+
+    path = starting_file(start)
+    model = checkpoint_model(path) if path.is_file() else DEFAULT_MODEL
+    if model == OWN:
+        refuse_untrusted(path, trust_code)
+    return model if model in BUILDERS else DEFAULT_MODEL
+
+
 def _model_name(values: Mapping[str, Any]) -> str:
-    model = str(values.get("model", DEFAULT_MODEL)).strip().lower()
-    if model not in MODELS:
+    """A key of `MODELS`; a user's `file.py:Class`; or `OWN`, for that of the starting weights."""
+    text = str(values.get("model", DEFAULT_MODEL)).strip()
+    model = text.lower()
+    if ":" in text or model.endswith(".py"):
+        return text
+    if model not in MODELS and not (model == OWN and values.get("start_from")):
         raise SigmaError(
-            f"unknown model {model!r}{suggestion(model, MODELS)}; choose from {', '.join(MODELS)}"
+            f"unknown model {model!r}{suggestion(model, MODELS)}; choose from {', '.join(MODELS)},"
+            " or give file.py:Class"
         )
     return model
 
 
 def _trainer(model: str) -> Trainer:
-    trainer: Trainer = resolve_name(f"{__package__}.{MODELS[model]}")
+    trainer: Trainer = resolve_name(f"{__package__}.{MODELS.get(model, MODELS[DEFAULT_MODEL])}")
     return trainer

@@ -33,6 +33,20 @@ def waiting_reward(episode: Episode, before: Snapshot) -> Floats:
     return ledger_of(episode).fall_s(episode.truth, before.time_s, episode.time_s) / _WAIT_UNIT_S
 
 
+def _total_waiting_reward(episode: Episode, before: Snapshot) -> Floats:
+    """Minus the time that the approaching vehicles have waited, in hundreds of seconds."""
+    ledger = ledger_of(episode)
+    ledger.fall_s(episode.truth, before.time_s, episode.time_s)
+    return -ledger._total_s / _WAIT_UNIT_S
+
+
+def _queue_pressure_reward(episode: Episode, before: Snapshot) -> Floats:
+    """Minus the size of the difference between the queues on the approaches and on the exits."""
+    figures = figures_of(episode.topology)
+    on_exits = episode.topology.junction_sums(episode.truth.exit_halted * figures._exit_part)
+    return -np.abs(figures.queue(episode.truth) - on_exits)
+
+
 def pressure_reward(episode: Episode, _before: Snapshot) -> Floats:
     """The vehicles on the exits, less those on the approaches."""
     figures = figures_of(episode.topology)
@@ -52,7 +66,7 @@ def objectives_reward(episode: Episode, before: Snapshot) -> Floats:
     changed = after.phase != before.phase
     costs = (
         fit.max(axis=1) - fit[np.arange(len(fit)), after.phase],
-        figures_of(topology).longest_wait_s(episode.truth) / episode.settings.timing.max_wait_s,
+        figures_of(topology).longest_wait_s(episode.truth) / episode.settings.timing.long_wait_s,
         -queue_reward(episode, before) / _LONG_QUEUE,
         changed & (after.phase != (before.phase + 1) % topology.phase_count),
         changed,
@@ -66,6 +80,8 @@ REWARDS: dict[str, Reward] = {
     "pressure": pressure_reward,
     "mean-speed": speed_reward,
     "objectives": objectives_reward,
+    "total-waiting-time": _total_waiting_reward,
+    "queue-pressure": _queue_pressure_reward,
 }
 _OTHER_NAMES = {
     **dict.fromkeys(("waiting-time-difference", "waiting-time", "wait"), "diff-waiting-time"),

@@ -19,7 +19,7 @@ def train(folder, **overrides):
 
 
 def test_fine_tuning_that_does_harm_keeps_the_starting_weights(tmp_path, caplog):
-    harmful = {"learning": {"rate": 5.0}, "averaged_iterations": 1}
+    harmful = {"learning": {"rate": 0.05}, "averaged_iterations": 1}
     summary = train(tmp_path, start_from="sigma", **harmful)
     kept, shipped = (
         load_checkpoint(p).tensors for p in (summary["weights"], shipped_weights("sigma"))

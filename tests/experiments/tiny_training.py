@@ -13,6 +13,7 @@ imitation_iterations = 1
 episodes = 2
 validation_episodes = 1
 validate_every = 3
+baselines = []
 """
 
 

@@ -1,4 +1,4 @@
-"""The trainer of `sigma`."""
+"""The shared trainer: of `sigma`, its rivals and users' own models."""
 
 from sigma_net.experiments.training.sigma.trainer import FINE_TUNE, SigmaConfig, logger, train
 

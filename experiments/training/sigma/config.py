@@ -1,15 +1,28 @@
-"""The settings of a `sigma` training run."""
+"""The settings of a run of the shared trainer."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from sigma_net.agents.sigma.learning import Learning
+from sigma_net.agents._learning.dqn import QLearningConfig
+from sigma_net.agents._learning.ppo import PPOConfig, also_called
+from sigma_net.agents._model_code import StoredCode
+from sigma_net.agents._models import RIVALS, STOCK
+from sigma_net.agents._stage_names import checked_stages, split_switches
+from sigma_net.agents.registry import CONTROLLERS
 from sigma_net.agents.sigma.model import Size
-from sigma_net.errors import SigmaError
+from sigma_net.env.rewards import as_reward
+from sigma_net.errors import SigmaError, suggestion
+from sigma_net.settings import Settings
 from sigma_net.timing import as_timing
+
+TIME_LOSS = "time-loss"
+_ALGORITHMS = ("ppo", "dqn")
+_MOST_THREADS = 256
+_OVERLAP_ABOVE = 12  # With no more episodes, there are too few workers to be worth stale weights.
 
 
 @dataclass(frozen=True)
-class Variety:
+class DomainRandomisation:
     """The share of episodes that get each condition."""
 
     paper_timing: float = 0.5
@@ -33,6 +46,8 @@ class Variety:
     """From 15% to half of the approaches are blind."""
     transit_weights: float = 0.0
     """The transit weight is drawn from 1 to 20, rather than set to 4."""
+    own_sequence: float = 0.0
+    """Of the episodes with `field` timing, those in which each light keeps its own sequence."""
 
     def __post_init__(self) -> None:
         if not all(0 <= share <= 1 for share in vars(self).values()):
@@ -42,22 +57,41 @@ class Variety:
 
 
 @dataclass(frozen=True)
-class Reward:
-    """How outcomes become advantages. Rates are for 10 s."""
+class RewardConfig:
+    """The reward, and how it becomes advantages. γ and λ are stated for steps of 10 s."""
 
-    discount: float = 0.94
-    trace: float = 0.85
-    """GAE's λ. The critic underrates a change of phase's cost, so a low value changes too often."""
+    discount: float = also_called("gamma", 0.94)
+    trace: float = also_called("gae_lambda", 0.85)
+    """The critic underrates the cost of a change of phase, so a low λ changes too often."""
     exit_share: float = 0.6
-    """How much a junction answers for time lost on the roads that lead away from it."""
+    """The share of downstream time loss in a junction's reward."""
     neighbour_share: float = 0.1
-    """And for time lost at the junctions that feed it."""
-    actor_trace: float | None = None
+    """The share of the time loss at the junctions that feed it."""
+    actor_trace: float | None = also_called("actor_gae_lambda", None)
     """A λ for the actor alone, from its second step on. `trace` is then only the critic's."""
+    name: str = TIME_LOSS
+    """Ours, one of the environment's, or `file.py:function`."""
 
     def __post_init__(self) -> None:
-        if not all(0 <= (value or 0) <= 1 for value in vars(self).values()):
+        if not all(0 <= (value or 0) <= 1 for key, value in vars(self).items() if key != "name"):
             raise SigmaError("each value under reward must be from 0 to 1")
+        if self.name != TIME_LOSS and not self.is_code:
+            as_reward(self.name)
+
+    @property
+    def is_code(self) -> bool:
+        """Whether `name` is a user's own function."""
+        return ":" in self.name or self.name.lower().endswith(".py")
+
+    def code(self) -> StoredCode | None:
+        """That function as it is on disk now, or None for a built-in reward."""
+        found = StoredCode.find(self.name) if self.is_code else None
+        if self.is_code and found is None:
+            raise SigmaError(f"give your own reward as file.py:function, not {self.name!r}")
+        return found
+
+
+Variety, Reward = DomainRandomisation, RewardConfig  # Their names in earlier releases.
 
 
 @dataclass(frozen=True)
@@ -82,16 +116,42 @@ class SigmaConfig:
     averaged_iterations: int = 20
     """The weights that are validated and kept are a running mean over about this many."""
     size: Size = field(default_factory=Size)
-    learning: Learning = field(default_factory=Learning)
-    reward: Reward = field(default_factory=Reward)
-    variety: Variety = field(default_factory=Variety)
+    learning: PPOConfig = field(default_factory=PPOConfig)
+    reward: RewardConfig = field(default_factory=RewardConfig)
+    variety: DomainRandomisation = field(default_factory=DomainRandomisation)
     timing: str | None = None
     """The timing of every episode. None mixes them, by `variety`."""
-    anchor: float = 0.0
-    """With decisions 10 s apart, the starting weights teach, at this many times `teacher_weight`.
+    anchor: float = also_called("reference_coef", 0.0)
+    """The KL coefficient of the starting weights as a reference policy, over `teacher_weight`.
 
-    Such episodes have so few decisions that what the start knew of them would be trained away.
+    It applies with decisions 10 s apart. Such episodes have so few decisions that what the start
+    knew of them would be trained away.
     """
+    model: str = STOCK
+    """A name in the registry of models, or `file.py:Class`."""
+    model_args: dict[str, Any] = field(default_factory=dict)
+    """Keywords for the constructor of a rival, or of a user's model."""
+    stages: tuple[str, ...] | None = None
+    """The stages that run with the policy. None keeps the model's own."""
+    algorithm: str = "ppo"
+    dqn: QLearningConfig = field(default_factory=QLearningConfig)
+    baselines: tuple[str, ...] = ("native", "actuated")
+    """Controllers that run the validation episodes once, to compare with."""
+    sequence: str | None = None
+    """That of every episode: `free` or `own`. None mixes them, by `variety`."""
+    sensing: str | None = None
+    """The detectors of every episode. None mixes them, by `variety`."""
+    overlap: bool | None = None
+    """Whether workers collect during the update, on weights that are one update old."""
+    threads: int = 1
+    """The learner's. The result depends on their number, so it is a setting."""
+    device: str = "cpu"
+    """The learner's. Workers always act on the CPU."""
+
+    @property
+    def overlaps(self) -> bool:
+        """`overlap`, which by default is on where an iteration has many episodes."""
+        return self.episodes > _OVERLAP_ABOVE if self.overlap is None else self.overlap
 
     def __post_init__(self) -> None:
         if self.timing is not None:
@@ -104,3 +164,16 @@ class SigmaConfig:
             raise SigmaError("seed, imitation_iterations and anchor must be 0 or more")
         if self.anchor and self.start_from is None:
             raise SigmaError("anchor holds on to the starting weights, so it needs start_from")
+        if not 1 <= self.threads <= _MOST_THREADS:
+            raise SigmaError(f"threads must be from 1 to {_MOST_THREADS}")
+        if self.algorithm not in _ALGORITHMS:
+            raise SigmaError(f"algorithm must be ppo or dqn, not {self.algorithm!r}")
+        if self.model in RIVALS and self.algorithm != "dqn":
+            raise SigmaError(f"{self.model} is a Q-network with no critic, so it needs dqn")
+        if self.model == STOCK and self.model_args:
+            raise SigmaError("sigma takes no model_args: its widths are under [size]")
+        Settings(sequence=self.sequence or "free", sensing=self.sensing or "exact")
+        checked_stages(self.stages or ())
+        for name in (split_switches(baseline)[0] for baseline in self.baselines):
+            if name not in CONTROLLERS:
+                raise SigmaError(f"unknown baseline {name!r}{suggestion(name, CONTROLLERS)}")

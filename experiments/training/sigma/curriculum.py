@@ -1,4 +1,6 @@
-"""Which episodes a `sigma` training run learns from, and which it is judged on."""
+"""Which episodes a run trains on, and which it is validated on."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +23,7 @@ _DEAD_SHARES = (0.15, _USUAL_DEAD, _USUAL_DEAD, 0.5)
 _USUAL_TRANSIT = 4.0  # A heavier bus would drown the rewards of the cars around it.
 _TRANSIT_WEIGHTS = (1.0, 2.0, 10.0, 20.0)
 # Multiples of an irrational number spread evenly over 0 to 1, and those of two do not keep step.
-_STRIDES = np.sqrt([2, 3, 7, 11]) % 1
+_STRIDES = np.sqrt([2, 3, 7, 11, 13]) % 1
 _RANDOM_WEIGHTS_SHARE = 0.25
 _TEACHER_ITERATIONS = 2
 
@@ -31,7 +33,7 @@ class Curriculum:
 
     Args:
         config: The run's settings.
-        start: The weights that it began with, if it is anchored to them.
+        start: The weights that it began with, if they are its reference policy.
     """
 
     def __init__(self, config: SigmaConfig, start: Checkpoint | None = None) -> None:
@@ -39,11 +41,18 @@ class Curriculum:
         self._anchor = (start, config.anchor) if start and config.anchor else None
         self._own = [load_scenario(name) for name in config.scenarios]
 
+    def imitates(self, iteration: int) -> bool:
+        """Whether the numbered `iteration` imitates the teacher, as PPO's warm start."""
+        config = self._config
+        is_fresh = config.start_from is None and config.algorithm == "ppo"
+        return is_fresh and iteration < config.imitation_iterations
+
     def rollouts(self, iteration: int, checkpoint: Checkpoint) -> list[Rollout]:
         """The episodes of the numbered `iteration`, under the weights in `checkpoint`."""
         config = self._config
         rng = np.random.default_rng([config.seed, iteration])
-        imitates = config.start_from is None and iteration < config.imitation_iterations
+        imitates = self.imitates(iteration)
+        is_taught = config.algorithm == "ppo" and config.learning.teacher_weight > 0
         return [
             Rollout(
                 scenario=self._scenario(
@@ -58,6 +67,7 @@ class Curriculum:
                 imitates=imitates,
                 teacher_drives=imitates and iteration < _TEACHER_ITERATIONS,
                 anchor=self._anchor,
+                has_teacher=imitates or is_taught,
             )
             for _ in range(config.episodes)
         ]
@@ -67,13 +77,15 @@ class Curriculum:
         variety, tasks = self._config.variety, []
         for index in range(self._config.validation_episodes):
             number = FIRST_VALIDATION_NETWORK + index
-            timing_draw, phases_draw, sensing_draw, dead_draw = (index + 0.5) * _STRIDES % 1
+            draws = (index + 0.5) * _STRIDES % 1
+            timing_draw, phases_draw, sensing_draw, dead_draw, sequence_draw = draws
             settings = Settings(
                 self._timing(timing_draw),
                 "sigma" if phases_draw < variety.sigma_phases else "program",
                 sensing=self._sensing(sensing_draw),
                 dead_detectors=_USUAL_DEAD * (dead_draw < variety.dead_detectors),
             )
+            settings = self._sequenced(settings, sequence_draw)
             tasks.append(Task(self._scenario(number), settings, number, checkpoint))
         return tasks
 
@@ -96,7 +108,7 @@ class Curriculum:
 
     def _sensing(self, draw: float) -> str:
         variety = self._config.variety
-        return (
+        return self._config.sensing or (
             "camera" if draw < variety.camera else "loops" if 1 - draw < variety.loops else "exact"
         )
 
@@ -111,7 +123,7 @@ class Curriculum:
             weights = list(PRESETS.values())[rng.integers(1, len(PRESETS))]
             if rng.random() < _RANDOM_WEIGHTS_SHARE:
                 weights = Weights(*rng.dirichlet(np.ones(5)).tolist())
-        return Settings(
+        settings = Settings(
             timing=self._timing(rng.random()),
             phases="sigma" if rng.random() < variety.sigma_phases else "program",
             weights=weights,
@@ -120,6 +132,15 @@ class Curriculum:
             dead_detectors=sometimes(variety.dead_detectors, _DEAD_SHARES, 0.0),
             transit_weight=sometimes(variety.transit_weights, _TRANSIT_WEIGHTS, _USUAL_TRANSIT),
         )
+        return self._sequenced(settings, rng.random() if variety.own_sequence else 1.0)
+
+    def _sequenced(self, settings: Settings, draw: float) -> Settings:
+        """`settings` with the run's sequence. Only a program's own phases have one."""
+        config = self._config
+        is_own = settings.timing.keeps_min_green and draw < config.variety.own_sequence
+        if (config.sequence or ("own" if is_own else "free")).lower() == "own":
+            return replace(settings, sequence="own", phases="program")
+        return settings
 
 
 def _is_due(index: int, share: float) -> bool:

@@ -1,56 +1,64 @@
-"""Train `sigma`: imitate a rule, then improve on measured outcomes with PPO."""
+"""The training loop of `sigma`, its rivals and users' models: collect, update and validate."""
 
-import copy
 import logging
+import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
-from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shipped_weights
-from sigma_net.agents.registry import SIGMA_WEIGHTS
-from sigma_net.agents.sigma.learning import update
-from sigma_net.agents.sigma.model import ActorCritic, widened
-from sigma_net.experiments.choices import USUAL_TIMING
+from sigma_net.agents._model_code import StoredCode
+from sigma_net.agents._models import build_model
+from sigma_net.agents.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.results.tracking import Tracker
 from sigma_net.experiments.training import Trainer
 from sigma_net.experiments.training.run_folder import RunFolder
+from sigma_net.experiments.training.sigma._defaults import FINE_TUNE as FINE_TUNE
+from sigma_net.experiments.training.sigma._defaults import implied
+from sigma_net.experiments.training.sigma._first_model import first_model, starting_file
+from sigma_net.experiments.training.sigma._learner import (
+    NOT_FINITE,
+    Learner,
+    check_device,
+    frozen,
+    reproducible,
+)
+from sigma_net.experiments.training.sigma._rollout import DIVERGED
 from sigma_net.experiments.training.sigma.config import SigmaConfig
 from sigma_net.experiments.training.sigma.curriculum import Curriculum
 from sigma_net.experiments.training.sigma.episodes import collect
 from sigma_net.experiments.training.sigma.validation import Validation
-from sigma_net.experiments.workers import Workers
+from sigma_net.experiments.workers import InlineWorkers, Workers
 from sigma_net.files.documents import plain
-from sigma_net.scenarios import load_scenario
 
 logger = logging.getLogger(__name__)
 
-FINE_TUNE = {
-    "minutes": 10,
-    "iterations": 100_000,
-    "episodes": 8,
-    "validation_episodes": 6,
-    "validate_every": 25,
-    "averaged_iterations": 10,
-    "learning": {"rate": 2e-4, "final_rate": 2e-5, "entropy": 0.002, "teacher_weight": 0.005},
-    "variety": {"sigma_phases": 0.0},
-}
+_Episodes = list[tuple[Any, dict[str, float]]]
 
 
 def train(
     config: SigmaConfig, run: RunFolder, workers: Workers, tracker: Tracker
 ) -> dict[str, Any]:
     """Run or resume, and keep the best-validated weights. The arguments are `Trainer.train`'s."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # The result must not depend on the machine's cores.
-    try:
+    with reproducible(config):
         return _Training(config, run, workers, tracker).finish()
-    finally:
-        torch.set_num_threads(threads)
+
+
+def _check(config: SigmaConfig, resumes: bool) -> None:
+    """Find a mistake in the device, the model or the reward before a folder is made."""
+    check_device(config.device)
+    if resumes:
+        return
+    with torch.random.fork_rng(devices=[]):
+        first_model(config)
+    if (code := config.reward.code()) and not callable(code.load()):
+        raise SigmaError(f"the reward {code} is not a function")
 
 
 class _Training:
@@ -59,22 +67,24 @@ class _Training:
     ) -> None:
         self._config, self._run, self._workers, self._tracker = config, run, workers, tracker
         torch.manual_seed(config.seed)
-        self._model = _first_model(config)
-        self._curriculum = Curriculum(config, copy.deepcopy(self._model).to_checkpoint({}))
+        state = run.load_state()
+        self._learner = self._resumed(state) if state else Learner(first_model(config), config)
+        self._tally: dict[str, Any] = state["tally"] if state else {"iterations": 0, "decisions": 0}
+        self._best: dict[str, torch.Tensor] = state["best"] if state else {}
+        self._acting = frozen(self._learner.model)
+        """The behaviour policy of the next iteration."""
+        self._last_good = frozen(self._learner.average)
+        """The averaged weights from before the last update, which are known to act."""
+        if state and config.overlaps and "acting" in state:
+            self._acting = replace(self._acting, tensors=state["acting"])
+        stored = state and state.get("reward_code")
+        self._reward_code = StoredCode.from_json(stored) if stored else config.reward.code()
+        start = config.anchor and load_checkpoint(starting_file(str(config.start_from)))
+        self._curriculum = Curriculum(config, start or None)
         self._validation = Validation(config, self._curriculum, workers, self._show)
-        self._optimiser = torch.optim.Adam(self._model.parameters(), betas=(0.9, 0.99), fused=True)
-        self._average = copy.deepcopy(self._model)
-        self._tally: dict[str, Any] = {"iterations": 0, "decisions": 0}
-        self._best: dict[str, torch.Tensor] = {}
-        if state := run.load_state():
-            self._model.load_state_dict(state["model"])
-            self._average.load_state_dict(state["average"])
-            self._optimiser.load_state_dict(state["optimiser"])
-            for weights, moments in self._optimiser.state.items():
-                moments.update({name: widened(kept, weights) for name, kept in moments.items()})
-            self._tally, self._best = state["tally"], state["best"]
-            self._validation.count = self._tally.get("validation_episodes")
-            self._write_weights()
+        self._validation.count = self._tally.get("validation_episodes")
+        self._coming: Callable[[], _Episodes] | None = None
+        self._write_weights()
 
     def finish(self) -> dict[str, Any]:
         config, tally = self._config, self._tally
@@ -82,110 +92,167 @@ class _Training:
             tally["start_delay"] = self._validate()
         elif self._best and not self._validation.count:
             # Release 0.1.0 judged whole scenarios, and its figure would not compare with ours.
-            kept = replace(self._average.to_checkpoint({}), tensors=self._best)
+            kept = replace(self._acting, tensors=self._best)
             tally["best_delay"] = self._validation.delay_s(kept)
-            tally["validation_episodes"] = self._validation.count
+        if "baseline_delay" not in tally:
+            tally["baseline_delay"] = {b: self._validation.delay_s(b) for b in config.baselines}
+        tally["validation_episodes"] = self._validation.count
+        try:
+            self._loop()
+        except SigmaError as error:
+            if DIVERGED not in str(error) and NOT_FINITE not in str(error):
+                raise
+            raise self._diverged(error) from None
+        self._announce()
+        return {k: v for k, v in tally.items() if k not in ("validated", "validation_delay")}
+
+    def _loop(self) -> None:
+        config, tally = self._config, self._tally
         while self._progress() < 1 or not tally["iterations"]:
             metrics = self._iterate()
             if tally["iterations"] % config.validate_every == 0:
                 metrics["validation_delay"] = self._validate()
-            self._tracker.log(metrics, tally["iterations"])
-            self._save()
-            self._show(f"{tally['decisions']:,} decisions")
+            self._log(metrics)
+            self._show(self._delays_text(metrics["episode_delay"]))
         if tally.get("validated") != tally["iterations"]:
-            self._tracker.log({"validation_delay": self._validate()}, tally["iterations"])
-            self._save()
-        if config.start_from and tally["best_iteration"] == 0:
-            logger.warning("validation did not improve, so the starting weights are kept")
-        return {key: value for key, value in tally.items() if key != "validated"}
-
-    def _progress(self) -> float:
-        config = self._config
-        spent_s = self._run.elapsed_s + self._validation.took_s  # With the last one still to come.
-        by_time = spent_s / (60 * config.minutes) if config.minutes else 0
-        return float(max(self._tally["iterations"] / config.iterations, by_time))
-
-    def _show(self, note: str) -> None:
-        self._run.progress(min(self._progress(), 1), note)
+            self._log({"validation_delay": self._validate()})
 
     def _iterate(self) -> dict[str, float]:
-        started_s, progress = time.monotonic(), self._progress()
-        tasks = self._curriculum.rollouts(self._tally["iterations"], self._model.to_checkpoint({}))
-        experiences, outcomes = zip(*self._workers.map(collect, tasks), strict=True)
-        collected_s = time.monotonic()
-        losses = update(
-            self._model,
-            self._optimiser,
-            experiences,
-            self._config.learning,
-            min(progress, 1),
-            imitates=tasks[0].imitates,
-        )
-        self._blend(1.0 if tasks[0].imitates else 1 / self._config.averaged_iterations)
-        decisions = sum(experience.decisions.action.numel() for experience in experiences)
-        self._tally["iterations"] += 1
-        self._tally["decisions"] += decisions
+        tally, started_s, progress = self._tally, time.monotonic(), min(self._progress(), 1)
+        iteration, learner = tally["iterations"], self._learner
+        data, statistics = zip(*(self._coming or self._collection(iteration))(), strict=True)
+        self._coming, collected_s = None, time.monotonic()
+        if self._config.overlaps:  # The next episodes run on the weights from before this update.
+            self._acting = frozen(learner.model)
+            if iteration + 1 < self._config.iterations:
+                self._coming = self._begun(self._collection(iteration + 1))
+        before = frozen(learner.average)
+        losses = learner.update(data, progress, self._curriculum.imitates(iteration))
+        self._last_good = before
+        if not self._config.overlaps:
+            self._acting = frozen(learner.model)
+        means = {key: float(np.mean([one[key] for one in statistics])) for key in statistics[0]}
+        decisions = sum(getattr(one, "decisions", one).action.numel() for one in data)
+        tally["iterations"] += 1
+        tally["decisions"] += decisions
         return {
             **losses,
-            **{f"outcome/{key}": float(np.mean([o[key] for o in outcomes])) for key in outcomes[0]},
+            "return": means.pop("return"),
+            "episode_delay": means.pop("delay"),
+            **{f"outcome/{key}": mean for key, mean in means.items()},
             "decisions": decisions,
             "rollout_s": collected_s - started_s,
             "update_s": time.monotonic() - collected_s,
         }
 
-    @torch.no_grad()
-    def _blend(self, share: float) -> None:
-        for mean, latest in zip(self._average.parameters(), self._model.parameters(), strict=True):
-            mean.lerp_(latest, share)
+    def _collection(self, iteration: int) -> Callable[[], _Episodes]:
+        """A call that collects the episodes of `iteration` under the behaviour policy."""
+        tasks = self._curriculum.rollouts(iteration, self._acting)
+        epsilon = self._config.dqn.epsilon(self._progress(iteration))
+        extras: dict[str, Any] = {"reward_code": self._reward_code}
+        extras["epsilon"] = epsilon if self._config.algorithm == "dqn" else None
+        return partial(self._workers.map, collect, [replace(task, **extras) for task in tasks])
+
+    def _begun(self, collection: Callable[[], _Episodes]) -> Callable[[], _Episodes]:
+        """Start `collection` now, and return a call that waits for its result."""
+        if isinstance(self._workers, InlineWorkers):  # They would share our random numbers.
+            return collection
+        future: Future[_Episodes] = Future()
+
+        def run() -> None:
+            try:
+                future.set_result(collection())
+            except BaseException as error:
+                future.set_exception(error)
+
+        threading.Thread(target=run, daemon=True).start()
+        return future.result
+
+    def _progress(self, iteration: int | None = None) -> float:
+        config = self._config
+        spent_s = self._run.elapsed_s + self._validation.took_s  # With the last one still to come.
+        by_time = spent_s / (60 * config.minutes) if config.minutes else 0
+        done = self._tally["iterations"] if iteration is None else iteration
+        return float(max(done / config.iterations, by_time))
 
     def _validate(self) -> float:
         """The geometric mean of delay. Keeps the weights if it is the lowest yet."""
-        delay, tally = self._validation.delay_s(self._average.to_checkpoint({})), self._tally
+        checkpoint, tally = frozen(self._learner.average), self._tally
+        delay = tally["validation_delay"] = self._validation.delay_s(checkpoint)
         tally["validated"] = tally["iterations"]
         tally["validation_episodes"] = self._validation.count
         if delay < tally.get("best_delay", np.inf):
             tally["best_delay"], tally["best_iteration"] = delay, tally["iterations"]
-            self._best = copy.deepcopy(dict(self._average.state_dict()))
+            self._best = checkpoint.tensors
             self._write_weights()
         return delay
 
     def _write_weights(self) -> None:
-        if not self._best:
-            return
-        notes = {key: self._tally[key] for key in ("best_iteration", "best_delay")}
-        checkpoint = self._model.to_checkpoint({"training": plain(self._config), **notes})
-        checkpoint.tensors.update(self._best)
-        save_checkpoint(self._run.weights_path, checkpoint)
+        if self._best:
+            notes = {key: self._tally[key] for key in ("best_iteration", "best_delay")}
+            self._store(replace(self._acting, tensors=self._best), notes)
 
-    def _save(self) -> None:
-        learner = {"model": self._model.state_dict(), "optimiser": self._optimiser.state_dict()}
+    def _store(self, checkpoint: Checkpoint, notes: dict[str, Any]) -> None:
+        notes = {**checkpoint.notes, "training": plain(self._config), **notes}
+        save_checkpoint(self._run.weights_path, replace(checkpoint, notes=notes))
+
+    def _log(self, metrics: dict[str, float]) -> None:
+        """Log a row, and save the state that a resumed run goes on from."""
+        if "validation_delay" in metrics:
+            metrics |= {f"baseline/{k}": v for k, v in self._tally["baseline_delay"].items()}
+        self._tracker.log(metrics, self._tally["iterations"])
+        model = self._learner.model
+        state = {**self._learner.state_dict(), "tally": self._tally, "best": self._best}
+        state |= {"identity": model.identity, "stages": model.stages}
+        state |= {"reward_code": self._reward_code and vars(self._reward_code)}
         self._run.save_state(
-            {
-                **learner,
-                "average": self._average.state_dict(),
-                "tally": self._tally,
-                "best": self._best,
-            }
+            state | ({"acting": self._acting.tensors} if self._config.overlaps else {})
+        )
+
+    def _resumed(self, state: dict[str, Any]) -> Learner:
+        with torch.random.fork_rng(devices=[]):
+            has_identity = "identity" in state  # Earlier releases did not store it.
+            model = build_model(*state["identity"]) if has_identity else first_model(self._config)
+        model.stages = state.get("stages", model.stages)
+        learner = Learner(model, self._config)
+        learner.load_state_dict(state)
+        return learner
+
+    def _show(self, note: str) -> None:
+        self._run.progress(min(self._progress(), 1), note)
+
+    def _delays_text(self, training_s: float) -> str:
+        tally = self._tally
+        delays_s = {"policy": tally.get("validation_delay"), **tally["baseline_delay"]}
+        shown = ", ".join(f"{name} {s:.1f} s" for name, s in delays_s.items() if s is not None)
+        return f"delay {training_s:.1f} s in training" + f"; in validation: {shown}" * bool(shown)
+
+    def _announce(self) -> None:
+        """Say what a reader of the summary might otherwise miss."""
+        config, tally = self._config, self._tally
+        if config.start_from and tally["best_iteration"] == 0:
+            logger.warning("validation did not improve, so the starting weights are kept")
+        if self._curriculum.imitates(tally["iterations"] - 1):
+            logger.warning(
+                "this run only imitated a rule: it ended before PPO, which begins after %d"
+                " iterations. Train for longer, or start --from sigma",
+                config.imitation_iterations,
+            )
+        for name, delay_s in tally["baseline_delay"].items():
+            if delay_s < tally["best_delay"]:
+                logger.warning(
+                    "%s is still ahead in validation: %.1f s of delay against the policy's %.1f s",
+                    *(name, delay_s, tally["best_delay"]),
+                )
+
+    def _diverged(self, cause: SigmaError) -> SigmaError:
+        if not self._best:
+            self._store(self._last_good, {})
+        key = "dqn.learning_rate" if self._config.algorithm == "dqn" else "learning.rate"
+        return SigmaError(
+            f"training diverged at iteration {self._tally['iterations'] + 1}: {cause}. The last"
+            f" good weights are kept in {self._run.weights_path}; try a lower {key}"
         )
 
 
-def _first_model(config: SigmaConfig) -> ActorCritic:
-    if config.start_from is None:
-        return ActorCritic(config.size)
-    name = config.start_from.lower()
-    path = shipped_weights(name) if name in SIGMA_WEIGHTS else Path(config.start_from)
-    return ActorCritic.from_checkpoint(load_checkpoint(path))
-
-
-def _implied(values: Mapping[str, Any]) -> dict[str, Any]:
-    """A user's own scenarios are trained on with the timing that they are evaluated with."""
-    scenarios, variety = values.get("scenarios"), values.get("variety")
-    if not isinstance(scenarios, list) or (
-        isinstance(variety, Mapping) and "paper_timing" in variety
-    ):
-        return {}
-    papers = {load_scenario(name).is_papers for name in scenarios if isinstance(name, str)}
-    return {"timing": "paper" if all(papers) else USUAL_TIMING} if papers else {}
-
-
-SIGMA = Trainer(SigmaConfig, train, FINE_TUNE, _implied)
+SIGMA = Trainer(SigmaConfig, train, FINE_TUNE, implied, _check)

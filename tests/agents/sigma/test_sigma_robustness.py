@@ -8,8 +8,8 @@ from crossroads import two_streets
 from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
 from sigma_net.agents.registry import make_controller
 from sigma_net.experiments.episodes import EpisodeTask, episode_delay_s, run_episode
+from sigma_net.experiments.training.config import build_config
 from sigma_net.experiments.training.job import new_job
-from sigma_net.files.documents import plain
 from sigma_net.scenarios import load_scenario
 from sigma_net.settings import Settings
 from sigma_net.timing import as_timing
@@ -26,7 +26,8 @@ def delay_s(scenario, name="sigma", **settings):
 
 def test_the_shipped_weights_come_from_their_ready_config():
     notes, config = load_checkpoint(shipped_weights("sigma")).notes, new_job("robust", {}).config
-    assert notes["training"] == plain(config) and notes["best_iteration"] == config.iterations
+    stored = build_config(type(config), notes["training"], "")  # Later keys have their defaults.
+    assert stored == config and notes["best_iteration"] == config.iterations
     assert config.scenarios == ()
 
 

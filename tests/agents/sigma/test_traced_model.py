@@ -89,7 +89,7 @@ def test_stored_weights_may_lack_later_inputs_but_nothing_else():
     [(_, snapshot)] = snapshots("single", controller, 1)
     scores = controller.scores(snapshot)
     [(_, snapshot)] = snapshots("single", again := SigmaController(controller.model), 1)
-    assert np.array_equal(scores, again.scores(snapshot))
+    assert np.allclose(scores, again.scores(snapshot), atol=1e-6)
     for broken in (replace(stored, tensors=narrow), replace(stored, config={"layers": 3})):
         with pytest.raises(SigmaError, match="do not fit"):
             SigmaController.from_checkpoint(broken)

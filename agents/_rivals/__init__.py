@@ -1,0 +1,1 @@
+"""The learned controllers that papers compare with, for junctions of any shape."""
