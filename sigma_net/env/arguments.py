@@ -31,6 +31,7 @@ _OWN_KEYWORDS = (
     "scale",
     "out",
     "render_mode",
+    "pad_for",
 )
 
 

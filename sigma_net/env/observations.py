@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +14,11 @@ from sigma_net.compiled import compiled
 from sigma_net.episode import Episode
 from sigma_net.errors import SigmaError
 from sigma_net.network.junction import PROTECTED
-from sigma_net.network.topology import Topology
+from sigma_net.network.reader import read_network
+from sigma_net.network.topology import Topology, topology_of
 from sigma_net.objectives import Weights
+from sigma_net.scenarios import Scenario, load_scenario
+from sigma_net.settings import Settings
 from sigma_net.snapshot import Snapshot
 from sigma_net.timing import Timing
 
@@ -24,25 +29,51 @@ MOVEMENT_FEATURES = ("green", "halted", "moving", "longest wait", "exit halted",
 _LONG_GREEN_S = 60.0
 
 
-def default_observation(episode: Episode) -> Floats:
+def default_observation(episode: Episode, padding: tuple[int, int] | None = None) -> Floats:
     """[J, `default_size`], from 0 to 1: what the detectors of `episode` report now.
 
     In order: the phase, one-hot; the green's age and the minimum green left; the five weights;
     `MOVEMENT_FEATURES` averaged over each phase's green movements; the same for each movement.
+    `padding` is the phases and the movements to make room for, if more than the network's most.
     """
-    return _layout(episode.topology, episode.settings.timing).rows(episode.snapshot)
+    return _layout(episode.topology, episode.settings.timing, padding).rows(episode.snapshot)
 
 
-def true_state(episode: Episode) -> Floats:
+def true_state(episode: Episode, padding: tuple[int, int] | None = None) -> Floats:
     """The rows of `default_observation` end to end, as exact detectors would give them."""
     exact = replace(episode.snapshot, readings=episode.truth)
-    return _layout(episode.topology, episode.settings.timing).rows(exact).ravel()
+    return _layout(episode.topology, episode.settings.timing, padding).rows(exact).ravel()
 
 
-def default_size(topology: Topology) -> int:
+def default_size(topology: Topology, padding: tuple[int, int] | None = None) -> int:
     """The length of each row of `default_observation`."""
-    phases, movements = int(topology.phase_count.max()), int(np.diff(topology.first).max())
+    phases, movements = padding or _largest([topology])
     return phases + 2 + len(Weights().values) + (phases + movements) * len(MOVEMENT_FEATURES)
+
+
+def _largest(topologies: Sequence[Topology]) -> tuple[int, int]:
+    """The most phases, and the most movements, that any of their junctions has."""
+    phases = max(int(one.phase_count.max()) for one in topologies)
+    return phases, max(int(np.diff(one.first).max()) for one in topologies)
+
+
+def _padding_for(scenarios: Any, settings: Settings) -> tuple[int, int]:
+    """`_largest` of one scenario or a list of them, with the phases of `settings`."""
+    listed = [scenarios] if isinstance(scenarios, str | Path | Scenario) else scenarios
+    loaded = [load_scenario(one) for one in listed]
+    networks = [read_network(one, settings.phases, settings.lights) for one in loaded]
+    for scenario, network in zip(loaded, networks, strict=True):
+        network.require_junctions(scenario.name)
+    return _largest([topology_of(network) for network in networks])
+
+
+def _check_padding(scenario: Scenario, settings: Settings, padding: tuple[int, int]) -> None:
+    needed = _padding_for(scenario, settings)
+    if needed[0] > padding[0] or needed[1] > padding[1]:
+        raise SigmaError(
+            f"{scenario.name} has lights of up to {needed[0]} phases and {needed[1]} movements, but"
+            f" there is room for {padding[0]} and {padding[1]}: add it to pad_for"
+        )
 
 
 def padded(rows: Floats | Sequence[ArrayLike], count: int, size: int | None = None) -> Floats:
@@ -64,11 +95,13 @@ def padded(rows: Floats | Sequence[ArrayLike], count: int, size: int | None = No
 class _RowTables:
     """What turns a snapshot into rows, for one network."""
 
-    def __init__(self, topology: Topology, timing: Timing) -> None:
-        self._shape = len(topology.phase_count), default_size(topology)
+    def __init__(self, topology: Topology, timing: Timing, padding: tuple[int, int] | None) -> None:
+        self._shape = len(topology.phase_count), default_size(topology, padding)
+        lacking = padding[0] - topology.service.shape[1] if padding else 0
+        green = np.pad(topology.service / PROTECTED, ((0, 0), (0, lacking)))
         self._fixed = (
-            *(topology.first, topology.service / PROTECTED, topology.capacity),
-            *(topology.exit_capacity, float(timing.min_green_s), float(timing.max_wait_s)),
+            *(topology.first, green, topology.capacity),
+            *(topology.exit_capacity, float(timing.min_green_s), float(timing.long_wait_s)),
         )
 
     def rows(self, snapshot: Snapshot) -> Floats:
