@@ -15,8 +15,8 @@ from sigma_net.timing import EPSILON_S, TIMINGS, Timing
 
 SLOW_WALKER_M_S = 1.0
 """A green waits for somebody on a crossing for as long as this speed needs."""
-DESIGN_WALKER_M_S = 1.2
-"""The speed for which a crossing's clearance is timed, whether or not anybody is on it."""
+DESIGN_WALKER_M_S = 1.07
+"""The speed for which a crossing's clearance is timed, with or without anybody on it: 3.5 ft/s."""
 WALK_S = 7.0
 """The time that walkers are given to notice their signal and step off the kerb."""
 RED_REVERT_S = 2.0

@@ -160,7 +160,7 @@ def breaches(light, switches, watcher, timing, facts, seen):
             own_s = min(light.clear_s.get(link, 0), facts["walk_s" if crossing else "all_red_s"])
             least_s = max(timing.change_s if crossing else timing.all_red_s, keeps * own_s)
             if crossing and timing.times_walkers:
-                least_s = max(least_s, crossing.length_m / 1.2)
+                least_s = max(least_s, crossing.length_m / 1.07)
         elif kind == "no yellow" or (kind == "trap" and (link, other) not in light.traps):
             least_s = 1
         elif kind == "gain":
