@@ -61,14 +61,25 @@ def replay(scenario: Scenario, seed: int, log: SignalLog) -> None:
 
 
 def least_cpu_s(runs: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
-    """Each run's least CPU time. They take turns, so that a busy spell does not fall on one."""
-    least = dict.fromkeys(runs, float("inf"))
-    for _ in range(repeats):
-        for name, run in runs.items():
+    """Each run's least CPU time over `repeats` rounds."""
+    rounds = _rounds_cpu_s(runs, repeats)
+    return {name: min(one[name] for one in rounds) for name in runs}
+
+
+def _rounds_cpu_s(runs: dict[str, Callable[[], object]], repeats: int) -> list[dict[str, float]]:
+    """Each run's CPU time in each round.
+
+    They take turns, forwards and backwards, so that a busy spell or a drift does not fall on one.
+    """
+    rounds = []
+    for number in range(repeats):
+        times_s = {}
+        for name in reversed(runs) if number % 2 else runs:
             started_s = time.thread_time()
-            run()
-            least[name] = min(least[name], time.thread_time() - started_s)
-    return least
+            runs[name]()
+            times_s[name] = time.thread_time() - started_s
+        rounds.append(times_s)
+    return rounds
 
 
 def _traffic(sumo: Any) -> tuple[int, float]:

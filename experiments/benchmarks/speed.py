@@ -4,13 +4,14 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
+from statistics import median
 from typing import Any
 
 from sigma_net.agents import make_controller
 from sigma_net.env import parallel_env
 from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.benchmarks.floor import SignalLog, least_cpu_s, replay
+from sigma_net.experiments.benchmarks.floor import SignalLog, _rounds_cpu_s, least_cpu_s, replay
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
 from sigma_net.experiments.progress import ProgressBar
@@ -19,6 +20,7 @@ from sigma_net.scenarios.tools import sumo_home
 from sigma_net.timing import Timing
 
 Actions = list[dict[str, int]]
+_Runs = dict[str, Callable[[], object]]
 
 _COLUMNS = {
     "scenario": "Scenario",
@@ -27,6 +29,8 @@ _COLUMNS = {
     "evaluation": "Evaluation",
     "sumo_rl": "sumo-rl",
     "overhead": "Our overhead / sumo-rl's",
+    "env_ms": "Ours, ms a decision",
+    "sumo_rl_ms": "sumo-rl's, ms",
 }
 
 
@@ -46,7 +50,39 @@ def in_new_process(function: Callable[[Any], Row], argument: object) -> Row:
 
 def time_ours(trial: Trial) -> Row:
     """CPU seconds of one episode: bare, through the environment, and as a whole evaluation."""
-    task = trial.task
+    return least_cpu_s(_our_runs(trial.task)[0], trial.repeats)
+
+
+def time_sumo_rl(trial: Trial) -> Row:
+    """The same for sumo-rl."""
+    return least_cpu_s(_sumo_rl_runs(trial.task)[0], trial.repeats)
+
+
+def _time_both(trial: Trial) -> Row:
+    """Both libraries in the same rounds. A figure is the median round's, with the range of all."""
+    (runs, decisions), notes = _our_runs(trial.task), []
+    counts = {"env": decisions}
+    try:
+        if find_spec("sumo_rl"):
+            theirs, counts["sumo_rl"] = _sumo_rl_runs(trial.task)
+            runs |= theirs
+    except Exception as error:  # It refuses some networks, with whatever its own code raises.
+        notes.append(f"sumo-rl is left out on {trial.task.scenario.name}: {error}")
+    rounds = [with_ratios(one) for one in _rounds_cpu_s(runs, trial.repeats)]
+    for one in rounds:
+        for name, count in counts.items():
+            floor_s = one["floor_s" if name == "env" else "sumo_rl_floor_s"]
+            one[f"{name}_ms"] = 1000 * (one[f"{name}_s"] - floor_s) / max(count, 1)
+    row: Row = {"notes": notes, "rounds": rounds, "ranges": {}}
+    for key in rounds[0]:
+        known = [one[key] for one in rounds if one[key] is not None]
+        row[key] = median(known) if known else None
+        row["ranges"][key] = [min(known), max(known)] if known else None
+    return row
+
+
+def _our_runs(task: EpisodeTask) -> tuple[_Runs, int]:
+    """What is to be timed, and the decisions of an episode."""
     controller = make_controller(task.controller)
     if not controller.drives:
         raise SigmaError(f"{task.controller} leaves the lights to SUMO, so it cannot be timed")
@@ -55,15 +91,16 @@ def time_ours(trial: Trial) -> Row:
     options = {**vars(task.settings), "phases": controller.phases or task.settings.phases}
     del options["gui"]
     env = parallel_env(task.scenario, **options)
-    runs: dict[str, Callable[[], object]] = {
+    _play(env, task.seed, watcher.phases[1:4])  # What is compiled on first use is not timed.
+    runs: _Runs = {
         "floor_s": lambda: replay(task.scenario, task.seed, watcher.log),
         "env_s": lambda: _play(env, task.seed, watcher.phases[1:]),
         "evaluation_s": lambda: run_episode(task, controller=controller),
     }
-    return least_cpu_s(runs, trial.repeats)
+    return runs, len(watcher.phases) - 1
 
 
-def time_sumo_rl(trial: Trial) -> Row:
+def _sumo_rl_runs(task: EpisodeTask) -> tuple[_Runs, int]:
     """The same for sumo-rl at its fastest: on libsumo, with its optional infos off.
 
     Its phases differ from ours, so it serves the longest queue and has a floor of its own.
@@ -71,7 +108,7 @@ def time_sumo_rl(trial: Trial) -> Row:
     os.environ.update(SUMO_HOME=str(sumo_home()), LIBSUMO_AS_TRACI="quiet")
     from sumo_rl import SumoEnvironment
 
-    task, timing = trial.task, trial.task.settings.timing
+    timing = task.settings.timing
     scenario = replace(task.scenario, additional_files=(), options=(), step_s=1.0)
     if scenario.end_s is None:
         raise SigmaError("it needs an end time")
@@ -81,7 +118,8 @@ def time_sumo_rl(trial: Trial) -> Row:
         begin_time=int(scenario.begin_s),
         num_seconds=int(scenario.end_s - scenario.begin_s),
         delta_time=_sumo_rl_decision_s(timing),
-        yellow_time=int(timing.yellow_s),
+        # Its yellow must end before its next decision, which is to come as often as ours.
+        yellow_time=min(int(timing.yellow_s), _sumo_rl_decision_s(timing) - 1),
         min_green=int(timing.min_green_s),
         add_system_info=False,
         add_per_agent_info=False,
@@ -89,11 +127,11 @@ def time_sumo_rl(trial: Trial) -> Row:
         additional_sumo_cmd="--no-step-log",
     )
     log, actions = _record_sumo_rl(env, task.seed)
-    runs: dict[str, Callable[[], object]] = {
+    runs: _Runs = {
         "sumo_rl_floor_s": lambda: replay(scenario, task.seed, log),
         "sumo_rl_s": lambda: _play(env, task.seed, actions),
     }
-    return least_cpu_s(runs, trial.repeats)
+    return runs, len(actions)
 
 
 def run(_study: Study, tasks: Sequence[EpisodeTask], repeats: int) -> Findings:
@@ -104,14 +142,10 @@ def run(_study: Study, tasks: Sequence[EpisodeTask], repeats: int) -> Findings:
         notes.append("sumo-rl is left out: add it with `pip install 'sigma-net[benchmark]'`.")
     with ProgressBar("Timing", len(tasks)) as bar:
         for task in tasks:
-            name, trial = task.scenario.name, Trial(task, repeats)
-            row = {"scenario": name, **in_new_process(time_ours, trial)}
-            try:
-                row |= in_new_process(time_sumo_rl, trial) if has_rival else {}
-            except SigmaError as error:
-                notes.append(f"sumo-rl is left out on {name}: {error}")
-            results.append(with_ratios(row))
-            bar.advance(name)
+            row = in_new_process(_time_both, Trial(task, repeats))
+            notes += row.pop("notes")
+            results.append({"scenario": task.scenario.name, **row})
+            bar.advance(task.scenario.name)
     timing = task.settings.timing
     if has_rival and (theirs_s := _sumo_rl_decision_s(timing)) != timing.decision_s:
         notes.append(
@@ -121,8 +155,9 @@ def run(_study: Study, tasks: Sequence[EpisodeTask], repeats: int) -> Findings:
     table = Table(
         "Cost of an episode",
         list(_COLUMNS.values()),
-        [[row.get(key) for key in _COLUMNS] for row in results],
-        "Ratios of CPU time to bare libsumo replaying the same signal states.",
+        [[_with_range(row, key) for key in _COLUMNS] for row in results],
+        "Ratios of CPU time to bare libsumo replaying the same signal states, and the time above"
+        f" that floor: the median of {repeats} rounds, with their range.",
     )
     return Findings(
         "Speed",
@@ -134,6 +169,13 @@ def run(_study: Study, tasks: Sequence[EpisodeTask], repeats: int) -> Findings:
         settings={"timing": timing, "repeats": repeats},
         notes=notes,
     )
+
+
+def _with_range(row: Row, key: str) -> object:
+    ends = row["ranges"].get(key)
+    if not ends or len(row["rounds"]) == 1:
+        return row.get(key)
+    return f"{row[key]:.2f} [{ends[0]:.2f}, {ends[1]:.2f}]"
 
 
 def with_ratios(row: Row) -> Row:
@@ -167,8 +209,8 @@ class _Watcher(Hook):
 
 
 def _sumo_rl_decision_s(timing: Timing) -> int:
-    """sumo-rl takes only whole seconds, and more of them than its yellow has."""
-    return max(int(timing.decision_s), int(timing.yellow_s) + 1)
+    """sumo-rl takes only whole seconds, and needs one for its yellow."""
+    return max(int(timing.decision_s), 2)
 
 
 def _record_sumo_rl(env: Any, seed: int) -> tuple[SignalLog, Actions]:

@@ -68,11 +68,26 @@ class _Job:
 def _table(
     data: Annotated[
         list[str],
-        typer.Argument(metavar="DATA", help="Folders of SUMO configs, configs or built-in names."),
+        typer.Argument(
+            metavar="DATA",
+            help="Folders of SUMO configs, configs or built-in names. NAME=DATA heads its column.",
+        ),
     ],
-    controllers: options.ControllersOption = EVERY_CONTROLLER,
+    controllers: Annotated[
+        str,
+        typer.Option(
+            "--controller",
+            metavar="LIST",
+            help="As for evaluate, and NAME=CONTROLLER names its row. In a path, {network} stands"
+            " for the column's heading, and * finds a checkpoint for each training seed.",
+        ),
+    ] = EVERY_CONTROLLER,
     seeds: options.SeedsOption = "0-4",
     timing: Annotated[str, typer.Option(metavar="LIST", help="The timings.")] = "field,resco,paper",
+    metric: Annotated[
+        str,
+        typer.Option(metavar="LIST", help="Any figures of a result row, such as delay,stops,awt."),
+    ] = "delay",
     *,
     choices: EpisodeChoices,
     out: options.OutOption = None,
@@ -82,22 +97,35 @@ def _table(
     ray: options.RayOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Every controller on every network of a set."""
+    """Every controller on every network of a set.
+
+    Also writes the table as table.md, table.tex and table.csv.
+    """
     from sigma_net.experiments.benchmarks import table
+    from sigma_net.experiments.benchmarks._entrants import headed_scenarios, parse_entrants
     from sigma_net.experiments.episodes import EpisodeTask
 
     names = options.parse_list(timing.lower(), "--timing")
     timings = {name: replace(choices, timing=name).settings().timing for name in names}
-    sources = options.parse_controllers(controllers)
-    found = [choices.span(one) for one in table.gather_scenarios(data)]
+    metrics = table._parse_metrics(options.parse_list(metric, "--metric"))
+    found = {name: choices.span(one) for name, one in headed_scenarios(data).items()}
+    entrants = parse_entrants(controllers, list(found))
     first = replace(choices, timing=names[0]).settings()
+    about = [
+        EpisodeTask(found[name], source, 0, first)
+        for networks in entrants.values()
+        for name, sources in networks.items()
+        for source in sources
+        if source != "native"
+    ]
     _Job("table", out, overwrite, as_json, resume, seeds, workers, ray).run(
-        table.run,
-        [EpisodeTask(found[0], one, 0, first) for one in sources.values() if one != "native"],
-        controllers=sources,
+        table._run,
+        about,
+        entrants=entrants,
         scenarios=found,
         timings=timings,
         settings=choices.settings(),
+        metrics=metrics,
     )
 
 
@@ -157,16 +185,16 @@ def _steering(
 
 
 @command.command("speed")
-# The bare replay knows no lights or teleports, and sumo-rl cannot decide as often as `field` does.
-@option_groups("lights", "teleport_s", timing="paper")
+# The bare replay knows no lights, teleports or incidents.
+@option_groups("lights", "teleport_s", "incidents", timing="paper")
 def _speed(
     scenarios: ScenariosArgument = None,
     controller: options.ControllerOption = USUAL_CONTROLLER,
     *,
     choices: EpisodeChoices,
     repeats: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Time each run N times, and take the least.")
-    ] = 3,
+        int, typer.Option(metavar="N", min=1, help="Time every run N times, in turns.")
+    ] = 5,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
     as_json: options.JsonOption = False,

@@ -38,6 +38,8 @@ class Findings:
     """Intervals and tests at full precision, written to statistics.csv."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    files: Mapping[str, str | Sequence[Row]] = field(default_factory=dict)
+    """Further files by name, each a text or the rows of a CSV file."""
 
 
 def episode_row(task: EpisodeTask) -> Row:

@@ -20,7 +20,7 @@ from sigma_net.experiments.results.folder import (
 from sigma_net.experiments.results.notes import lock_up_notes
 from sigma_net.experiments.results.parts import Parts
 from sigma_net.experiments.results.tracking import Tracker
-from sigma_net.files.atomic import atomic_path
+from sigma_net.files.atomic import atomic_path, write_atomic
 from sigma_net.files.spreadsheets import write_csv
 
 _FIGURE_DPI = 130
@@ -92,6 +92,12 @@ def _write_tables(findings: Findings, folder: Path, tracker: Tracker) -> None:
         for table in findings.tables
     }
     files |= {CSV_FILE: findings.results, STATISTICS_FILE: findings.statistics}
+    for name, content in findings.files.items():
+        if isinstance(content, str):
+            with also_writing(folder, [name]):
+                write_atomic(folder / name, content)
+        else:
+            files[name] = content
     for name, rows in files.items():
         if rows:
             with also_writing(folder, [name]):

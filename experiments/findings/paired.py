@@ -70,6 +70,20 @@ class Summary:
         verb = "raises" if row["ratio"] > 1 else "lowers"
         return f"{verb} {name} by {abs(row['ratio'] - 1):.0%} ({_p_text(row['p_value'])})"
 
+    def _losses(self, group: str, case: str, rivals: Sequence[str]) -> str:
+        """A sentence on each tested metric in which a case's mean is behind a rival's, or ""."""
+        parts = []
+        for metric in TESTED:
+            rows = [self.compared(group, case, rival, metric) for rival in rivals]
+            if behind := [row for row in rows if (row["ratio"] or 0) > 1.005]:
+                worst = max(behind, key=lambda row: row["ratio"])
+                others = f" and to {len(behind) - 1} more" * (len(behind) > 1)
+                parts.append(
+                    f"{METRICS[metric].split()[0]} to {worst['reference']}"
+                    f" ({worst['ratio'] - 1:.0%} longer, {_p_text(worst['p_value'])}){others}"
+                )
+        return f" But {case} loses in {'; in '.join(parts)}." * bool(parts)
+
     def tables(self) -> list[Table]:
         """The means, and the paired tests."""
         keys = [(group, case) for group, cases in self._episodes.items() for case in cases]

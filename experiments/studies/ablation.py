@@ -25,4 +25,7 @@ def run(study: Study) -> Findings:
         f" removing waiting and queue as well {summary.change('', '4 nor queue', 'awt')}."
     )
     note = "Each case is one training run, so the intervals cover traffic and not training."
-    return findings(study, summary, "Ablation of the five objectives", headline, [note])
+    matches = "the paper's Table 5, the results of its ablation"
+    return findings(
+        study, summary, "Ablation of the five objectives", headline, [note], matches=matches
+    )

@@ -92,8 +92,13 @@ def findings(
     headline: str,
     notes: Sequence[str] = (),
     tables: Sequence[Table] = (),
+    matches: str = "",
 ) -> Findings:
-    """A study's own tables, then the means, the tests and their figure."""
+    """A study's own tables, then the means, the tests and their figure.
+
+    `matches` is the part of the paper that it stands for.
+    """
+    origin = [f"This study stands for {matches}."] * bool(matches)
     return Findings(
         title,
         headline,
@@ -102,8 +107,25 @@ def findings(
         summary.results,
         summary.statistics,
         {"seeds": _seeds(study), "episode_s": _size(study).episode_s},
-        notes,
+        [*origin, *_weights_notes(study), *notes],
     )
+
+
+def _weights_notes(study: Study) -> list[str]:
+    """Which weights ran: the shipped ones with the start of their SHA-256, and the study's own."""
+    shipped, trained = {}, set()
+    for setup in study.setups:
+        for file in setup["inputs"]:
+            path = Path(file["path"])
+            if path.is_relative_to(study.folder):
+                trained.add(path)
+            elif path.suffix == ".safetensors":
+                shipped[setup["controller"]] = file["sha256"][:8]
+    listed = ", ".join(f"{name} ({sha256})" for name, sha256 in shipped.items())
+    size = "at the quick size, far less than the shipped ones" if study.quick else "at full size"
+    own = f"{len(trained)} sets of sigma-paper that it trained itself {size}, under models/"
+    used = [f"those shipped for {listed}"] * bool(shipped) + [own] * bool(trained)
+    return [f"Weights: {'; and '.join(used)}."] * bool(used)
 
 
 def _size(study: Study) -> StudySize:

@@ -24,12 +24,13 @@ def run(study: Study) -> Findings:
     headline = " ".join(
         f"Against fixed-time, {name} {summary.change('', name, 'awt')} and"
         f" {summary.change('', name, 'aewt')}."
+        + summary._losses("", name, [one for one in CONTROLLERS if one not in OURS])
         for name in OURS
     )
     note = "On this junction, native is the paper's own fixed plan: eight greens of 30 s."
-    return findings(
-        study, summary, "Controllers on the paper's junction", headline, [note], [_ratios(summary)]
-    )
+    title = "Controllers on the paper's junction"
+    matches = "the paper's Table 3, its comparison of methods, whose ratios are under Paper"
+    return findings(study, summary, title, headline, [note], [_ratios(summary)], matches)
 
 
 def _ratios(summary: Summary) -> Table:

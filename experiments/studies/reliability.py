@@ -15,12 +15,14 @@ DEMAND_SHIFTS = (-0.3, -0.15, 0.15, 0.3)
 def run(study: Study) -> Findings:
     summary = measure(study, [case for model in GRID_WEIGHTS for case in _cases(model)])
     headline = " ".join(
-        f"For {model}, a failed planner {summary.change(model, 'planner fails', 'awt')},"
+        f"For {model}, a failed planner {summary.change(model, 'planner fails', 'awt')} and"
+        f" {summary.change(model, 'planner fails', 'aewt')},"
         f" 30% more demand {summary.change(model, 'demand +30%', 'awt')}, and losing every link"
         f" {summary.change(f'{model} on the grid', '100% of links down', 'awt')}."
         for model in GRID_WEIGHTS
     )
-    return findings(study, summary, "Reliability", headline)
+    matches = "no table of the paper: it tests the claims of its theoretical analysis"
+    return findings(study, summary, "Reliability", headline, matches=matches)
 
 
 def _cases(model: str) -> Iterator[Case]:

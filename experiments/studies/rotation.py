@@ -24,4 +24,5 @@ def run(study: Study) -> Findings:
         "Both models saw only a heavy east arm. Rotation applies to pretraining, as in the paper."
     )
     headline = f"Rotation augmentation {'; '.join(changes)}."
-    return findings(study, summary, "Rotation augmentation", headline, [note])
+    matches = "the paper's Table 6, on rotation-equivariant training"
+    return findings(study, summary, "Rotation augmentation", headline, [note], matches=matches)

@@ -31,4 +31,5 @@ def run(study: Study) -> Findings:
         " unpublished. As in the paper, no controller is told of emergencies."
     )
     headline = f"Against max-pressure, SIGMA-QW {'; '.join(changes)}."
-    return findings(study, summary, "Four stand-in sites", headline, [note], [table])
+    matches = "the paper's figure of four Kolkata junctions, and its appendix's table of tests"
+    return findings(study, summary, "Four stand-in sites", headline, [note], [table], matches)

@@ -20,5 +20,7 @@ def run(study: Study) -> Findings:
     headline = (
         f"Against independent control, transfer {summary.change('', 'transferred', 'awt')};"
         f" with its messages off it {summary.change('', 'messages off', 'awt')}."
+        + summary._losses("", "transferred", ("fixed-time", "max-pressure"))
     )
-    return findings(study, summary, "Transfer to a grid", headline)
+    matches = "no table of the paper: its appendix only proposes the transfer"
+    return findings(study, summary, "Transfer to a grid", headline, matches=matches)

@@ -43,4 +43,5 @@ def run(study: Study) -> Findings:
         "The Markovian rule is the hold-or-advance rule that the paper derives, with no training."
         " In the cyclic case the safety layer enforces the order."
     )
-    return findings(study, summary, "Objective weights", headline, [note])
+    matches = "the paper's Table 7, on weight configurations, and its appendix's Markovian regime"
+    return findings(study, summary, "Objective weights", headline, [note], matches=matches)

@@ -1,5 +1,6 @@
 """`sigma-net benchmark`, on episodes too short for its figures to mean anything."""
 
+import csv
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,8 @@ from sigma_net.experiments.benchmarks.floor import SignalLog, replay
 from sigma_net.experiments.benchmarks.speed import with_ratios
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.findings.frame import Study
+from sigma_net.experiments.results.statistics import t_interval
+from sigma_net.experiments.results.summary import rows_by
 from sigma_net.experiments.workers import InlineWorkers
 from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.config import write_config
@@ -84,6 +87,48 @@ def test_a_controller_can_be_added_to_a_table_later(cli):
     assert len(both["results"]) == 12 and Path("out/delay-resco-timing.csv").exists()
 
 
+def test_a_table_of_any_metric_with_checkpoints_by_network_and_training_seed(cli):
+    write_config(short("grid:1x1", 60.0), Path("data/a_b/run.sumocfg").absolute())
+    for run, weights in {"a_b/1": "sigma", "a_b/2": "sigma-0.1", "R&D/1": "sigma"}.items():
+        Path("runs", run).mkdir(parents=True)
+        shutil.copy(shipped_weights(weights), Path("runs", run, "weights.safetensors"))
+    document = cli(
+        *(
+            "benchmark",
+            "table",
+            "data/a_b",
+            "R&D=grid:1x2",
+            "--metric=stops,arrived",
+            "--seeds=0,1",
+        ),
+        *("--controller", "Plan|1=native,Mine=runs/{network}/*,Few=runs/{network}/2"),
+        *("--timing=field", "--duration=60", "--workers=1", "--out=out", "--json"),
+    ).json
+    assert document["tables"][0]["columns"] == ["Controller", "a_b", "R&D", "Geometric mean"]
+    runs = rows_by([row for row in document["results"] if "training_run" in row], "training_run")
+    interval = t_interval(np.mean([row["stops"] for row in own]) for own in runs.values())
+    with Path("out/table.csv").open(encoding="utf-8-sig") as file:
+        rows = {(row["metric"], row["controller"]): row for row in csv.DictReader(file)}
+    mine, few = rows["stops", "Mine"], rows["arrived", "Few"]
+    assert interval.count == 2 and float(mine["a_b"]) == pytest.approx(interval.mean)
+    assert float(mine["a_b high"]) == pytest.approx(interval.high)
+    assert few["R&D"] == few["geometric_mean"] == "" and "Few has no checkpoint for R&D" in str(
+        document["notes"]
+    )
+    assert "| Plan\\|1 |" in Path("out/table.md").read_text("utf-8")
+    assert r"Controller & a\_b & R\&D & Geometric mean \\" in Path("out/table.tex").read_text(
+        "utf-8"
+    )
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [("--metric=stop", "did you mean 'stops'"), ("--controller=x={network}/*", "no grid:1x1/*")],
+)
+def test_a_table_refuses_an_unknown_metric_or_a_pattern_that_finds_nothing(cli, option, cause):
+    assert cause in cli("benchmark", "table", "grid:1x1", option).error
+
+
 def test_a_folder_without_configs_is_refused(cli):
     assert "holds no SUMO config" in cli("benchmark", "table", ".").error
     assert "not a folder" in cli("benchmark", "table", "gone").error
@@ -137,9 +182,11 @@ def test_obedience_tells_serving_from_refusing(sign, part_served):
 
 
 def test_speed_replays_both_libraries_exactly(cli):
-    document = cli("benchmark", "speed", "grid:1x2", "--repeats=1", *RULE).json
+    document = cli("benchmark", "speed", "grid:1x2", "--repeats=3", "--timing=field", *RULE).json
     (row,) = document["results"]
-    assert document["notes"] == []
+    assert document["notes"] == []  # So sumo-rl too decided every 2 s.
+    low, middle, high = sorted(one["env_s"] / one["floor_s"] for one in row["rounds"])
+    assert (row["env"], row["ranges"]["env"]) == (middle, [low, high])
     assert min(row[key] for key in ("env", "evaluation", "sumo_rl")) > 0
 
 

@@ -54,6 +54,7 @@ def test_comparison_writes_its_files_and_resumes(cli, tmp_path, monkeypatch):
     command = ["study", "comparison", "--quick", "--seeds", "3,4", "--out", "out"]
     first = cli(*command, "--json").json
     assert first["tables"][0]["rows"][0][:3] == ["AWT", "fixed-time", "0.72"]
+    assert "Table 3" in first["notes"][0] and "shipped for presslight (" in first["notes"][1]
     assert (tmp_path / "out/metrics.png").read_bytes().startswith(b"\x89PNG")
     with (tmp_path / "out/statistics.csv").open(encoding="utf-8-sig") as file:
         rows = {(row["case"], row["metric"]): row for row in csv.DictReader(file)}
@@ -84,3 +85,17 @@ def test_summary_pairs_cases_by_seed():
 
 def test_unknown_study(cli):
     assert "did you mean 'rotation'" in cli("study", "rotaton").error
+
+
+def test_a_headline_names_the_rivals_that_did_better():
+    waits = {"weak": [40, 50, 60], "strong": [10, 20, 31], "ours": [20, 30, 40]}
+    summary = Summary(
+        [
+            {"group": "", "case": case, **dict.fromkeys(METRICS), "awt": value}
+            for case, values in waits.items()
+            for value in values
+        ]
+    )
+    lost = " But ours loses in AWT to strong (48% longer, p = 0.001)."
+    assert summary._losses("", "ours", ["weak", "strong"]) == lost
+    assert summary._losses("", "ours", ["weak"]) == ""
