@@ -83,7 +83,7 @@ def write_report(folder: Path) -> Path:
         headline=headline(results),
         span=span_sentence(results),
         notes=notes,
-        losers=loser_rows(results),
+        losers=loser_rows(detail),
         junctions=junction_data(detail),
         junction_limit=junction_limit(results),
         charts=bar_charts(detail),
@@ -103,7 +103,7 @@ def _at_heaviest_demand(results: store.Results) -> store.Results:
     scale = max((one.scale for one in group_rows(results.results) if one.scale), default=None)
     if scale is None:
         return results
-    tables = "junctions", "approaches", "phases", "delay_over_time"
+    tables = "junctions", "approaches", "phases", "delay_over_time", "losers"
     kept = {name: [row for row in getattr(results, name) if row.scale == scale] for name in tables}
     kept["results"] = [row for row in results.results if row.get("scale") == scale]
     kept["who_lost"] = [text for text in results.who_lost if text.startswith(at_scale(scale))]

@@ -19,13 +19,18 @@ def longer_interval_notes(episode: Episode, drives: bool) -> list[str]:
         if not drives and junction.id not in episode.loaded_programs:
             continue
         driven = junction.links - junction.crossing_links
+        # A ring program has no clearance but the yellow and all-red of the crossing's phase.
+        changes_s = {n: own.yellow_s.get(n, 0) + own.red_after_s.get(n, 0) for n in junction.links}
         kinds = {
             "yellow": [(light.yellow_s[n], own.yellow_s[n]) for n in driven & own.yellow_s.keys()],
             "all-red": [
                 (light.red_after_s[n], max(own.red_after_s.values(), default=0.0)) for n in driven
             ],
             "walkers' clearance": [
-                (light.walkers_clearance_s.get(n, 0.0), own.walkers_clearance_s.get(n, 0.0))
+                (
+                    light.walkers_clearance_s.get(n, 0.0),
+                    max(own.walkers_clearance_s.get(n, 0.0), changes_s[n]),
+                )
                 for n in junction.crossing_links
             ],
         }
@@ -37,6 +42,7 @@ def longer_interval_notes(episode: Episode, drives: bool) -> list[str]:
         ranked = sorted(lights.items(), key=lambda item: item[0][1] - item[0][0])
         places = [
             f"{kept_s:g} s against {own_s:g} s at {episode.network.named(indices)}"
+            f" ({kept_s - own_s:g} s more)"
             for (kept_s, own_s), indices in ranked[:_MOST_NAMED]
         ]
         if more := sum(len(indices) for _, indices in ranked[_MOST_NAMED:]):

@@ -94,7 +94,7 @@ def plan_notes(case, controller):
 def test_longer_intervals_than_the_plans_are_named(controller):
     assert "longer yellow" in (note := plan_notes("longer-yellow", controller))
     assert "6 s against 3 s at light C" in note
-    assert "longer walkers' clearance" in plan_notes("longer-clearance", controller)
+    assert "18 s against 5 s at light C (13 s more)" in plan_notes("longer-clearance", controller)
     assert plan_notes("longer-yellow", "native") == plan_notes("corridor", controller) == ""
 
 
