@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ _NO_CAUSE = ("", "Process Error")
 _DISPLAY_HELP = "set DISPLAY to a running X server, or run without --gui"
 
 _libsumo_user: list[weakref.finalize] = []
+_log_listeners: list[Callable[[Path], None]] = []
+"""Each is told the log of a SUMO that starts in this process, and may crash it."""
 
 
 class Simulation:
@@ -42,6 +44,8 @@ class Simulation:
             self._close = weakref.finalize(self, _stop_process, self.sumo, process)
         else:
             self.sumo = _import_libsumo()
+            for listener in _log_listeners:
+                listener(log)
             with self.explained(), _stderr_to(log):
                 self.sumo.simulation.start(["sumo", *arguments])
             self._close = weakref.finalize(self, self.sumo.simulation.close)

@@ -2,6 +2,7 @@
 
 import signal
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module, metadata
 from typing import Annotated
 
@@ -35,7 +36,7 @@ def run_app(arguments: Sequence[str], commands: Sequence[str]) -> int:
     command = typer.main.get_command(app)
     tidy_help(command)
     try:
-        with warnings_on_stderr():
+        with warnings_on_stderr(), _witnessed(arguments[0]):
             status = command.main(arguments, "sigma-net", standalone_mode=False)
     except SigmaError as error:
         print_error(str(error))
@@ -53,6 +54,15 @@ def run_app(arguments: Sequence[str], commands: Sequence[str]) -> int:
     if status == _INTERRUPTED:
         print_error("interrupted")
     return status if isinstance(status, int) else 0
+
+
+def _witnessed(name: str) -> AbstractContextManager[None]:
+    """The other commands run SUMO in workers, whose crashes they report themselves."""
+    if name not in ("demo", "run", "console"):
+        return nullcontext()
+    from sigma_net.experiments.cli._crashes import crashes_reported
+
+    return crashes_reported()
 
 
 def _show_version(wanted: bool) -> None:

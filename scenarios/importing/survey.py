@@ -132,7 +132,7 @@ def _by_turn(
     named = defaultdict(list)
     for entry, place in zip(entries, places, strict=True):
         named[place, entry.tally.row["from"], entry.tally.row["to"]].append(entry)
-    used_starts = defaultdict(set)
+    used_starts: dict[str, set[str]] = defaultdict(set)
     for (place, start, _), own in named.items():
         used_starts[place] |= {start} if any(entry.vehicles for entry in own) else set()
     for place, starts in used_starts.items():

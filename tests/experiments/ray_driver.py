@@ -22,6 +22,7 @@ from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.training.job import new_job, run_job
 from sigma_net.experiments.workers import InlineWorkers, open_workers
 from sigma_net.metrics.trips import read_trips
+from sigma_net.network.reader import read_network
 from sigma_net.scenarios import load_scenario
 
 CYCLE = """
@@ -36,8 +37,12 @@ class Cycle(Controller):
 
 def evaluate(out, *flags):
     options = ["--controller", "actuated,my work/mine.py:Cycle", "--seeds", "0,1", "--no-replay"]
+    lane = read_network(load_scenario("short.sumocfg")).junctions[0].movements[0].from_lane
+    options += ["--sequence=own", "--max-wait=off", "--no-holds", f"--incident=+5 10 {lane}"]
     assert main(["evaluate", "short.sumocfg", *options, "--out", out, *flags]) == 0
-    rows = json.loads(Path(out, "results.json").read_text())["results"]
+    stored = json.loads(Path(out, "results.json").read_text())
+    rows = stored["results"]
+    assert any("An incident blocks" in note for note in stored["notes"])
     return [{**row, "tripinfo": read_trips(Path(row["tripinfo"])).delay_s()} for row in rows]
 
 

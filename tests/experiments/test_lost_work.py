@@ -178,3 +178,10 @@ def test_a_crash_of_sumo_is_called_that_with_its_log(tmp_path):
         [failure] = run_evaluation(crashing, tmp_path, workers)["failures"]
     assert "SUMO itself crashed (aborted) under mine" in failure["error"]
     assert f"{tmp_path}/episodes/1-CrashesSumo/seed-0/sumo.log" in failure["error"]
+
+
+def test_so_is_one_inside_the_command_itself(tmp_path):
+    (tmp_path / "own.py").write_text(OWN)
+    arguments = ["run", "grid:1x1", "--controller=own.py:CrashesSumo", "--no-compare", "--out=out"]
+    ended = subprocess.run(COMMAND + arguments, cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode and f"SUMO itself crashed. Its log is {tmp_path}/out/" in ended.stderr

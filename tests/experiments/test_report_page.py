@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 from xml.sax.saxutils import quoteattr
 
 import pytest
@@ -12,9 +13,10 @@ from PIL import Image, ImageColor
 from playwright.sync_api import sync_playwright
 from recorded_trip import recorded, small_grid
 
-from sigma_net.experiments.episodes import measured_episodes
+from sigma_net.experiments.episodes import EpisodeTask, measured_episodes, run_episode
 from sigma_net.experiments.report import save_results
 from sigma_net.experiments.results.junctions import junction_tables
+from sigma_net.scenarios import load_scenario
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = """</script><img id="made" src=x onerror="window.ran=1"><!-- {{ 7*7 }} & 'Ü' মার্গ """
@@ -247,3 +249,21 @@ def test_the_printed_report_is_whole(visit, outcomes, tmp_path):
     counts = {colour: count for count, colour in first.convert("RGB").getcolors(10**6)}
     for colour in ("#8A94A3", "#4477AA", "#AA4499"):  # Each case's bars.
         assert counts.get(ImageColor.getrgb(colour), 0) > 300
+
+
+def test_every_light_of_a_long_corridor_is_named(visit, tmp_path):
+    scenario = replace(load_scenario("grid:1x20"), end_s=20.0)
+    recording = run_episode(EpisodeTask(scenario, "native", 0, record=True)).recording
+    corridor = {"controller": "native", "from": "r1c1", "to": "r1c20", "vehicles": 0}
+    page = visit(save_results(tmp_path, {"kind": "evaluate", "corridors": [corridor]}, [recording]))
+    written = page.evaluate(
+        """() => {
+            const written = [];
+            CanvasRenderingContext2D.prototype.fillText = (text, x, y) => written.push([text, y]);
+            document.getElementById("corridor-swap").click();
+            return written;
+        }"""
+    )
+    names = {light["name"] for light in recording["map"]["lights"]}
+    levels = sorted(y for text, y in written if text in names)
+    assert len(levels) == 20 and min(b - a for a, b in pairwise(levels)) >= 12
