@@ -328,7 +328,7 @@ class Episode:
             if sequencer and index in sequencer:
                 sequencer.request(index, wanted)
             else:
-                signals.request(index, wanted, self.time_s)
+                signals.request(index, wanted, self.time_s, self._guard.spare_s[index, wanted])
 
     def _run(self, until_s: float) -> None:
         simulation, signals, blockers = self.sumo.simulation, self._signals, self._blockers

@@ -1,13 +1,13 @@
 """The one way from a phase to another: yellow, all-red, and then green where the way is clear."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum, auto
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sigma_net.network.junction import PERMISSIVE, Junction, service_of
-from sigma_net.safety.clearance import clear_part, conflicts_of
+from sigma_net.safety.clearance import Conflict, _until_gone, clear_part, conflicts_of
 from sigma_net.safety.intervals import RED_REVERT_S, LightIntervals, kept_with_light
 from sigma_net.timing import EPSILON_S
 
@@ -37,7 +37,12 @@ class Aspect(NamedTuple):
 
 
 def run_change(
-    sumo: Any, light: LightIntervals, before: str, after: str, steps: _Steps | None = None
+    sumo: Any,
+    light: LightIntervals,
+    before: str,
+    after: str,
+    steps: _Steps | None = None,
+    patience_s: float = 0.0,
 ) -> Iterator[Aspect]:
     """The aspects from one green state to another. Take the next when its span has passed.
 
@@ -48,20 +53,27 @@ def run_change(
         after: The state to reach.
         steps: Those of `_forced_steps`, in place of the usual ones. The new greens then all start
             together, so that their maximum greens count from one moment.
+        patience_s: How much longer than usual a green may wait for a vehicle caught in its way.
     """
-    return _Change(sumo, light, before, after, steps)
+    return _Change(sumo, light, before, after, steps, patience_s)
 
 
 class _Change(Iterator[Aspect]):
     """A change under way. Unlike a generator, it can be copied with an episode's state."""
 
     def __init__(
-        self, sumo: Any, light: LightIntervals, before: str, after: str, steps: _Steps | None
+        self,
+        sumo: Any,
+        light: LightIntervals,
+        before: str,
+        after: str,
+        steps: _Steps | None,
+        patience_s: float,
     ) -> None:
         self._sumo, self._light, self._after = sumo, light, after
         usual, self._cleared = change_steps(light, before, after)
         self._steps, self._starts_together = usual if steps is None else steps, steps is not None
-        self._state = self._cleared
+        self._state, self._patience_s = self._cleared, patience_s
         self._cleared_s: float | None = None
 
     def __next__(self) -> Aspect:
@@ -74,7 +86,9 @@ class _Change(Iterator[Aspect]):
             self._cleared_s = time_s
         elif self._state == after:
             raise StopIteration
-        conflicts = conflicts_of(self._light, self._cleared, after)
+        conflicts: Iterable[Conflict] = conflicts_of(self._light, self._cleared, after)
+        if self._patience_s and time_s > self._cleared_s:
+            conflicts = _until_gone(conflicts, self._patience_s)
         state, is_open = clear_part(sumo, conflicts, self._state, after, time_s - self._cleared_s)
         self._state = state = state if is_open or not self._starts_together else self._state
         return Aspect(state, RECHECK_S * (state != after), Stage.OPEN if is_open else Stage.WAITING)

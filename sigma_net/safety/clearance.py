@@ -8,7 +8,7 @@ way until the crossing is empty.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sigma_net.network.junction import PROTECTED, RED, service_of
@@ -95,6 +95,21 @@ def conflicts_of(light: LightIntervals, cleared: str, after: str) -> tuple[Confl
         if links := section.facing & starting:
             conflicts.append(PathConflict(links, light.straggler_s, section.lanes, None, math.inf))
     return tuple(conflicts)
+
+
+def _until_gone(conflicts: Iterable[Conflict], patience_s: float) -> list[Conflict]:
+    """The conflicts for a green that has had to wait, and may wait `patience_s` past their limits.
+
+    A path with no place to give way on should never hold a slow vehicle. One that is there is
+    caught among turners, and moves in fits and starts. If new traffic enters round it, they can
+    block each other for good. So it counts until it has left, however fast it is just now.
+    """
+    return [
+        replace(one, limit_s=one.limit_s + patience_s, leaving_m_s=math.inf)
+        if isinstance(one, PathConflict) and len(one.lanes) == 1 and one.exit_lane
+        else one
+        for one in conflicts
+    ]
 
 
 def clear_part(

@@ -55,7 +55,7 @@ class Interlock:
         """Those on which vehicles have been seen turning round."""
         self._unused_rings = list(rings_of(topology))
         self._unused_turns = np.array([ring.u_turns for ring in self._unused_rings], int)
-        self._watch_s, self._is_on = -np.inf, True
+        self._watch_s, self.is_on = -np.inf, True
         self._links: dict[Pocket | Ring, set[Link]] = {}
         self._movements: dict[Link, list[int]] = {}
         self._link_of: dict[int, Link] = {}
@@ -75,7 +75,7 @@ class Interlock:
 
     def switch_off(self) -> None:
         """Hold nothing from now on. A link that is held already is let go as usual."""
-        self._is_on, self._unused_rings, self._turning = False, [], []
+        self.is_on, self._unused_rings, self._turning = False, [], []
         if not self._red_from_s:
             self.pairs, self.rings, self._plugged = (), [], []
 
@@ -127,7 +127,7 @@ class Interlock:
     def update(self, time_s: float, is_settled: Bools) -> dict[int, float]:
         """Hold and release links. Gives each junction touched, with the time it must not change."""
         self._plugged = list(filter(self._is_plugged, self._turning))
-        wanted = self._endangered() - self._overdue if self._is_on else set()
+        wanted = self._endangered() - self._overdue if self.is_on else set()
         locks_s: dict[int, float] = {}
         # New holds come first, so that no link is let go just as another turns yellow.
         for link in (*sorted(wanted - self._red_from_s.keys()), *sorted(self._red_from_s)):

@@ -1,6 +1,7 @@
 """Run every controlled light: show its phase, and change it when asked, in safety."""
 
 import heapq
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -65,13 +66,20 @@ class Signals:
         """[J]: the time until the minimum green ends."""
         return np.maximum(self.free_from_s - time_s, 0)
 
-    def request(self, index: int, phase: int, time_s: float) -> None:
-        """Change a settled junction's phase, as soon as its minimum green has ended."""
-        ends = self._lights[index], self._states[index], self._junctions[index].phases[phase]
+    def request(self, index: int, phase: int, time_s: float, spare_s: float = 0.0) -> None:
+        """Change a settled junction's phase, as soon as its minimum green has ended.
+
+        `spare_s` is how much longer than planned the change may take, within the wait bound.
+        """
+        light = self._lights[index]
+        most_s = light.timing.tangle_clearance_s - light.straggler_s
+        patience_s = math.floor(max(min(most_s, spare_s), 0.0)) * self.interlock.is_on
+        ends = light, self._states[index], self._junctions[index].phases[phase]
         start_s = max(time_s, float(self.free_from_s[index]))
         self.phase[index], self.is_settled[index] = phase, False
         self._green_from(index, start_s + sum(span_s for _, span_s in change_steps(*ends)[0]))
-        self._start(index, run_change(self._sumo, *ends), start_s)
+        change = run_change(self._sumo, *ends, None, patience_s)
+        self._start(index, change, start_s)
 
     def hand_over(self, index: int, light: LightIntervals) -> None:
         """Leave a junction's minimum greens to the caller, who then changes it by `request_at`."""

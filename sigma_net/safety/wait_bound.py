@@ -44,6 +44,8 @@ class Guard:
         self._lesser_s: Floats = np.zeros(len(topology.movements))
         self.wait_s: Floats = np.zeros(len(topology.movements))
         """[M]: the wait that the bound applies to."""
+        self.spare_s: Floats = np.zeros(topology.has_phase.shape)
+        """[J, P]: as of the last `mask`, the spare time that a change to each phase would leave."""
 
     def observe(
         self,
@@ -77,7 +79,14 @@ class Guard:
         topology, timing = self._topology, self._timing
         allowed = np.zeros(topology.has_phase.shape, bool)
         _allow_phases(
-            *(allowed, topology.first, topology.phase_count, self._is_best, self._home),
+            *(
+                allowed,
+                self.spare_s,
+                topology.first,
+                topology.phase_count,
+                self._is_best,
+                self._home,
+            ),
             *(self._leave_s, self._turn_s, self.bound_s, self._cyclic),
             *(float(timing.decision_s), float(timing.priority_grace_s)),
             *(self.wait_s, phase, lock_s, is_free, theta),
@@ -142,6 +151,7 @@ def _add_waits(
 @compiled
 def _allow_phases(
     allowed: Bools,
+    left_s: Floats,
     first: Ints,
     phase_count: Ints,
     is_best: Bools,
@@ -181,6 +191,7 @@ def _allow_phases(
                     latest_s = max(latest_s, due_s)
             allowed[j, now] = spare_s - leave_s[j, now] - latest_s >= decision_s
             allowed[j, (now + 1) % count] = True
+            left_s[j, (now + 1) % count] = spare_s - leave_s[j, now] - latest_s
             continue
 
         for p in range(count):
@@ -199,6 +210,7 @@ def _allow_phases(
             reached_s, owed_s[most] = reached_s + turn_s[j, most], 0.0
         spare_s -= latest_s
         for p in range(count):
+            left_s[j, p] = spare_s - turn_s[j, p] * (p != oldest)
             if oldest < 0 or spare_s >= (decision_s if p == now else turn_s[j, p]):
                 allowed[j, p] = True
             elif turn_s[j, p] - turn_s[j, oldest] <= max(spare_s, 0.0):
