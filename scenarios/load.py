@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sigma_net.errors import SigmaError, suggestion
+from sigma_net.scenarios._datasets import is_data_set, load_data_set
 from sigma_net.scenarios.config import parse_time_s, read_config, scenario_name
 from sigma_net.scenarios.options import announce
 from sigma_net.scenarios.paths import exists, expanded, names_in
@@ -19,12 +20,14 @@ _TRAVELLERS = ("vehicle", "trip", "person", "flow", "personFlow")
 
 
 def load_scenario(source: str | Path | Scenario) -> Scenario:
-    """Load a built-in name, a SUMO config, a folder, a network, or "NET,ROUTES,...".
+    """Load a built-in or data set, a SUMO config, a folder, a network, or "NET,ROUTES,...".
 
     A string that is a built-in's name means the built-in; write `./town` for a folder of that name.
     """
     if isinstance(source, Scenario):
         return source
+    if isinstance(source, str) and is_data_set(source):
+        return load_data_set(source)
     if isinstance(source, str) and is_built_in(source):
         return load_built_in(source)
     scenario = _from_files(_existing_paths(str(source)))

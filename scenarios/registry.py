@@ -23,13 +23,14 @@ BUILT_INS = {
     "town": ("generate.town", "build_town"),
     "random": ("generate.training.build", "build_random"),
     "district": ("generate.training.build", "build_district"),
+    "quarter": ("generate.training._quarter", "build_quarter"),
     **{f"site-{number}": ("paper", f"build_site_{number}") for number in range(1, 5)},
     "paper-grid": ("paper", "build_grid"),
 }
 """Name to (module, function). For `NAME:A:B`, `function(folder, "A", "B")` writes its files
 directly into `folder` and returns the `Scenario`. Only a function with `*arguments` gets any."""
 
-_SEEDED = ("random", "district", "corridor")
+_SEEDED = ("random", "district", "quarter", "corridor")
 _DESCRIPTION = "scenario.json"
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import atomic_path, write_atomic
 from sigma_net.files.ownership import check_claim, claimed, has_mark
+from sigma_net.scenarios._datasets import is_data_set
 from sigma_net.scenarios.config import write_config
 from sigma_net.scenarios.importing._utdf.programs import write_programs
 from sigma_net.scenarios.importing.cityflow.files import is_roadnet, read_roadnet
@@ -160,11 +161,11 @@ def _base(recipe: Recipe, folder: Path) -> _Draft:
     if is_file and is_roadnet(path):
         return _from_roadnet(path, recipe, folder)
     scenario = load_scenario(recipe.source)
-    if is_built_in(recipe.source):
+    if is_built_in(recipe.source) or is_data_set(recipe.source):
         for file in _files(scenario):
             shutil.copy(file, folder)
         scenario = _moved(scenario, scenario.net_file.parent, folder)
-        scenario = replace(scenario, name=scenario.name.partition(":")[0])
+        scenario = replace(scenario, name=scenario.name.split(":")[is_data_set(recipe.source)])
     return _Draft(scenario, folder)
 
 
@@ -172,7 +173,8 @@ def _from_roadnet(path: Path, recipe: Recipe, folder: Path) -> _Draft:
     name = path.name.partition(".")[0] or "roadnet"
     net_file = build_roadnet(read_roadnet(path), folder / f"{name}.net.xml")
     assumed = [
-        f"it has no yellow, so each green that ends gives up its last {YELLOW_S:g} s to one",
+        f"it has no yellow, so the first {YELLOW_S:g} s of its change interval become one; a light"
+        " with no such interval gives up the end of each green",
         "traffic keeps right, and junctions have SUMO's shapes; where two greens cross, a turn"
         " gives way to straight traffic, and a right turn to a left",
     ]

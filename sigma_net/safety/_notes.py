@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from sigma_net.network.reader import Network
 from sigma_net.safety.sumo_programs import whole_steps_s
 
+_STOCK_MAX_S = 50.0  # netconvert writes this on every green, so it is no rule that a city chose.
+
 
 def replaced_rules(network: Network, lights: Iterable[str]) -> Iterator[str]:
     """The switching rules and timetables of these lights, which no other controller follows."""
@@ -38,7 +40,7 @@ def set_aside(network: Network, lights: Iterable[str], is_cyclic: bool) -> Itera
         if plan := own.ring_plan:
             has_recalls = any(phase.recall != "none" for phase in plan.phases.values())
             found["" if is_cyclic else "ring order" + ", recalls" * has_recalls].append(index)
-        elif any(step.max_s < math.inf for step in own.order):
+        elif any(step.max_s not in (math.inf, _STOCK_MAX_S) for step in own.order):
             found["" if is_cyclic or len(own.order) < 3 else "phase order"].append(index)
     for rules, indices in found.items():
         yield (

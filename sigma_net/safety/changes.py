@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sigma_net.network.junction import PERMISSIVE, Junction, service_of
-from sigma_net.safety.clearance import Conflict, _until_gone, clear_part, conflicts_of
+from sigma_net.safety.clearance import Conflict, _has_turners, _until_gone, clear_part, conflicts_of
 from sigma_net.safety.intervals import RED_REVERT_S, LightIntervals, kept_with_light
 from sigma_net.timing import EPSILON_S
 
@@ -90,6 +90,8 @@ class _Change(Iterator[Aspect]):
         if self._patience_s and time_s > self._cleared_s:
             conflicts = _until_gone(conflicts, self._patience_s)
         state, is_open = clear_part(sumo, conflicts, self._state, after, time_s - self._cleared_s)
+        if time_s == self._cleared_s and not (is_open or _has_turners(sumo, self._light.junction)):
+            self._patience_s = 0.0
         self._state = state = state if is_open or not self._starts_together else self._state
         return Aspect(state, RECHECK_S * (state != after), Stage.OPEN if is_open else Stage.WAITING)
 

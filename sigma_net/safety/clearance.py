@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sigma_net.network.junction import PROTECTED, RED, service_of
+from sigma_net.network.junction import PROTECTED, RED, Junction, service_of
 from sigma_net.safety.intervals import LightIntervals, kept_with_light
 from sigma_net.timing import EPSILON_S
 
@@ -97,12 +97,18 @@ def conflicts_of(light: LightIntervals, cleared: str, after: str) -> tuple[Confl
     return tuple(conflicts)
 
 
+def _has_turners(sumo: Any, junction: Junction) -> bool:
+    """Whether a vehicle is on a path that has a place inside the junction to give way on."""
+    lanes = (lane for m in junction.movements if len(m.inside) > 1 for lane in m.inside)
+    return any(map(sumo.lane.getLastStepVehicleNumber, lanes))
+
+
 def _until_gone(conflicts: Iterable[Conflict], patience_s: float) -> list[Conflict]:
     """The conflicts for a green that has had to wait, and may wait `patience_s` past their limits.
 
-    A path with no place to give way on should never hold a slow vehicle. One that is there is
-    caught among turners, and moves in fits and starts. If new traffic enters round it, they can
-    block each other for good. So it counts until it has left, however fast it is just now.
+    A path with no place to give way on should never hold a slow vehicle. One that is there with
+    turners is caught among them, and moves in fits and starts. If new traffic enters round it,
+    they can block each other for good. So it counts until it has left, however fast it is just now.
     """
     return [
         replace(one, limit_s=one.limit_s + patience_s, leaving_m_s=math.inf)

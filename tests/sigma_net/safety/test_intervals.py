@@ -117,7 +117,7 @@ def test_walkers_clear_while_the_traffic_beside_them_runs_on(tmp_path):
     [junction] = read_network(scenario).junctions
     assert {round(m.length_m, 1) for m in junction.movements if m.is_crossing} == {19.2}
     (first, _), *_ = steps = steps_of(scenario, 0, -1)
-    assert sum(span_s for _, span_s in steps) == 16
+    assert sum(span_s for _, span_s in steps) == 18
     assert all(
         first[link] == junction.phases[0][link] for link in junction.links - junction.crossing_links
     )
