@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 from torch import Tensor, nn
 
-from sigma_net.agents._stage_names import STAGES
+from sigma_net.agents._stage_names import CLASSIC_STAGES
 from sigma_net.agents.checkpoint import STAGES_NOTE, Checkpoint
 from sigma_net.agents.sigma.estimate import Belief
 from sigma_net.agents.sigma.features import Observation, observer_of
@@ -50,7 +50,7 @@ class PolicyModel(nn.Module):
     fourth argument, and returns the `Output` with the next state, as `torch.nn.GRU` does.
     """
 
-    stages: tuple[str, ...] = STAGES
+    stages: tuple[str, ...] = CLASSIC_STAGES
     """The stages that run with it."""
     obeys_priority = True
     """Whether θ is among its inputs."""

@@ -6,9 +6,12 @@ from sigma_net.errors import SigmaError, suggestion
 
 ESTIMATOR, REPORTS, LEARNED_MESSAGES = "estimator", "reports", "learned-messages"
 WORST_APPROACH, FALLBACK, HOLDS = "worst-approach", "fallback", "holds"
+HISTORY = "history"
 
-STAGES = (ESTIMATOR, REPORTS, LEARNED_MESSAGES, WORST_APPROACH, FALLBACK)
+STAGES = (ESTIMATOR, REPORTS, HISTORY, LEARNED_MESSAGES, WORST_APPROACH, FALLBACK)
 """Those that a checkpoint can list. The gridlock holds belong to the safety layer."""
+CLASSIC_STAGES = tuple(name for name in STAGES if name != HISTORY)
+"""Those of release 0.2, which a fresh `ActorCritic` has too."""
 SWITCHES = tuple(prefix + name for name in (*STAGES, HOLDS) for prefix in ("", "no-"))
 
 
@@ -27,14 +30,14 @@ def split_switches(text: str) -> tuple[str, tuple[str, ...]]:
 
 
 def switched(stages: Iterable[str], switches: Iterable[str]) -> tuple[str, ...]:
-    """`stages` after the `switches`. The reports come and go with the estimator that reads them."""
+    """`stages` after the `switches`. The reports and the history need the estimator."""
     switches = set(switches)
     on = {*stages, *switches, *[REPORTS] * (ESTIMATOR in switches)}
     on -= {name.removeprefix("no-") for name in switches if name.startswith("no-")}
     if ESTIMATOR not in on:
-        if REPORTS in switches:
-            raise SigmaError("only the estimator reads the neighbours' reports: add +estimator")
-        on.discard(REPORTS)
+        for name in switches & {REPORTS, HISTORY}:
+            raise SigmaError(f"the {name} stage works through the estimator: add +estimator")
+        on -= {REPORTS, HISTORY}
     return tuple(name for name in STAGES if name in on)
 
 

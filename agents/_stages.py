@@ -1,6 +1,6 @@
 """The hand-written stages around a policy, by name, so that each can be switched and measured.
 
-    readings -> estimator (+ reports) -> worst-approach -> policy -> fallback -> phase
+    readings -> estimator (+ reports) -> history -> worst-approach -> policy -> fallback -> phase
 
 A checkpoint lists the stages that its policy was trained to run with.
 """
@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sigma_net.agents._stage_names import ESTIMATOR, FALLBACK, REPORTS, WORST_APPROACH
+from sigma_net.agents._stage_names import ESTIMATOR, FALLBACK, HISTORY, REPORTS, WORST_APPROACH
 from sigma_net.agents.controller import Controller, ControllerWrapper, checked_act
+from sigma_net.agents.sigma._history import TrafficHistory
 from sigma_net.agents.sigma.crowding import OversaturationFallback
 from sigma_net.agents.sigma.estimate import Belief, Estimator, unaided
 from sigma_net.agents.sigma.worst_approach import WorstApproach
@@ -36,18 +37,20 @@ class StagePipeline:
         self._topology, self._hears_reports = topology, REPORTS in stages
         transit_weight = episode.settings.transit_weight
         self._estimator = Estimator(topology, transit_weight) if ESTIMATOR in stages else None
+        self._history = TrafficHistory(topology) if {ESTIMATOR, HISTORY} <= stages else None
         self._worst = WorstApproach(topology) if WORST_APPROACH in stages else None
         self._fallback = OversaturationFallback(episode) if FALLBACK in stages else None
 
     def belief(self, snapshot: Snapshot) -> Belief:
         """The traffic that each junction takes to be there. Repeating a call changes nothing."""
-        if self._estimator is None:
-            belief = unaided(self._topology, snapshot.readings)
-        elif self._hears_reports:
+        if not self._hears_reports:
+            snapshot = replace(snapshot, links_up=np.zeros_like(snapshot.links_up))
+        if self._estimator:
             belief = self._estimator.update(snapshot)
         else:
-            cut_off = replace(snapshot, links_up=np.zeros_like(snapshot.links_up))
-            belief = self._estimator.update(cut_off)
+            belief = unaided(self._topology, snapshot.readings)
+        if self._history:
+            belief = self._history.added(snapshot, belief)
         if self._worst:
             self._worst.update(snapshot, belief)
         return belief

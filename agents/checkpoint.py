@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from safetensors import SafetensorError
 
-from sigma_net.agents._stage_names import LEARNED_MESSAGES, STAGES, checked_stages
+from sigma_net.agents._stage_names import CLASSIC_STAGES, LEARNED_MESSAGES, checked_stages
 from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import write_atomic
 
@@ -55,7 +55,7 @@ def stages_of(checkpoint: Checkpoint) -> tuple[str, ...]:
         return checked_stages(checkpoint.notes[STAGES_NOTE])
     first_layer = checkpoint.tensors.get("sense.weight")
     is_first = first_layer is not None and not first_layer[..., _FIRST_RELEASE_INPUTS:].any()
-    return (LEARNED_MESSAGES,) if is_first else STAGES
+    return (LEARNED_MESSAGES,) if is_first else CLASSIC_STAGES
 
 
 def save_checkpoint(path: Path | str, checkpoint: Checkpoint) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sigma_net.agents._models import BUILDERS, OWN, RIVALS, STOCK, refuse_untrusted, runnable
 from sigma_net.agents._stage_names import (
+    HISTORY,
     HOLDS,
     LEARNED_MESSAGES,
     SWITCHES,
@@ -185,8 +186,8 @@ def _with_switches(controller: Controller, variant: _Variant) -> Controller:
         raise SigmaError(f"{variant}: SUMO itself runs {variant.base}, so it has no stages")
     if isinstance(controller, SigmaController):
         controller.stages = switched(controller.stages, variant.switches)
-    elif LEARNED_MESSAGES in variant.switches:
-        raise SigmaError(f"{variant}: only a model that was trained with messages has them")
+    elif unread := sorted({LEARNED_MESSAGES, HISTORY}.intersection(variant.switches)):
+        raise SigmaError(f"{variant}: only a model can use {unread[0]}")
     elif stages := switched((), variant.switches):
         controller = StagedRule(controller, stages)
     if f"no-{HOLDS}" in variant.switches:

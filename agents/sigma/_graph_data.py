@@ -7,7 +7,7 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from sigma_net.agents._policy_model import NEVER
-from sigma_net.agents._stage_names import ESTIMATOR, REPORTS
+from sigma_net.agents._stage_names import ESTIMATOR, HISTORY, REPORTS
 from sigma_net.agents._stages import StagePipeline
 from sigma_net.agents.sigma.features import Observation, observer_of
 from sigma_net.agents.sigma.graph import GREEN_GRADES, Graph
@@ -71,7 +71,7 @@ class GraphObserver:
     """Gives the `NetworkData` of each decision of one `episode`, through `sigma`'s estimator."""
 
     def __init__(self, episode: Episode) -> None:
-        self._pipeline = StagePipeline(episode, (ESTIMATOR, REPORTS))
+        self._pipeline = StagePipeline(episode, (ESTIMATOR, REPORTS, HISTORY))
 
     def __call__(self, episode: Episode) -> NetworkData:
         observer = observer_of(episode.topology, episode.settings.timing)

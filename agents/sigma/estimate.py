@@ -58,6 +58,8 @@ class Belief(NamedTuple):
     """[M]: how much of the road to the next light its queue fills."""
     extra_cars: Floats | float = 0.0
     """[M]: what `readings` add for each bus or tram."""
+    history: Records | None = None
+    """[M]: the history stage's running figures, if it is on."""
 
     @property
     def vehicles_halted(self) -> Floats:

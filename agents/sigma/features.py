@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sigma_net.agents.sigma._history import HISTORY_RECORD
 from sigma_net.agents.sigma.estimate import Belief, unaided
 from sigma_net.agents.sigma.inputs import MOVEMENT_INPUTS, NEAR_ZONES, PHASE_INPUTS
 from sigma_net.agents.sigma.wiring import Wiring, wiring_of
@@ -43,6 +44,8 @@ _MOST_UNSERVED_S = 300.0
 _SHORT_LANE_M = 40.0  # About five cars: a queue soon spills out of a lane this short.
 _MOST_SPEED_M_S = 30.0  # Maps give unknown limits as very high ones.
 _MOST_FULLNESS = 4.0
+_MAX_NEARNESS_S = 10.0
+_LONGEST_SIGNAL_S = 180.0  # A turn that is never stopped must not age without end.
 _TIED_FIT = 1e-6
 
 
@@ -88,6 +91,7 @@ class Observer:
         self._own_min_green_s = intervals.min_green_s - timing.min_green_s
         self._opposing = _opposing_lanes(topology)
         self._worth = GRADE_WORTH[topology.grade]
+        self._no_history = np.zeros(len(topology.junction), HISTORY_RECORD)
         self._no_fit: tuple[Floats, Bools] = (
             np.zeros(topology.has_phase.shape),
             np.zeros_like(topology.has_phase),
@@ -126,6 +130,9 @@ class Observer:
             *(seen.is_blind, 1 - seen.reach_m / REACH_M, seen.sees_vehicles),
             *(snapshot.phase, self._own_change_s),
         )
+        _measure_history(
+            self._movements, self._no_history if estimate.history is None else estimate.history
+        )
         near = _measure_movements(
             *(self._movements, *self._tables, *self._opposing, NEARNESS, EXIT_REACH_M, readings),
             *(snapshot.phase, snapshot.green_s, snapshot.lock_s, snapshot.unserved_s),
@@ -139,6 +146,10 @@ class Observer:
             *(topology.phase_count, self._worth, readings, near, snapshot.phase, *fit, steering),
             self._own_min_green_s,
         )
+        if view := snapshot.sequence:
+            junction, number = wiring["phase_junction"], wiring["phase_number"]
+            phases["is_sequenced"], phases["reach_s"] = 1, view.reach_s[junction, number]
+            phases["max_nearness"] = np.exp(-view.max_left_s.clip(0) / _MAX_NEARNESS_S)[junction]
         channels_up = snapshot.links_up[wiring["channel_road"]]
         return MOVEMENT_INPUTS.scaled(self._movements), PHASE_INPUTS.scaled(phases), channels_up
 
@@ -229,6 +240,25 @@ def _measure_estimates(
 
 
 @compiled
+def _measure_history(inputs: Records, history: Records) -> None:
+    for m in range(len(inputs)):
+        row, past = inputs[m], history[m]
+        row.mean_queue, row.overflow, row.green_time = (
+            past.mean_queue,
+            past.overflow,
+            past.green_time,
+        )
+        row.discharge, row.starved_s = past.discharge, past.starved_s
+        row.lane_green_s = min(past.lane_green_s, _LONGEST_SIGNAL_S)
+        row.lane_red_s = min(past.lane_red_s, _LONGEST_SIGNAL_S)
+        row.last_green_s = min(past.last_green_s, _LONGEST_SIGNAL_S)
+        row.last_red_s = min(past.last_red_s, _LONGEST_SIGNAL_S)
+        row.jam_ahead, row.demand_behind = past.jam_ahead, past.demand_behind
+        for span in range(len(row.sent_due)):
+            row.sent_due[span] = past.sent_due[span]
+
+
+@compiled
 def _measure_phases(
     by_junction: Records,
     junction: Ints,
@@ -250,14 +280,17 @@ def _measure_phases(
         j, p = junction[n], number[n]
         inputs[n] = by_junction[j]
         row, queue, arriving, due, longest, longest_served = inputs[n], 0.0, 0.0, 0.0, 1.0, 0.0
+        stopped = 0.0
         for m in range(first[j], first[j + 1]):
+            lost = max(worth[m, phase[j]] - worth[m, p], 0.0) * readings[m].turn_share
+            stopped += lost * (readings[m].queue + near[m])
             served = worth[m, p] * readings[m].turn_share
             queue, arriving = queue + served * readings[m].queue, arriving + served * near[m]
             due += served * (readings[m].due[0] + readings[m].due[1])
             longest = max(longest, readings[m].queue)
             longest_served = max(longest_served, worth[m, p] * readings[m].queue)
         row.longest_share, row.log_due = longest_served / longest, np.log1p(due)
-        row.own_min_green_s = own_min_green_s[j, p]
+        row.own_min_green_s, row.log_stopped = own_min_green_s[j, p], np.log1p(stopped)
         row.is_shown, row.is_next = p == phase[j], p == (phase[j] + 1) % phase_count[j]
         row.log_queue, row.log_arriving = np.log1p(queue), np.log1p(arriving)
         row.theta_fit, row.serves_theta = theta_fit[j, p], serves_theta[j, p]

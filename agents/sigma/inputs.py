@@ -149,6 +149,18 @@ MOVEMENT_INPUTS = InputTable(
     _count("transit", "buses and trams that wait or are near"),
     _count("at_stops", "vehicles at a stop or parked"),
     Input("own_change_s", "how much longer than the timing's a change from this phase takes", 5),
+    _count("mean_queue", "its lane's queue, averaged over the last minutes", 2),
+    Input("overflow", "the share of those minutes in which that queue filled its road", 0.5),
+    Input("green_time", "the share of them in which its lane had a green"),
+    _count("discharge", "the vehicles that crossed its lane's line in the last seconds"),
+    _count("lane_green_s", "how long its lane has had a green, through changes of phase", 15),
+    _count("lane_red_s", "how long it has had none", 20),
+    _count("last_green_s", "the length of its lane's last green", 15),
+    _count("last_red_s", "and of its last red", 20),
+    _count("starved_s", "how long its lane has stood although it was given greens", 20),
+    Input("jam_ahead", "lasting overflow on the roads ahead, relayed over several blocks", 0.5),
+    Input("demand_behind", "lasting queues that are bound for its lane, relayed likewise"),
+    _count("sent_due", "vehicles that it let go, by their time to the next light", width=3),
 )
 
 PHASE_INPUTS = InputTable(
@@ -163,6 +175,10 @@ PHASE_INPUTS = InputTable(
     Input("own_min_green_s", "how much longer its own minimum green is than the timing's", 10),
     Input("longest_share", "the longest queue that it would serve, over its junction's longest"),
     Input("log_due", "log(1 + the vehicles that it would serve within four seconds)"),
+    Input("log_stopped", "log(1 + the vehicles, standing or near, whose green it would end)"),
+    Input("is_sequenced", "whether its light must keep an order"),
+    _count("reach_s", "how soon that order lets it have a green", 10),
+    Input("max_nearness", "near 1 when a maximum green is about to end the present phase"),
 )
 FIRST_ESTIMATED = MOVEMENT_INPUTS.column("flow")
 """Weights that ignore the inputs from here on were trained on what detectors see, and no more."""

@@ -57,7 +57,7 @@ class OutcomeMeter:
     A bus or a tram counts at the episode's transit weight.
 
     Args:
-        episode: The episode to measure, before its first step.
+        episode: The episode to measure from now on.
         exit_share: How much a junction answers for time lost on the roads that leave it.
         neighbour_share: And for time lost at the junctions that feed it.
     """
@@ -76,6 +76,7 @@ class OutcomeMeter:
             if road.source != road.target
         }
         self._next_junction = np.array([ahead.get(m.exit, -1) for m in topology.movements])
+        self._lost_since(episode.truth.vehicles)  # What was lost before now is nobody's cost.
 
     def measure(self) -> Outcome:
         """The outcome of the step just taken."""

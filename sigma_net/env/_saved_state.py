@@ -27,7 +27,7 @@ _SAVING_OPTIONS = {
     "save-state.transportables": "true",
     "save-state.precision": "17",
 }
-_OF_THE_PROCESS = ("_simulation", "_cleanup", "_folder", "tripinfo", "sumo", "on_second")
+_OF_THE_PROCESS = ("_simulation", "_cleanup", "folder", "tripinfo", "sumo", "on_second")
 
 
 def able_to_save(settings: Settings) -> Settings:

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 _HOLD_EVERY_S = 250.0
 _HOLD_S = (15.0, 50.0)  # About as long as an emergency vehicle takes to come through.
+_INCIDENT_S = (60.0, 240.0)
 DIVERGED = "the model's scores are not finite"
 
 
@@ -68,6 +69,7 @@ def roll_out(task: "Rollout", scenario: Scenario, rng: np.random.Generator) -> T
         torch.default_generator.manual_seed(task.seed)  # A user's model may draw numbers.
         with Episode(scenario, task.settings, task.seed, Path(folder)) as episode:
             recorder = _RolloutRecorder(task, episode, rng)
+            recorder.prepare()
             while recorder.step():
                 pass
         return recorder.trajectory(read_trips(episode.tripinfo).delay_s())
@@ -79,7 +81,7 @@ class _RolloutRecorder:
         settings, stages = task.settings, stages_of(task.checkpoint)
         self._pipeline = StagePipeline(episode, stages)
         self._policy = Inference(runnable(task.checkpoint), episode, stages, ("scores", "summary"))
-        self._teacher, self._teacher_weight = Teacher(), 1.0
+        self._teacher, self._teacher_weight = Teacher(), task.teacher_weight
         self._teacher.start(episode)
         self._sees_all = settings.sensing == "exact" and not settings.dead_detectors
         self._reference = None
@@ -94,6 +96,21 @@ class _RolloutRecorder:
         self._seen, self._taken, self._truth, self._states = (Steps(most) for _ in range(4))
         self._outcomes: list[Outcome] = []
         self._rewards: list[Floats] = []
+
+    def prepare(self) -> None:
+        """Plan the episode's incident, and run its burn-in, which leaves queues to clear."""
+        episode, task, rng = self._episode, self._task, self._rng
+        length_s = (episode.scenario.end_s or math.inf) - episode.time_s
+        exits = [m.to_lane for m in episode.topology.movements if not m.is_crossing]
+        if task.has_incident and exits:
+            after_s, lasts_s = rng.uniform(0, length_s / 2), rng.uniform(*_INCIDENT_S)
+            episode.block(f"+{after_s:.0f} {lasts_s:.0f} {exits[rng.integers(len(exits))]}")
+        until_s = episode.time_s + min(task.burn_in_s, length_s / 2)
+        while episode.time_s < until_s and not episode.done:
+            self._pipeline.belief(snapshot := episode.snapshot)
+            episode.step(np.where(snapshot.mask, rng.random(snapshot.mask.shape), -1).argmax(1))
+        if task.burn_in_s:
+            self._meter = OutcomeMeter(episode, task.reward.exit_share, task.reward.neighbour_share)
 
     def step(self) -> bool:
         """Record the present decision and, unless the episode is over, take it."""
@@ -156,7 +173,7 @@ class _RolloutRecorder:
         self, snapshot: Snapshot, belief: Belief, measured: Measured, own: Floats
     ) -> Floats:
         has_choice = np.count_nonzero(snapshot.mask) > len(snapshot.mask)
-        if not has_choice or not self._task.has_teacher:
+        if not has_choice or not self._teacher_weight:
             return own
         if self._reference:
             return self._reference(snapshot, measured)[0]

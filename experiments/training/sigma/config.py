@@ -47,13 +47,29 @@ class DomainRandomisation:
     transit_weights: float = 0.0
     """The transit weight is drawn from 1 to 20, rather than set to 4."""
     own_sequence: float = 0.0
-    """Of the episodes with `field` timing, those in which each light keeps its own sequence."""
+    """Of the episodes with `field` timing, those in which each light keeps its own sequence.
+
+    On generated networks other than corridors, the share is a fifth of this.
+    """
+    corridors: float = 0.0
+    """Of the generated networks, those that are `corridor:N`."""
+    quarters: float = 0.0
+    """Those that are `quarter:N`. `districts` is a share of the rest."""
+    overload: float = 0.0
+    """The demand is raised by 10% to 50%."""
+    congested_start: float = 0.0
+    """The episode begins with two to four minutes of random phases, which are not learned from."""
+    incidents: float = 0.0
+    """A lane that leaves a light is blocked for one to four minutes."""
 
     def __post_init__(self) -> None:
         if not all(0 <= share <= 1 for share in vars(self).values()):
             raise SigmaError("each share under variety must be from 0 to 1")
-        if self.camera + self.loops > 1:
-            raise SigmaError("variety.camera and variety.loops must not add up to more than 1")
+        for one, other in (("camera", "loops"), ("corridors", "quarters")):
+            if getattr(self, one) + getattr(self, other) > 1:
+                raise SigmaError(
+                    f"variety.{one} and variety.{other} must not add up to more than 1"
+                )
 
 
 @dataclass(frozen=True)
@@ -127,6 +143,8 @@ class SigmaConfig:
     It applies with decisions 10 s apart. Such episodes have so few decisions that what the start
     knew of them would be trained away.
     """
+    balanced_teacher: float = 1.0
+    """A factor on the rule's pull in episodes with balanced weights. At 0 it teaches only presets."""
     model: str = STOCK
     """A name in the registry of models, or `file.py:Class`."""
     model_args: dict[str, Any] = field(default_factory=dict)
@@ -160,8 +178,10 @@ class SigmaConfig:
         for name in (*counts, "averaged_iterations", "episode_s", "minutes"):
             if getattr(self, name) is not None and getattr(self, name) <= 0:
                 raise SigmaError(f"{name} must be above 0")
-        if min(self.seed, self.imitation_iterations, self.anchor) < 0:
-            raise SigmaError("seed, imitation_iterations and anchor must be 0 or more")
+        if min(self.seed, self.imitation_iterations, self.anchor, self.balanced_teacher) < 0:
+            raise SigmaError(
+                "seed, imitation_iterations, anchor and balanced_teacher must be 0 or more"
+            )
         if self.anchor and self.start_from is None:
             raise SigmaError("anchor holds on to the starting weights, so it needs start_from")
         if not 1 <= self.threads <= _MOST_THREADS:

@@ -26,6 +26,9 @@ _TRANSIT_WEIGHTS = (1.0, 2.0, 10.0, 20.0)
 _STRIDES = np.sqrt([2, 3, 7, 11, 13]) % 1
 _RANDOM_WEIGHTS_SHARE = 0.25
 _TEACHER_ITERATIONS = 2
+_KIND_STRIDE = (5**0.5 - 1) / 2
+_OVERLOADS, _BURN_IN_S = (1.1, 1.5), (120.0, 240.0)
+_OWN_ELSEWHERE = 0.2  # A sequence binds little where a light has two or three phases.
 
 
 class Curriculum:
@@ -49,28 +52,8 @@ class Curriculum:
 
     def rollouts(self, iteration: int, checkpoint: Checkpoint) -> list[Rollout]:
         """The episodes of the numbered `iteration`, under the weights in `checkpoint`."""
-        config = self._config
-        rng = np.random.default_rng([config.seed, iteration])
-        imitates = self.imitates(iteration)
-        is_taught = config.algorithm == "ppo" and config.learning.teacher_weight > 0
-        return [
-            Rollout(
-                scenario=self._scenario(
-                    FIRST_TRAINING_NETWORK + int(rng.integers(config.networks))
-                ),
-                settings=self._settings(rng),
-                seed=int(rng.integers(*TRAINING_SEEDS)),
-                checkpoint=checkpoint,
-                length_s=config.episode_s,
-                reward=config.reward,
-                holds_priority=rng.random() < config.variety.held_priority,
-                imitates=imitates,
-                teacher_drives=imitates and iteration < _TEACHER_ITERATIONS,
-                anchor=self._anchor,
-                has_teacher=imitates or is_taught,
-            )
-            for _ in range(config.episodes)
-        ]
+        rng = np.random.default_rng([self._config.seed, iteration])
+        return [self._rollout(iteration, checkpoint, rng) for _ in range(self._config.episodes)]
 
     def validations(self, checkpoint: Checkpoint) -> list[Task]:
         """The same episodes for every `checkpoint`. Any first few are in training's proportions."""
@@ -85,16 +68,49 @@ class Curriculum:
                 sensing=self._sensing(sensing_draw),
                 dead_detectors=_USUAL_DEAD * (dead_draw < variety.dead_detectors),
             )
-            settings = self._sequenced(settings, sequence_draw)
+            settings = self._sequenced(settings, self._scenario(number), sequence_draw)
             tasks.append(Task(self._scenario(number), settings, number, checkpoint))
         return tasks
+
+    def _rollout(self, iteration: int, checkpoint: Checkpoint, rng: np.random.Generator) -> Rollout:
+        config, variety, imitates = self._config, self._config.variety, self.imitates(iteration)
+
+        def happens(share: float) -> bool:
+            """A condition that is off draws nothing, so older configs keep their episodes."""
+            return bool(share) and rng.random() < share
+
+        scenario = self._scenario(FIRST_TRAINING_NETWORK + int(rng.integers(config.networks)))
+        settings, seed = self._settings(rng), int(rng.integers(*TRAINING_SEEDS))
+        holds_priority = rng.random() < variety.held_priority
+        is_taught = config.algorithm == "ppo" and config.learning.teacher_weight > 0
+        pull = config.balanced_teacher if settings.weights == Weights() else 1.0
+        return Rollout(
+            scenario=scenario,
+            settings=self._sequenced(
+                settings, scenario, rng.random() if variety.own_sequence else 1
+            ),
+            seed=seed,
+            checkpoint=checkpoint,
+            length_s=config.episode_s,
+            reward=config.reward,
+            holds_priority=holds_priority,
+            imitates=imitates,
+            teacher_drives=imitates and iteration < _TEACHER_ITERATIONS,
+            anchor=self._anchor,
+            teacher_weight=1.0 if imitates else pull * is_taught,
+            scale=rng.uniform(*_OVERLOADS) if happens(variety.overload) else 1.0,
+            burn_in_s=rng.uniform(*_BURN_IN_S) if happens(variety.congested_start) else 0.0,
+            has_incident=happens(variety.incidents),
+        )
 
     def _scenario(self, number: int) -> Scenario | str:
         """A generated network goes by name, so that the workers share the work of making it."""
         if self._own:
             return self._own[number % len(self._own)]
-        is_district = _is_due(number, self._config.variety.districts)
-        return f"{'district' if is_district else 'random'}:{number}"
+        variety, draw = self._config.variety, number * _KIND_STRIDE % 1
+        if draw < variety.corridors + variety.quarters:
+            return f"{'corridor' if draw < variety.corridors else 'quarter'}:{number}"
+        return f"{'district' if _is_due(number, variety.districts) else 'random'}:{number}"
 
     def _timing(self, draw: float) -> Timing:
         variety, field = self._config.variety, as_timing("field")
@@ -123,7 +139,7 @@ class Curriculum:
             weights = list(PRESETS.values())[rng.integers(1, len(PRESETS))]
             if rng.random() < _RANDOM_WEIGHTS_SHARE:
                 weights = Weights(*rng.dirichlet(np.ones(5)).tolist())
-        settings = Settings(
+        return Settings(
             timing=self._timing(rng.random()),
             phases="sigma" if rng.random() < variety.sigma_phases else "program",
             weights=weights,
@@ -132,12 +148,13 @@ class Curriculum:
             dead_detectors=sometimes(variety.dead_detectors, _DEAD_SHARES, 0.0),
             transit_weight=sometimes(variety.transit_weights, _TRANSIT_WEIGHTS, _USUAL_TRANSIT),
         )
-        return self._sequenced(settings, rng.random() if variety.own_sequence else 1.0)
 
-    def _sequenced(self, settings: Settings, draw: float) -> Settings:
+    def _sequenced(self, settings: Settings, scenario: Scenario | str, draw: float) -> Settings:
         """`settings` with the run's sequence. Only a program's own phases have one."""
         config = self._config
-        is_own = settings.timing.keeps_min_green and draw < config.variety.own_sequence
+        is_corridor = isinstance(scenario, str) and scenario.startswith("corridor:")
+        share = config.variety.own_sequence * (1 if is_corridor or self._own else _OWN_ELSEWHERE)
+        is_own = settings.timing.keeps_min_green and draw < share
         if (config.sequence or ("own" if is_own else "free")).lower() == "own":
             return replace(settings, sequence="own", phases="program")
         return settings

@@ -24,6 +24,7 @@ from sigma_net.experiments.training.sigma._rollout import roll_out
 from sigma_net.experiments.training.sigma.config import RewardConfig
 from sigma_net.network.reader import read_network
 from sigma_net.scenarios import Scenario, load_scenario
+from sigma_net.scenarios.span import adjusted
 from sigma_net.settings import Settings
 
 
@@ -50,8 +51,13 @@ class Rollout(Task):
     teacher_drives: bool
     anchor: tuple[Checkpoint, float] | None = None
     """A reference policy and its weight. It teaches where decisions are few and sensing exact."""
-    has_teacher: bool = True
-    """False saves asking the teacher, where the loss gives it no weight."""
+    teacher_weight: float = 1.0
+    """A factor on the rule's pull. At 0, the rule is not asked."""
+    scale: float = 1.0
+    """A factor on the demand."""
+    burn_in_s: float = 0.0
+    """The time under random phases, before anything is recorded."""
+    has_incident: bool = False
     reward_code: StoredCode | None = None
     """The user's own reward function, if `reward` names one."""
     epsilon: float | None = None
@@ -78,7 +84,8 @@ def collect(task: Rollout) -> tuple[Any, dict[str, float]]:
     """Roll `task` out. Returns its algorithm's training data, and statistics of the episode."""
     rng = np.random.default_rng(task.seed)
     try:
-        path = roll_out(task, _stretch(_scenario(task), task.length_s, rng), rng)
+        scenario = adjusted(_stretch(_scenario(task), task.length_s, rng), scale=task.scale)
+        path = roll_out(task, scenario, rng)
         if task.epsilon is not None and path.states is not None:
             raise SigmaError("a recurrent model needs algorithm = ppo")
         data = ppo_experience(task, path) if task.epsilon is None else replay_episode(task, path)

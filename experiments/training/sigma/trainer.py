@@ -120,12 +120,16 @@ class _Training:
     def _iterate(self) -> dict[str, float]:
         tally, started_s, progress = self._tally, time.monotonic(), min(self._progress(), 1)
         iteration, learner = tally["iterations"], self._learner
-        data, statistics = zip(*(self._coming or self._collection(iteration))(), strict=True)
-        self._coming, collected_s = None, time.monotonic()
-        if self._config.overlaps:  # The next episodes run on the weights from before this update.
+        begin = self._begun if self._config.overlaps else lambda collection: collection
+        present, self._coming = self._coming or begin(self._collection(iteration)), None
+        if self._config.overlaps:
+            # The next episodes use the weights from before this update, so they can queue now, and
+            # no worker waits for the slowest episode or for the learner.
             self._acting = frozen(learner.model)
             if iteration + 1 < self._config.iterations:
-                self._coming = self._begun(self._collection(iteration + 1))
+                self._coming = begin(self._collection(iteration + 1))
+        data, statistics = zip(*present(), strict=True)
+        collected_s = time.monotonic()
         before = frozen(learner.average)
         losses = learner.update(data, progress, self._curriculum.imitates(iteration))
         self._last_good = before

@@ -44,10 +44,12 @@ def vary_programs(net_file: Path, rng: random.Random) -> None:
     write_xml(net_file, root)
 
 
-def vary_intervals(net_file: Path, rng: random.Random) -> None:
-    """Give the programs a city's own yellows, all-reds and minimum greens."""
+def vary_intervals(
+    net_file: Path, rng: random.Random, all_reds_s: Sequence[int] = (0, 0, 1, 2, 3)
+) -> None:
+    """Give the programs a city's own yellows and minimum greens, and one of `all_reds_s`."""
     root = read_xml(net_file)
-    yellow_s, all_red_s = rng.choice((3, 3, 4, 5)), rng.choice((0, 0, 1, 2, 3))
+    yellow_s, all_red_s = rng.choice((3, 3, 4, 5)), rng.choice(all_reds_s)
     min_green_s = rng.choice((None, None, 5, 5, 10))
     for program in root.iter("tlLogic"):
         for phase in program.findall("phase"):

@@ -41,12 +41,24 @@ class _Origin:
     is_entry: bool
 
 
+@dataclass(frozen=True)
+class _Busyness:
+    """A set level of traffic, in place of one that is drawn."""
+
+    load: float
+    """The busiest light's degree of saturation."""
+    bicycle_share: float
+    surge: float
+    """The factor on one entry's flow in one fifth of the run, as when a car park empties."""
+
+
 def draw_demand(
     net: sumolib.net.Net,
     factor: float,
     rng: random.Random,
     has_lines: bool = False,
     drivers: Drivers | None = None,
+    busyness: _Busyness | None = None,
 ) -> Demand:
     """Cars, buses and lorries, and in half of all networks a few emergency vehicles.
 
@@ -56,10 +68,14 @@ def draw_demand(
         rng: The source of every draw.
         has_lines: Whether there may be bus and tram lines too.
         drivers: How the cars are driven, if not as SUMO does by default.
+        busyness: The load, the bicycles and a surge, if they are not left to the usual draws.
     """
     origins, factor = _draw_origins(net, rng), factor * (drivers.capacity if drivers else 1)
-    _scale(net, origins, factor * rng.uniform(*rng.choices(list(_LOADS), list(_LOADS.values()))[0]))
+    load = rng.uniform(*rng.choices(list(_LOADS), list(_LOADS.values()))[0])
+    _scale(net, origins, factor * (busyness.load if busyness else load))
     fleet = _draw_fleet(rng)
+    if busyness and busyness.bicycle_share:
+        fleet["bicycle"] = {"vClass": "bicycle", "probability": busyness.bicycle_share}
     demand = Demand(drivers.applied(fleet) if drivers else fleet)
     if has_lines:
         signalled = {
@@ -72,8 +88,11 @@ def draw_demand(
         origins = [origin for origin in origins if origin.edge.getID() not in taken]
     shape, unrest = rng.choice(_SHAPES), rng.choice((0.05, 0.2, 0.4))
     platoon_share, smooth_share = rng.choice((0, 0, 0.7)), rng.choice((0, 0.5, 1))
+    surging = rng.choice(origins) if busyness else None
     for origin in origins:
         levels = [level * rng.lognormvariate(-(unrest**2) / 2, unrest) for level in shape]
+        if busyness and origin is surging:
+            levels[rng.randrange(len(levels) - 1)] *= busyness.surge
         profile = _profile(origin.per_hour, levels)
         if origin.is_entry and origin.edge.getPriority() == MAIN_ROAD:
             profile = _in_platoons(profile, rng) if rng.random() < platoon_share else profile
