@@ -144,7 +144,7 @@ class SigmaConfig:
     knew of them would be trained away.
     """
     balanced_teacher: float = 1.0
-    """A factor on the rule's pull in episodes with balanced weights. At 0 it teaches only presets."""
+    """A factor on the rule's pull under balanced weights. At 0, it teaches only the presets."""
     model: str = STOCK
     """A name in the registry of models, or `file.py:Class`."""
     model_args: dict[str, Any] = field(default_factory=dict)

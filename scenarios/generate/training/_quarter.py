@@ -50,7 +50,7 @@ def build_quarter(folder: Path, *arguments: str) -> Scenario:
     vary_programs(net_file, rng)
     vary_intervals(net_file, rng, _LONG_ALL_REDS_S)
     busyness = _Busyness(
-        load=rng.uniform(0.7, 1.15),
+        load=rng.uniform(0.55, 0.95),
         bicycle_share=rng.choice((0, 0, 0, 0.05)),
         surge=rng.choice((1, 1, 1.8, 2.5)),
     )
