@@ -5,6 +5,7 @@ import numpy as np
 from sigma_net.agents.controller import Controller
 from sigma_net.arrays import Ints
 from sigma_net.episode import Episode
+from sigma_net.network.junction import PROTECTED
 from sigma_net.network.topology import GIVES_WAY
 from sigma_net.snapshot import SequenceView, Snapshot
 
@@ -50,14 +51,18 @@ class FixedTime(Controller):
         shown_s = snapshot.green_s + snapshot.lock_s
         is_due = shown_s + self.settings.timing.decision_s / 2 > planned_s
         if snapshot.sequence:
-            return np.where(is_due, _next_phases(snapshot, snapshot.sequence), snapshot.phase)
+            return np.where(
+                is_due, self._next_phases(snapshot.phase, snapshot.sequence), snapshot.phase
+            )
         return (snapshot.phase + is_due) % self.topology.phase_count
 
-
-def _next_phases(snapshot: Snapshot, sequence: SequenceView) -> Ints:
-    """[J]: the nearest phase ahead that is not shown."""
-    rows = np.arange(len(snapshot.phase))
-    reach_s = sequence.reach_s.copy()
-    reach_s[rows, snapshot.phase] = np.inf
-    ahead = (np.arange(reach_s.shape[1]) - snapshot.phase[:, None]) % reach_s.shape[1]
-    return np.asarray(sequence.toward[rows, (reach_s + 1e-3 * ahead).argmin(axis=1)])
+    def _next_phases(self, phase: Ints, sequence: SequenceView) -> Ints:
+        """[J]: the way to the nearest phase that ends all it can, so that both rings advance."""
+        topology, rows = self.topology, np.arange(len(phase))
+        protected = topology.service == PROTECTED
+        kept = topology.junction_sums(
+            1.0 * (protected & topology.in_phase(protected, phase)[:, None])
+        )
+        kept[~topology.has_phase], kept[rows, phase] = np.inf, np.inf
+        reach_s = np.where(kept == kept.min(axis=1, keepdims=True), sequence.reach_s, np.inf)
+        return np.asarray(sequence.toward[rows, reach_s.argmin(axis=1)])

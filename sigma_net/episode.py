@@ -206,7 +206,10 @@ class Episode:
         if self.time_s > self._begun_s:
             raise SigmaError("the lights can be taken over only before an episode's first step")
         if not self.drives:
+            had_holds = self._signals.interlock.is_on
             self._drive()
+            if not had_holds:
+                self.switch_off_holds()
             self._observe()
 
     def switch_off_holds(self) -> None:

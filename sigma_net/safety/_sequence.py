@@ -128,6 +128,8 @@ class Position:
         self._stage = stages.phase.index(0)
         self._carried_s: dict[int, float] = {}
         """When each timer that runs on from an earlier stage started."""
+        self._least_s = 0.0
+        """The least green of a turn that has started again under such a timer."""
         self._started_s: dict[int, float] = {}
         self._min_end_s: dict[int, float] = {}
         self._max_end_s: dict[int, float] = {}
@@ -149,7 +151,10 @@ class Position:
         }
         self._now_s, self._free_from_s = time_s, max(free_from_s, time_s)
         self._started_s = {n: self._carried_s.get(n, green_from_s) for n in running}
-        self._min_end_s = {n: at_s + timers[n].min_s for n, at_s in self._started_s.items()}
+        self._min_end_s = {
+            n: max(at_s + timers[n].min_s, green_from_s + self._least_s)
+            for n, at_s in self._started_s.items()
+        }
         self._max_end_s = {
             n: math.inf if timers[n].rests and called <= running else at_s + timers[n].max_s
             for n, at_s in self._started_s.items()
@@ -247,6 +252,7 @@ class Position:
             }
         self._carried_s = {n: s for n, s in self._started_s.items() if n not in move.ending}
         self._stage = move.target
+        self._least_s = min(timer.min_s for timer in timers) * move.restarts_turn
         return self._start_s(move, self._now_s), ends_by_s
 
     def _start_s(self, move: Move, asked_s: float) -> float:

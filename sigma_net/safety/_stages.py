@@ -47,6 +47,8 @@ class Move:
     ending: frozenset[int]
     starting: frozenset[int]
     skipped: frozenset[int]
+    restarts_turn: bool
+    """Whether a protected turn ends, and starts again giving way in a phase that runs on."""
 
 
 _Way = tuple[int, int, frozenset[int]]
@@ -79,12 +81,12 @@ class Stages(Static):
         self.moves: list[list[Move]] = [[] for _ in self.phase]
         for source, target, skipped in ways:
             before, after = self.running[source], self.running[target]
-            states = (light.junction.phases[self.phase[stage]] for stage in (source, target))
-            steps, _ = _forced_steps(self.light, next(states), next(states), step_s, {})
+            old, new = (light.junction.phases[self.phase[stage]] for stage in (source, target))
+            steps, _ = _forced_steps(self.light, old, new, step_s, {})
             change_s = sum(span_s for _, span_s in steps)
-            self.moves[source].append(
-                Move(target, change_s, before - after, after - before, skipped)
-            )
+            restarts = bool(before & after) and ("G", "g") in zip(old, new, strict=False)
+            move = Move(target, change_s, before - after, after - before, skipped, restarts)
+            self.moves[source].append(move)
         self.to_phase_s: Floats = self._distances_s()
         """[stage, phase]: from the stage's green to the phase's, at most, if all are called."""
         is_best = light.junction.service == light.junction.service.max(axis=0)

@@ -148,3 +148,14 @@ def test_a_priority_takes_a_light_from_its_program_and_gives_it_back_in_order(tm
     entries = ElementTree.parse(tmp_path / "signals.xml").getroot()
     programs = (one.get("programID") for one in entries if one.get("id") == "J2")
     assert len(list(itertools.groupby(programs))) > 3
+
+
+def test_a_lagging_turn_that_is_also_permitted_keeps_the_order_and_its_minimum(tmp_path):
+    def lag(logic):
+        ring = logic.find("param[@key='ring1']").get("value").split(",")
+        set_parameters(logic, ring1=",".join([*sorted(ring[:2], reverse=True), *ring[2:]]))
+
+    scenario = with_programs("corridor:5", tmp_path, lag)
+    assert trial(scenario, 1, tmp_path, 400)[0] == []
+    with Episode(scenario, OWN) as episode:
+        assert any("yellow trap" in note for note in episode.notes)
