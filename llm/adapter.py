@@ -10,8 +10,10 @@ from safetensors.torch import save
 from sigma_net.errors import SigmaError
 from sigma_net.files.atomic import write_atomic
 
-FORMAT_VERSION = 2
-"""Format 1 writes its answer with the decoder. Format 2 tags words with the encoder and heads."""
+FORMAT_VERSION = 3
+"""Format 1 writes its answer with the decoder. Format 2 tags words with the encoder and heads.
+Format 3 has heads for answers and closures too."""
+_FORMAT_2_KINDS = 5
 _HEAD = "heads."
 _KIND = "language-adapter"
 
@@ -25,12 +27,18 @@ class Adapter:
     heads: dict[str, torch.Tensor] = field(default_factory=dict)
     """The weights of `tagger.Heads`. An adapter of format 1 has none."""
 
+    @property
+    def version(self) -> int:
+        """The format that its heads need."""
+        if not self.heads:
+            return 1
+        return 2 if len(self.heads.get("kinds.bias", ())) == _FORMAT_2_KINDS else FORMAT_VERSION
+
     def save(self, path: Path) -> None:
         """Write the factors at half precision."""
         tensors = self.factors | {_HEAD + name: weight for name, weight in self.heads.items()}
         halves = {name: tensor.detach().half() for name, tensor in tensors.items()}
-        version = FORMAT_VERSION if self.heads else 1
-        about = {"format_version": str(version), "kind": _KIND, "base": self.base_model}
+        about = {"format_version": str(self.version), "kind": _KIND, "base": self.base_model}
         write_atomic(path, save(halves, about))
 
     @classmethod
@@ -44,7 +52,7 @@ class Adapter:
             raise SigmaError(f"cannot read the adapter {path}: {error}") from error
         if about.get("kind") != _KIND or "base" not in about:
             raise SigmaError(f"{path} is not a language adapter")
-        if about.get("format_version") not in ("1", str(FORMAT_VERSION)):
+        if about.get("format_version") not in [*map(str, range(1, FORMAT_VERSION + 1))]:
             raise SigmaError(f"{path} was written by a newer sigma-net: upgrade to read it")
         factors = {name: one for name, one in tensors.items() if not name.startswith(_HEAD)}
         heads = {name.removeprefix(_HEAD): tensors[name] for name in tensors.keys() - factors}

@@ -12,7 +12,8 @@ Phrase = tuple[str, ...]
 
 FIELDS = {"From": "origin", "To": "destination", "At": "junction", "On": "street"}
 """For each slot that holds one phrase, its field of `Intent`."""
-LIST_FIELDS = {"Via": "via", "Avoid": "avoid", "Stop": "stops"}
+LIST_FIELDS = {"Via": "via", "Avoid": "avoid", "Stop": "stops", "Limit": "limits"}
+_VERDICTS = ("request", "unsure", "arrival", "answer", "closure", "reopening", *VERDICTS)
 
 
 class ReaderError(Exception):
@@ -76,6 +77,8 @@ class Intent:
     """Whether the operator must confirm this reading."""
     rivals: tuple["Intent", ...] = ()
     """Other readings that the back end finds almost as likely."""
+    limits: tuple[Phrase, ...] = ()
+    """Where the last street of `avoid` is blocked: between two of these, or at one."""
 
     @classmethod
     def from_slots(cls, slots: Iterable[tuple[str, Phrase]]) -> "Intent":
@@ -97,13 +100,13 @@ class Intent:
     def said(self) -> set[str]:
         """Every word of the instruction that the intent uses."""
         phrases = (self.origin, self.destination, self.junction, self.street)
-        listed = (*self.via, *self.avoid, *self.stops)
+        listed = (*self.via, *self.avoid, *self.stops, *self.limits)
         parts = [part for phrase in (*phrases, *listed) for part in phrase]
         return {word for part in (*parts, self.heading or "") for word in part.split()}
 
     def check(self, instruction: Instruction) -> None:
         """Refuse anything outside the format, and any name or direction that was not said."""
-        if self.verdict not in ("request", "unsure", "arrival", *VERDICTS):
+        if self.verdict not in _VERDICTS:
             raise ReaderError("its reply has an unknown kind")
         if self.turn not in (None, *TURNS) or self.heading not in (None, *COMPASS_DEG):
             raise ReaderError("its reply has an unknown turn or heading")

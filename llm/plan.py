@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal
 
+from sigma_net.llm.geography.places import Place
 from sigma_net.llm.geography.routing import Errand, Itinerary
 from sigma_net.llm.intent import Instruction, Intent, Unresolved
 from sigma_net.llm.standdown import Scope, ended_by
 from sigma_net.network.junction import EdgePair
 
 Status = Literal["ok", "none", "unresolved"]
-Kind = Literal["route", "junction", "street", "cancel", "arrival"]
+Kind = Literal["route", "junction", "street", "cancel", "arrival", "closure", "reopening"]
 
 
 def _workings(default: Any = None) -> Any:
@@ -32,7 +33,7 @@ class Passage:
 
 @dataclass(frozen=True)
 class Plan:
-    """Only an `ok` plan gives priority. The kinds `cancel` and `arrival` have the status `none`."""
+    """Only an `ok` plan gives priority. Stand-downs, arrivals and closures have `none`."""
 
     text: str
     status: Status
@@ -61,6 +62,8 @@ class Plan:
     """The places on the way at which the vehicle halts."""
     trip: Errand | None = _workings()  # noqa: RUF009
     itinerary: Itinerary | None = _workings()  # noqa: RUF009
+    stretches: tuple[Place, ...] = _workings(())
+    """The roads that it says are blocked or, for the kind `reopening`, open again."""
     service: str | None = _workings()
     """`medical`, `fire` or `police`, if the text says."""
     scope: Scope = _workings(Scope())  # noqa: RUF009 (it is a field)
@@ -78,9 +81,10 @@ class Plan:
         """This plan turned into `question`, with no priority."""
         asked = replace(self, readback=str(question), suggestions=question.suggestions)
         asked = replace(asked, route=(), intersections=(), duration_s=None, start_s=0.0)
-        return replace(asked, status="unresolved", kind=None, question=question)
+        return replace(asked, status="unresolved", kind=None, question=question, stretches=())
 
     def as_json(self) -> dict[str, Any]:
         """The plan as `sigma-net plan --json` prints it."""
         printed = {one.name: getattr(self, one.name) for one in fields(self) if one.repr}
+        printed["edges"] = tuple(edge for stretch in self.stretches for edge in stretch.edges)
         return printed | {"intersections": tuple(map(asdict, self.intersections))}

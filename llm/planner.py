@@ -16,7 +16,7 @@ from sigma_net.llm.intent import Instruction, Intent, ReaderError
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.readers import make_reader
 from sigma_net.llm.readers.keywords import KeywordReader
-from sigma_net.llm.replies import answered
+from sigma_net.llm.replies import amended, answered
 from sigma_net.llm.request import Situation
 from sigma_net.llm.resolution import resolve
 from sigma_net.network.reader import Network, read_network
@@ -77,6 +77,13 @@ class Planner:
                     self._load_failure = str(error)
                 self._is_loaded = True
 
+    def check(self) -> str | None:
+        """Try the back end afresh. Returns why it fails, or None if it works."""
+        with self._loading:
+            if self._load_failure:
+                self._is_loaded, self._load_failure = False, ""
+        return self.plan("Radio check").fallback
+
     def plan(self, text: str) -> Plan:
         """Read the one instruction `text`. Only text over the length limit raises an error."""
         check_length(text)
@@ -109,6 +116,24 @@ class Planner:
             reply: The plan of the operator's next line, which may give just the missing part.
         """
         return answered(self._atlas, question, reply)
+
+    def amend(self, trip: Plan, reply: Plan) -> Plan | None:
+        """`trip` with a second thought, or None if the next line is none. It uses no model.
+
+        Args:
+            trip: A plan of the kind `route`.
+            reply: The plan of the next line, such as `sorry, to the stadium` or `avoid King St`.
+        """
+        return amended(self._atlas, trip, reply)
+
+    def between(self, origin: str, destination: str) -> Plan:
+        """The trip from one name, address or corner to another. It uses no model."""
+        gazetteer, text = self._atlas.gazetteer, f"{origin} ; {destination}"
+        check_length(text)
+        instruction = gazetteer.mark(f"{origin.replace(';', ',')} ; {destination}")
+        ends = [(end.strip(" ,."),) for end in " ".join(instruction.words).split(";", 1)]
+        intent = Intent(origin=ends[0], destination=ends[-1], units=())
+        return resolve(self._atlas, instruction, intent, Plan(text, "none", "table", ""))
 
     def revise(self, plan: Plan, situation: Situation) -> Plan:
         """The same reading of `plan`, carried out in a run's `situation`. It uses no model."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from sigma_net.llm.geography.atlas import Atlas
 from sigma_net.llm.geography.spelling import name_key
@@ -38,6 +39,10 @@ _CUE = re.compile(
     r"((is|coming|going|heading|starting|leaving|now|currently) )?(?P<cue>from|to|via|avoid) "
     r"|((now|currently) )?(at|near|by|on|outside) |(the )?(corner|junction) (of|with) "
 )
+_CORRECTS = re.compile(
+    r"\b(sorry|correction|actually|instead|rather|i meant?|make (that|it)|change|should be|wait"
+    r"|my (bad|mistake))\b|^no\b"
+)
 _SLOTS = {"from": "From", "to": "To", "via": "Via", "avoid": "Avoid"}
 _POSITIONS = {"first": 0, "former": 0, "second": 1, "third": 2, "last": -1, "latter": -1}
 _CHOICE = re.compile(rf"(the )?({'|'.join(_POSITIONS)})( one)?")
@@ -50,29 +55,127 @@ def answered(atlas: Atlas, question: Plan, reply: Plan) -> Plan | None:
         return None
     (instruction, intent), asked = question.reading, question.question
     said = _plain(split_words(fold(reply.text)))
-    if _NO.fullmatch(said):
+    if _is_refusal(reply.text):
         return Plan(reply.text, "none", reply.backend, "The question is dropped.")
     if _YES.fullmatch(said) and asked.slot == "Confirm":
         sure = replace(intent, is_doubtful=False, rivals=())
         return resolve(atlas, instruction, sure, replace(reply, scope=Scope(is_confirmed=True)))
     text = _chosen(said, asked) or reply.text
+    if asked.slot == "Confirm" and (
+        corrected := amended(atlas, replace(question, kind="route"), reply)
+    ):
+        return corrected
     whole = atlas.gazetteer.mark(f"{instruction.text} ; {text}")
     start = len(instruction.words) + 1
-    if len(whole.words) - start > _LONGEST_WORDS:
-        return None
+    is_short = len(whole.words) - start <= _LONGEST_WORDS
     if asked.slot == "Unit":
-        return _with_unit(atlas, intent, whole, start, reply)
-    is_same_unit = all(best_matches(unit, question.units) for unit in reply.units)
-    is_new = reply.status == "ok" and (reply.service or reply.kind != "junction")
-    if reply.kind in ("cancel", "arrival") or not is_same_unit or (is_new and text == reply.text):
+        return _with_unit(atlas, intent, whole, start, reply) if is_short else None
+    is_of_a_road = intent.verdict in ("closure", "reopening")
+    if not (is_of_a_road or intent.verdict in ("request", "ask", "unsure")):
         return None
-    if intent.verdict not in ("request", "ask", "unsure"):
+    if asked.slot == "Confirm" and (reply.units or reply.kind):
         return None
-    known = replace(intent, verdict="request", is_doubtful=False, rivals=())
-    plans = [
-        resolve(atlas, whole, one, reply) for one in _fillings(atlas, known, asked, whole, start)
+    if text == reply.text and not _goes_on_from(question, reply):
+        return None
+    verdict = intent.verdict if is_of_a_road else "request"
+    known = replace(intent, verdict=verdict, is_doubtful=False, rivals=())
+    is_tagged = text == reply.text and asked.slot != "Confirm"
+    fillings = [
+        *(_tagged_fillings(known, asked, reply, whole) if is_tagged else ()),
+        *(_fillings(atlas, known, asked, whole, start) if is_short else ()),
     ]
-    return next((plan for plan in plans if plan.status == "ok"), plans[-1] if plans else None)
+    plans = [resolve(atlas, whole, one, reply) for one in fillings]
+    return next((plan for plan in plans if plan.kind), _best_question(plans, asked))
+
+
+def amended(atlas: Atlas, trip: Plan, reply: Plan) -> Plan | None:
+    """See `Planner.amend`. `atlas` holds the network's names and routes."""
+    if not (trip.reading and trip.kind == "route" and reply.reading):
+        return None
+    instruction, intent = trip.reading
+    whole = atlas.gazetteer.mark(f"{instruction.text} ; {reply.text}")
+    parts, is_correction = _parts(reply, whole), _CORRECTS.search(" ".join(reply.reading[0].words))
+    is_part = reply.reading[1].verdict == "answer" or (reply.question and not reply.service)
+    if reply.units or not is_part or not (is_correction or parts.via or parts.avoid):
+        return None
+    changed = _merged(intent, replace(parts, destination=parts.destination or parts.junction))
+    return resolve(atlas, whole, changed, reply) if changed != intent else None
+
+
+def _is_refusal(text: str) -> bool:
+    """Whether `text` only takes something back: `no`, `never mind`, `scratch that`."""
+    return bool(_NO.fullmatch(_plain(split_words(fold(text)))))
+
+
+def _goes_on_from(question: Plan, reply: Plan) -> bool:
+    """Whether `reply` is about the same unit, and is no whole instruction of its own."""
+    is_named = bool(reply.units or reply.service)
+    if not all(best_matches(unit, question.units) for unit in reply.units):
+        return False
+    if reply.service and question.service and reply.service != question.service:
+        return False
+    if reply.kind == "arrival":
+        return not (is_named and reply.scope.says_arrived)
+    if reply.status == "ok":
+        return not (
+            reply.service if reply.kind == "junction" else is_named or reply.kind == "street"
+        )
+    return not reply.kind
+
+
+def _best_question(plans: list[Plan], asked: Unresolved) -> Plan | None:
+    """If the reply settled its part, the next question is about another."""
+    onward = (
+        plan for plan in plans if plan.question and plan.question.slot not in (asked.slot, "")
+    )
+    return next(onward, plans[-1] if plans else None)
+
+
+def _parts(reply: Plan, whole: Instruction) -> Intent:
+    """What the back end found in `reply`, under the marks that the names have in `whole`."""
+    assert reply.reading
+    own, intent = reply.reading
+    marks = {places: mark for mark, places in whole.marks.items()}
+
+    def marked(phrase: Phrase) -> Phrase:
+        return tuple(
+            " ".join(marks.get(own.marks.get(w, ()), own.spelled(w)) for w in name.split())
+            for name in phrase
+        )
+
+    singles: dict[str, Any] = {f: marked(getattr(intent, f)) for f in FIELDS.values()}
+    lists = {f: tuple(map(marked, getattr(intent, f))) for f in LIST_FIELDS.values()}
+    singles |= lists
+    return replace(intent, **singles)
+
+
+def _merged(intent: Intent, parts: Intent) -> Intent:
+    """`intent` with the `parts` of a later line. What is to be avoided adds up."""
+    names = ("origin", "destination", "street", "via", "stops", "limits", "heading", "turn")
+    given = {name: value for name in names if (value := getattr(parts, name))}
+    return replace(intent, **given, avoid=tuple(dict.fromkeys((*intent.avoid, *parts.avoid))))
+
+
+def _tagged_fillings(
+    intent: Intent, asked: Unresolved, reply: Plan, whole: Instruction
+) -> Iterator[Intent]:
+    """The reply as its back end read it. A bare place goes where the question asked for one."""
+    if not reply.reading or reply.reading[1].verdict not in ("answer", "request", "arrival"):
+        return
+    parts = _parts(reply, whole)
+    if parts.verdict == "arrival":
+        parts = replace(parts, junction=parts.destination or parts.junction, destination=())
+    own = FIELDS.get(asked.slot, "junction")
+    field = next((f for f in (own, "junction", "street") if getattr(parts, f)), None)
+    if not field or asked.slot not in FIELDS | LIST_FIELDS:
+        if (merged := _merged(intent, parts)) != intent:
+            yield merged
+        return
+    place, rest = getattr(parts, field), _merged(intent, replace(parts, **{field: ()}))  # type: ignore[arg-type]
+    # The reply may be the cross street that was missing, or mend one street of a corner.
+    pairs = [(part, *place) for part in asked.phrase if len(place) == 1 and not point_of(place)]
+    for phrase in (*pairs, place):
+        yield _put(rest, asked.slot, asked.phrase, phrase)
 
 
 def _plain(words: list[str] | tuple[str, ...]) -> str:
@@ -87,7 +190,8 @@ def _chosen(said: str, asked: Unresolved) -> str | None:
         return offers[0]
     if (choice := _CHOICE.fullmatch(said)) and _POSITIONS[choice[2]] < len(offers) > 0:
         return offers[_POSITIONS[choice[2]]]
-    words = set(name_key(_LEAD_IN.sub("", said))) - {"the", "one"}
+    bare = re.sub(r"^(the( \w+)?) one\b", r"\1", _LEAD_IN.sub("", said))
+    words = set(name_key(bare)) - {"the", "near", "by", "at", "on"}
     fitting = [offer for offer in offers if words and words <= set(name_key(offer))]
     return fitting[0] if len(fitting) == 1 else None
 

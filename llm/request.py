@@ -1,13 +1,15 @@
 """Turn a request's words into a route, a movement or a street, with its read-back."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from sigma_net.llm.geography._stretches import stretch
 from sigma_net.llm.geography.approaches import find_movement
 from sigma_net.llm.geography.atlas import Atlas, passage
 from sigma_net.llm.geography.directions import opposite
 from sigma_net.llm.geography.places import Place
-from sigma_net.llm.geography.routing import Errand
+from sigma_net.llm.geography.routing import Errand, Itinerary
 from sigma_net.llm.intent import Instruction, Intent, Phrase, Unresolved, point_of
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.times import read_times, say_time
@@ -18,6 +20,7 @@ _HOLD_S = 60.0
 _LEAD_S = 30.0
 """How long before a stated arrival the hold begins."""
 _LONGEST_S = 3600.0
+_BLOCKED = frozenset({"closed", "blocked", "shut", "flooded", "impassable", "barricaded"})
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Situation:
     """Present travel times, by edge."""
     under_way: Errand | None = None
     """The rest of the unit's trip, from where it is. The request then changes this trip."""
+    closed: Mapping[str, str] = field(default_factory=dict)
+    """For each edge that is known to be blocked, what its stretch is called."""
 
 
 class Request:
@@ -59,6 +64,20 @@ class Request:
         plan = self._filled(plan)
         units = f" ({listed(plan.units, 'and')})" if plan.units else ""
         return replace(plan, readback=f"{plan.readback.removesuffix('.')}{units}.")
+
+    def stretches(self) -> tuple[Place, ...]:
+        """What is to be avoided. The limits cut the last street, or the one that they cross."""
+        intent, atlas = self._intent, self._atlas
+        places = [self._find(phrase, "Avoid", road=True) for phrase in intent.avoid]
+        limits = [self._find(phrase, "Limit", road=True) for phrase in intent.limits]
+        for i in reversed(range(len(places)) if limits else ()):
+            try:
+                places[i] = stretch(atlas.network.net, atlas.gazetteer, places[i], limits)
+                break
+            except Unresolved as question:
+                if not i:
+                    raise question.about("Limit", ()) from None
+        return tuple(places)
 
     def _filled(self, plan: Plan) -> Plan:
         intent = self._intent
@@ -93,7 +112,7 @@ class Request:
 
     def _route(self, plan: Plan) -> Plan:
         trip, text = self._trip(), self._instruction.text
-        itinerary = self._atlas.router.itinerary(trip, self._situation.travel_s)
+        itinerary = self._itinerary(trip)
         start_s = _bounded(self._times.departure_s or 0.0)
         passages = self._atlas.along_route(itinerary.edges, start_s, itinerary.depart_m)
         origin, destination = (self._called(end) for end in (trip.origin, trip.destination))
@@ -102,8 +121,13 @@ class Request:
             readback += f" {word} {listed([*map(self._called, places)], 'and')}" if places else ""
         stops = tuple(stop.for_reader_of(text).name for stop in trip.stops)
         readback += f", stopping at {listed([*map(self._called, trip.stops)], 'and')}" * bool(stops)
+        closed = self._situation.closed
+        if met := [*dict.fromkeys(closed[edge] for edge in itinerary.edges if edge in closed)]:
+            readback += f", with no way round the closure of {listed(met, 'and')}"
+        is_news = self._intent.limits and _BLOCKED.intersection(self._instruction.words)
         return replace(
             plan,
+            stretches=self.stretches()[-1:] if is_news else (),
             kind="route",
             readback=f"{readback}, through {_lights(len(passages))}{_starting(start_s)}.",
             route=itinerary.edges,
@@ -115,6 +139,27 @@ class Request:
             itinerary=itinerary,
         )
 
+    def _itinerary(self, trip: Errand) -> Itinerary:
+        """From one corner of a street to another, a unit keeps to that street."""
+        router, travel_s = self._atlas.router, self._situation.travel_s
+        street = self._followed_street()
+        if not (street and trip.origin.nodes and trip.destination.nodes and not trip.avoid):
+            return router.itinerary(trip, travel_s)
+        own = self._atlas.gazetteer.whole_street(street).edges
+        on_it = dict.fromkeys(set(own) - self._situation.closed.keys(), 0.0)
+        return router.itinerary(trip, {**travel_s, **on_it})
+
+    def _followed_street(self) -> Place | None:
+        """The street that the unit is said to be on. Cross streets then name its corners."""
+        intent = self._intent
+        phrase = intent.street or (intent.via[0] if len(intent.via) == 1 else ())
+        has_corner = any(
+            len(end) == 1 and self._is_street(end)
+            for end in (intent.origin, intent.junction, intent.destination)
+        )
+        is_followed = has_corner and phrase and self._is_street(phrase)
+        return self._find(phrase, "On", road=True) if is_followed else None
+
     def _trip(self) -> Errand:
         intent, under_way = self._intent, self._situation.under_way
         start = intent.origin or intent.junction or intent.street
@@ -124,8 +169,8 @@ class Request:
         destination = self._end(finish, "To") if finish else None
         stops = tuple(self._end(phrase, "Stop") for phrase in intent.stops)
         via = tuple(self._find(phrase, "Via", road=True) for phrase in (*others, *intent.via))
-        avoid = tuple(self._find(phrase, "Avoid", road=True) for phrase in intent.avoid)
-        if under_way and not destination and (via or avoid or stops):
+        avoid = self.stretches()
+        if under_way and not destination and (via or avoid or stops or not start):
             destination, stops = under_way.destination, stops + under_way.stops
         if under_way:  # A closure still stands after a diversion.
             avoid += tuple(place for place in under_way.avoid if place not in (*via, *avoid))
@@ -142,6 +187,9 @@ class Request:
 
     def _end(self, phrase: Phrase, slot: str) -> Place:
         """A street will do only if it is so short that the spot on it hardly matters."""
+        if (street := self._followed_street()) and len(phrase) == 1 and self._is_street(phrase):
+            with suppress(Unresolved):
+                return self._atlas.gazetteer.along(street, self._find(phrase, slot, road=True))
         place = self._find(phrase, slot)
         if place.kind == "street" and not self._atlas.is_short(place):
             names = self._atlas.gazetteer.cross_streets(place)[:5]
@@ -179,19 +227,17 @@ class Request:
         source = point_of(intent.origin)
         heading = intent.heading or point_of(intent.destination) or (source and opposite(source))
         edges = [edge for edge in street.edges if not heading or router.heads(edge, heading)]
-        stretch = f"{street.name} {heading}bound" if heading else street.name
+        part = f"{street.name} {heading}bound" if heading else street.name
         if _name(intent.origin) and _name(intent.destination):
-            edges, stretch = self._stretch(street)
+            edges, part = self._stretch(street)
         start_s, duration_s = _bounded(self._times.arrival_s or 0.0), self._duration_s(0.0)
         passages = self._atlas.along_street(street, edges, start_s)
         if not passages:
-            raise Unresolved(
-                f"No controlled light is on {stretch}; which street is meant?", slot="On"
-            )
+            raise Unresolved(f"No controlled light is on {part}; which street is meant?", slot="On")
         return replace(
             plan,
             kind="street",
-            readback=f"Priority on {stretch}, at {_lights(len(passages))},"
+            readback=f"Priority on {part}, at {_lights(len(passages))},"
             f" for {say_time(duration_s)}{_starting(start_s)}.",
             intersections=passages,
             duration_s=duration_s,
@@ -203,9 +249,7 @@ class Request:
         """The street's edges from one end to the other; both ways for "between"."""
         ends = ((self._intent.origin, "From"), (self._intent.destination, "To"))
         said = [self._find(phrase, slot, road=True) for phrase, slot in ends]
-        a, b = (
-            self._atlas.gazetteer.crossing(street, p) if p.kind == "street" else p for p in said
-        )
+        a, b = (self._atlas.gazetteer.along(street, place) for place in said)
         trips, words = [(a, b)], ("from", "to")
         if "between" in self._instruction.words:
             trips, words = [(a, b), (b, a)], ("between", "and")

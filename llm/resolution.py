@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sigma_net.llm.geography.atlas import Atlas
+from sigma_net.llm.geography.places import Place
 from sigma_net.llm.intent import Instruction, Intent, Phrase, Unresolved, point_of
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.request import Request, Situation
@@ -37,16 +38,25 @@ def resolve(
     units, others = units_of(instruction, intent)
     not_the_vehicle = {*intent.said, *split_words(fold(" ".join(others)))}
     vehicle_words = [word for word in instruction.words if word not in not_the_vehicle]
+    scope = Scope.of(instruction.words)
     plan = Plan(
         *(origin.text, "none", origin.backend, "No priority is asked for."),
         fallback=origin.fallback,
         unit=next(iter(units), None),
         units=units,
         service=service_of([*split_words(fold(" ".join(units))), *vehicle_words]),
-        scope=replace(Scope.of(instruction.words), is_confirmed=origin.scope.is_confirmed),
-        reading=(instruction, intent),
+        scope=replace(
+            scope,
+            is_confirmed=origin.scope.is_confirmed,
+            is_diversion=scope.is_diversion or origin.scope.is_diversion,
+        ),
     )
-    if intent.verdict == "none":
+    intent = _with_clear_cue(instruction, intent, plan)
+    plan = replace(plan, reading=(instruction, intent))
+    if intent.verdict == "answer":
+        return replace(plan, readback="That is only part of an instruction, so nothing is done.")
+    is_of_a_road = intent.verdict in ("closure", "reopening")
+    if intent.verdict == "none" or (is_of_a_road and not atlas.gazetteer.names):
         return plan
     plan = replace(plan, names=atlas.gazetteer.mentioned(instruction))
     try:
@@ -56,6 +66,8 @@ def resolve(
             )
         if intent.verdict == "request":
             filled = _request(atlas, instruction, intent, replace(plan, status="ok"), situation)
+        elif is_of_a_road:
+            filled = _closure(atlas, instruction, intent, plan)
         else:
             filled = _ending(atlas, instruction, intent, plan, others)
         if intent.is_doubtful:
@@ -63,6 +75,45 @@ def resolve(
     except Unresolved as question:
         return plan.asking(question)
     return filled
+
+
+def _with_clear_cue(instruction: Instruction, intent: Intent, plan: Plan) -> Intent:
+    """Whichever back end read it, a bare place or a bare destination reports no arrival."""
+    if intent.verdict != "arrival" or plan.scope.says_arrived or plan.scope.is_passing:
+        return intent
+    if not (plan.units or plan.service):
+        return replace(intent, verdict="answer")
+    is_a_trip = intent.destination and {"to", "for"} & {*instruction.words}
+    return (
+        replace(intent, verdict="request")
+        if is_a_trip and "at" not in instruction.words
+        else intent
+    )
+
+
+def _closure(atlas: Atlas, instruction: Instruction, intent: Intent, plan: Plan) -> Plan:
+    """News of a blocked road, or of one that is open again. A run remembers it."""
+    named = intent.avoid or tuple(filter(None, (intent.street, intent.junction)))[:1]
+    places = Request(atlas, instruction, replace(intent, avoid=named)).stretches()
+    stretches = tuple(_closed_edges(atlas, place, intent.heading) for place in places)
+    what = listed([stretch.name for stretch in stretches], "and")
+    if intent.verdict == "reopening" and (stretches or plan.scope.is_all):
+        readback = f"Routes may use {what or 'every street'} again."
+        return replace(plan, kind="reopening", readback=readback, stretches=stretches)
+    if not stretches:
+        raise Unresolved("Which street is meant?", slot="Avoid")
+    readback = f"Routes will keep off {what}, until it is reopened."
+    return replace(plan, kind="closure", readback=readback, stretches=stretches)
+
+
+def _closed_edges(atlas: Atlas, place: Place, heading: str | None) -> Place:
+    edges = [
+        e for e in atlas.router.edges_at(place) if not heading or atlas.router.heads(e, heading)
+    ]
+    name = f"{place.name}, {heading}bound" if heading else place.name
+    if not edges:
+        raise Unresolved(f"No road here is {name}; which street is meant?", slot="Avoid")
+    return Place(name, "street", edges=tuple(edges))
 
 
 def _request(
@@ -98,6 +149,8 @@ def _ending(
     who = listed(plan.units, "and")
     if intent.verdict == "arrival":
         news = "has passed a junction" if scope.is_passing else "has arrived"
+        if destinations and not (scope.says_arrived or scope.is_passing):
+            news = f"is at {destinations[0]}"
         readback = f"Noted that {who or 'the vehicle'} {news}."
         return replace(plan, kind="arrival", readback=readback, names=names, scope=scope)
     what = "every priority" if scope.is_all else "the priority"

@@ -26,6 +26,10 @@ _DIVERTS = re.compile(
     r"(?! (around|round|traffic)\b)"
 )
 _THERE = re.compile(r"\b(arriv\w+|scene|reach\w+|destination|there|complete\w*|finished)\b")
+_REPORTS_ARRIVAL = re.compile(
+    rf"{_THERE.pattern}|\b(on (location|site)|attendance|made it|got (to|in)|pull\w+ (up|in\w*)"
+    r"|landed|docked|(off|un)loading|handed over|delivered|10 - (23|97)|done|pahunch|pohoch)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Scope:
     origins: tuple[str, ...] = ()
     destinations: tuple[str, ...] = ()
     """The names that each end may go by. One that the map lacks stands as it was said."""
+    says_arrived: bool = True
+    """False where the words only give a position, as in `at King Street`."""
 
     @classmethod
     def of(cls, words: Sequence[str]) -> "Scope":
@@ -53,6 +59,7 @@ class Scope:
         return cls(
             is_all=bool(_ALL.search(text)),
             is_diversion=bool(_DIVERTS.search(text)),
+            says_arrived=bool(_REPORTS_ARRIVAL.search(text)),
             is_both="both" in words,
             is_last=bool(_LAST.search(text)),
             is_passing=bool(_PASSING.search(text) and not _THERE.search(text)),
@@ -139,6 +146,8 @@ def _is_over(arrival: "Plan", other: "Plan") -> bool:
     if goal in said:
         return True
     if arrival.scope.is_passing or said & {p.name for p in (other.trip.origin, *other.trip.stops)}:
+        return False
+    if said and not arrival.scope.says_arrived:
         return False
     if said:
         question = f"{_label(other)} is not bound for that place; is its trip over?"

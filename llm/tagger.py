@@ -1,6 +1,6 @@
 """The tuned model: a T5 encoder whose heads give an instruction its kind and each word its tag."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -22,6 +22,7 @@ _STAND_INS = {
 """The base model knows a town or a street when it sees one, but would take a mark for a letter."""
 _NO_ROLE_LOGIT = 4.0
 """Most words have no role, which training then need not find out."""
+_UNTAUGHT_LOGIT = -4.0
 
 
 class Scores(NamedTuple):
@@ -44,6 +45,16 @@ class Heads(nn.Module):
         for weight in (*self.kinds.parameters(), *self.roles.parameters()):
             nn.init.zeros_(weight)
         self.roles.bias.data[ROLES.index(NO_ROLE)] = _NO_ROLE_LOGIT
+        self.taught = (len(KINDS), len(ROLES))
+        """How many kinds and roles the weights were trained for."""
+
+    def take(self, weights: Mapping[str, torch.Tensor]) -> None:
+        """Copy stored `weights`. Kinds and roles that they lack start out as very unlikely."""
+        for name, own in self.named_parameters():
+            stored = weights[name]
+            own.data.fill_(_UNTAUGHT_LOGIT if name.endswith("bias") else 0.0)
+            own.data[: len(stored)] = stored
+        self.taught = (len(weights["kinds.bias"]), len(weights["roles.bias"]))
 
 
 class Tagger:

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-KINDS = ("request", "none", "cancel", "arrival", "several")
-"""What a whole instruction can be."""
+KINDS = ("request", "none", "cancel", "arrival", "several", "answer", "closure", "reopening")
+"""What a whole instruction can be. An answer means nothing without the line before it.
+
+New kinds and roles go at the end: an older adapter's heads score only the first ones."""
 NO_ROLE = "O"
-NAME_ROLES = ("From", "To", "Via", "Avoid", "Stop", "At", "On", "Head")
+NAME_ROLES = ("From", "To", "Via", "Avoid", "Stop", "At", "On", "Head", "Limit")
+"""A limit is a cross street or place at which a blocked or avoided stretch ends."""
 TURN_ROLES = ("Left", "Right", "Straight", "Back")
-ROLES = (NO_ROLE, *NAME_ROLES, *TURN_ROLES, "Unit")
+ROLES = (NO_ROLE, *NAME_ROLES[:-1], *TURN_ROLES, "Unit", "Limit")
 JOINS = ("new", "same", "crossing")
 """A word begins a phrase, goes on with a name, or begins the phrase's next name: a cross street."""
 

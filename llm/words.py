@@ -114,7 +114,7 @@ WORD = re.compile(r"\d+[.:]\d+|[^\W_]+(?:'[^\W_]+)?|[,.;:?!/&+@|()=-]")
 
 def fold(text: str) -> str:
     """Lower case, without accents or invisible characters, with plain quotes and dashes."""
-    text = re.sub("[‘’ʼ`´]", "'", re.sub("[‐‑‒–—−]", "-", text))
+    text = re.sub("[‘’ʼ`´]", "'", re.sub("[‐‑‒–—−]", "-", text)).replace("½", " 1/2")
     letters = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
     return "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Mc", "Cf"))
 

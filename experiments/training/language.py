@@ -31,7 +31,7 @@ _BATCHES_PER_POOL = 48
 _IGNORED = -100
 _LONGEST_SENTENCE = 42
 """In words. Longer ones cost much and teach nothing that short ones do not."""
-_TAGGED_KINDS = ("request", "cancel", "arrival")
+_TAGGED_KINDS = ("request", "cancel", "arrival", "answer", "closure", "reopening")
 """In a remark, `from A to B` still looks like a trip. Its words are left untaught."""
 _SPREAD = 0.15
 """A layer whose weights have this standard deviation learns at the configured rate."""
@@ -75,7 +75,8 @@ def train(
     if config.start_from:
         start = Adapter.load(Path(config.start_from))
         _assign(factors, start.factors)
-        _assign(heads, start.heads or heads)
+        if start.heads:
+            tagger.heads.take(start.heads)
     weights = [*factors.values(), *heads.values()]
     optimiser = torch.optim.AdamW(
         _groups(model, factors, heads), betas=(0.9, 0.98), weight_decay=0, fused=True
@@ -85,8 +86,10 @@ def train(
         _assign(factors, state["factors"])
         if "heads" in state:
             done = state["step"]
-            _assign(heads, state["heads"])
-            optimiser.load_state_dict(state["optimiser"])
+            tagger.heads.take(state["heads"])
+            # A run that began with fewer kinds goes on with fresh moments, which fit the heads.
+            if len(state["heads"]["kinds.bias"]) == len(KINDS):
+                optimiser.load_state_dict(state["optimiser"])
         elif state["step"] >= config.steps:
             done = state["step"]
         else:

@@ -6,10 +6,10 @@ A rule is a `name:` line followed by indented alternatives, each with an optiona
     {~a|b}          all, in any order      [From:text]  the names in `text` have that role
     [=none]         the kind of the whole  [Left:text]  all of `text` has it (a turn, Unit, Speaker)
 
-Built in: <place>, <street>, <compass>, <again> (the last of those), <number>, and <sign>, the call
-sign of the unit that the sentence is about. Every sentence is set in a town of its own. A name is
-either a mark, as when the gazetteer has recognised it, or is spelled out, as when it is partial,
-misspelled or unknown.
+Built in: <place>, <street>, <address>, <station>, <compass>, <again> (the last of those), <number>,
+and <sign>, the call sign of the unit that the sentence is about. Every sentence is set in a town of
+its own. A name is either a mark, as when the gazetteer has recognised it, or is spelled out, as
+when it is partial, misspelled or unknown.
 """
 
 import random
@@ -26,7 +26,7 @@ from sigma_net.llm.words import COMPASS_DEG, PLACE_MARKS, STREET_MARKS, WORD
 
 Rules = dict[str, tuple[list[str], list[float]]]
 _TOKEN = re.compile(r"<[a-z_]+>|\{~?|\[\w*[:=]|[]}|]|[^<{}[\]|]+")
-_SPELLED_OUT_SHARES = (0.0, 0.0, 0.0, 0.3, 0.5, 0.9)
+_SPELLED_OUT_SHARES = (0.0, 0.0, 0.3, 0.5, 0.7, 0.9)
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,7 @@ class _Sentence:
         return [p._replace(tag=speaker) if p.tag.role == "Speaker" else p for p in pieces]
 
     def _rule(self, name: str) -> list[_Piece]:
-        if name in ("place", "street", "compass", "again"):
+        if name in ("place", "street", "address", "station", "compass", "again"):
             self.last_name = self.last_name if name == "again" else self._name(name)
             return [_Piece(self.last_name, is_name=True)]
         if name == "number":
@@ -144,6 +144,8 @@ class _Sentence:
             if not self.points or self.rng.random() < 0.03:
                 return self.rng.choice(list(COMPASS_DEG))
             return self.points.pop()
+        if kind not in self.marks:
+            return self._text(f"{kind}_name")
         marks = self.marks[kind]
         if marks and self.rng.random() >= self.spelled_out_share:
             return marks.pop(0)

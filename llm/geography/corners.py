@@ -53,6 +53,13 @@ class Corners:
         met = self._streets_at(sorted(self._nodes(street), key=lambda node: node.getID()))
         return sorted({other.name for other in met if other.edges[0] not in street.edges})
 
+    def nearest_cross_street(self, place: Place) -> str | None:
+        """The street nearest to a landmark, other than the one that its address is on."""
+        point = place.position
+        others = {s for edge, s in self._street_of.items() if edge not in place.edges}
+        away_m = {street.name: self.away_m(point, street) for street in others} if point else {}
+        return min(sorted(away_m), key=away_m.__getitem__, default=None)
+
     def name(self, junction_id: str, nodes: Sequence[str], text: str) -> str:
         """A junction by its streets, in the script of `text`; failing that, by its id."""
         around = [self._net.getNode(node) for node in nodes]

@@ -1,6 +1,5 @@
 """Decide which place a phrase means, or ask."""
 
-import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -66,7 +65,7 @@ class Gazetteer:
         try:
             if len(phrase) > 1:
                 return self._together(phrase, instruction)
-            return _only(self.candidates(phrase[0], instruction, road=road), road)
+            return self._only(self.candidates(phrase[0], instruction, road=road), road)
         except Unresolved as question:
             # A name may hold an "and", and a reader may take a corner for one name.
             whole = " and ".join(phrase)
@@ -74,14 +73,16 @@ class Gazetteer:
             if len(phrase) > 1:
                 for name in (whole, " ".join(phrase)):  # The second is a number and its street.
                     with suppress(Unresolved):
-                        return _only(self.candidates(name, instruction, road=False), road)
-            elif pair:
+                        return self._only(self.candidates(name, instruction, road=False), road)
+                with suppress(Unresolved):  # An address stands, whatever town follows it.
+                    return self._only(self._addressed(phrase, instruction), road)
+            elif pair and not self._addresses.find(instruction.spelled(whole)):
                 return self._together(tuple(filter(None, pair.groups())), instruction)
             elif not road:
                 with suppress(Unresolved):  # `Lavaca` alone is a street, if it is nothing else.
                     streets = self.candidates(whole, instruction, road=True)
                     if streets[0].kind == "street" and self._is_only_a_street(whole, instruction):
-                        return _only(streets, True)
+                        return self._only(streets, True)
             raise question from None
 
     def mentioned(self, instruction: Instruction) -> tuple[str, ...]:
@@ -108,6 +109,8 @@ class Gazetteer:
         if not found:
             bare = _PADDING.sub("", said)
             found = instruction.marks.get(bare) or self._named(instruction.spelled(bare), road)
+        if found and not road and f"the {said}" not in " ".join(instruction.words):
+            found = self._streets_before_namesakes(instruction.spelled(said), found)
         if not found:
             raise self._unknown(instruction.spelled(said), instruction)
         if any(not (place.position or place.edges or place.nodes) for place in found):
@@ -117,6 +120,27 @@ class Gazetteer:
     def crossing(self, first: Place, second: Place) -> Place:
         """Where the streets `first` and `second` meet."""
         return self._corners.only([first], [second])
+
+    def whole_street(self, street: Place) -> Place:
+        """`street` with its other halves: East and West 11th Street are one road."""
+        halves = [p for p in self._places if p.edges and p.edges[0] in street.edges]
+        cores = {without_side(half.name) for half in halves}
+        same = (p for p in self._places if p.kind == "street" and without_side(p.name) in cores)
+        return replace(street, edges=tuple(e for half in same for e in half.edges) or street.edges)
+
+    def along(self, street: Place, place: Place) -> Place:
+        """`place` as a spot on `street`: a cross street stands for the corner."""
+        if place.kind != "street":
+            return place
+        with suppress(Unresolved):
+            return self.crossing(street, place)
+        return self.crossing(self.whole_street(street), self.whole_street(place))
+
+    def short_name(self, place: Place) -> str:
+        """Its name, with both halves of a street as one: `11th Street`."""
+        halves = place.name.split(" and ") if place.kind == "street" else ()
+        shared = [w for w in halves[0].split() if w in halves[-1].split()] if halves else ()
+        return " ".join(shared) or place.name
 
     def cross_streets(self, street: Place) -> list[str]:
         """The names of the streets that meet this one."""
@@ -133,12 +157,27 @@ class Gazetteer:
             for name, street, point in self._addresses.find(said)
         ]
 
+    def _addressed(self, phrase: Phrase, instruction: Instruction) -> Sequence[Place]:
+        addresses = [part for part in phrase if self._addresses.find(instruction.spelled(part))]
+        if len(addresses) != 1 or any(part in instruction.marks for part in phrase):
+            raise Unresolved("Which address is meant?")
+        return self._named(instruction.spelled(addresses[0]), False)
+
+    def _streets_before_namesakes(self, said: str, found: Sequence[Place]) -> Sequence[Place]:
+        """`Elm` is Elm Street and not the Elm Garage, though `school` may be the Primary School."""
+        key = name_key(said)
+        if any(p.kind != "landmark" or name_key(p.name)[-len(key) :] == key for p in found):
+            return found
+        streets = self._index.best(name_words(said), road=True)
+        return [p for p in streets if p.kind == "street" and name_key(p.name)[:-1] == key] or found
+
     def _is_only_a_street(self, said: str, instruction: Instruction) -> bool:
         """`The market` is some place that the map lacks, and not Market Street."""
         return f"the {said}" not in " ".join(instruction.words) and not self._named(said, False)
 
     def _street_edges(self, name: str) -> tuple[str, ...]:
         found = self._index.best(name_words(name), road=True)
+        found = found or self._index.best(without_side(name), road=True)
         return tuple(edge for place in found if place.kind == "street" for edge in place.edges)
 
     def _unknown(self, said: str, instruction: Instruction) -> Unresolved:
@@ -166,30 +205,38 @@ class Gazetteer:
         if len(phrase) > 2:
             options[1:] = [[self._together(phrase[1:], instruction)]]
         landmarks, others = sorted(options, key=lambda places: not any(p.position for p in places))
-        near = [
-            landmark
-            for landmark, other in itertools.product(landmarks, others)
-            if landmark.position and self._corners.away_m(landmark.position, other) <= _BESIDE_M
-        ]
-        if near:
-            return _only(list(dict.fromkeys(near)), False)
+        away_m = {
+            landmark: min(self._corners.away_m(landmark.position, other) for other in others)
+            for landmark in landmarks
+            if landmark.position
+        }
+        reach_m = min(min(away_m.values(), default=0.0) + _BESIDE_M / 3, _BESIDE_M)
+        if near := [landmark for landmark in away_m if away_m[landmark] <= reach_m]:
+            return self._only(near, False)
         names = [places[0].name for places in options]
         raise Unresolved(f"Which is meant, {listed(names)}?", names)
 
-
-def _only(places: Sequence[Place], road: bool) -> Place:
-    kinds = ("street",) if road else ("landmark", "junction")
-    places = [place for place in places if place.kind in kinds] or places
-    first, names = places[0], sorted({place.name for place in places})
-    if all(p.kind == "street" and without_side(p.name) == without_side(first.name) for p in places):
-        edges = tuple(edge for place in places for edge in place.edges)
-        return replace(first, name=listed(names, "and"), edges=edges) if places[1:] else first
-    if len(places) == 1 or all(_is_beside(first, place) for place in places):
-        return first
-    if len({name_key(name) for name in names}) == 1:
-        question = f"{len(places)} places are called {names[0]}; which crossing is it near?"
-        raise Unresolved(question, names)
-    raise Unresolved(f"Which is meant: {listed(names[:5])}?", names[:5])
+    def _only(self, places: Sequence[Place], road: bool) -> Place:
+        kinds = ("street",) if road else ("landmark", "junction")
+        places = [place for place in places if place.kind in kinds] or places
+        first, names = places[0], sorted({place.name for place in places})
+        if all(
+            p.kind == "street" and without_side(p.name) == without_side(first.name) for p in places
+        ):
+            edges = tuple(edge for place in places for edge in place.edges)
+            return replace(first, name=listed(names, "and"), edges=edges) if places[1:] else first
+        if len(places) == 1 or all(_is_beside(first, place) for place in places):
+            return first
+        if len({name_key(name) for name in names}) == 1:
+            near = dict.fromkeys(filter(None, map(self._corners.nearest_cross_street, places[:5])))
+            which = (
+                f"is it the one near {listed([*near])}"
+                if len(near) > 1
+                else "which crossing is it near"
+            )
+            offers = [f"{names[0]} near {street}" for street in near] if len(near) > 1 else names
+            raise Unresolved(f"{len(places)} places are called {names[0]}; {which}?", offers)
+        raise Unresolved(f"Which is meant: {listed(names[:5])}?", names[:5])
 
 
 def _is_beside(a: Place, b: Place) -> bool:

@@ -111,6 +111,7 @@ class Router:
         Args:
             trip: The ends and the conditions.
             travel_s: Present travel times by edge. Other edges are driven at the speed limit.
+                Under the ids of two edges, with a space between, is the wait for that turn.
         """
         shunned = {edge for place in trip.avoid for edge in self._kerbside.edges(place)}
         path = self._search(trip, shunned, travel_s or {})
@@ -125,6 +126,10 @@ class Router:
             ends = f"from {trip.origin.name} to {trip.destination.name}"
             raise Unresolved(f"No legal route leads {ends}{limits}; which other way is meant?")
         return Itinerary(tuple(edges), path[0].at_m, halts[-1][1], tuple(halts[:-1]))
+
+    def edges_at(self, place: Place) -> list[str]:
+        """The edges that a vehicle drives on to pass `place`."""
+        return self._kerbside.edges(place)
 
     def heads(self, edge_id: str, point: str) -> bool:
         """Whether an edge runs roughly towards a compass point."""
@@ -167,6 +172,7 @@ class Router:
                 yield cost_s, _State(edge, goal.at_m, passed, halted + 1)
             for other, turn in self._turns.adj[edge].items():
                 cost_s = (length_m - at_m) * pace + turn["time_s"]
+                cost_s += travel_s.get(f"{edge} {other}", 0.0)
                 yield cost_s + _AVOIDED_COST_S * (other in shunned), _State(other, 0, *state[2:])
 
         order = itertools.count()

@@ -17,7 +17,8 @@ _SAME = """
     sch school, intl international, govt government, theatre theater, dept department,
     gen general, med medical, bldg building bld, natl national, apts apartments, jr junior,
     sr senior, cir circle circus roundabout, fwy freeway, gdns gardens, pk park, twr tower,
-    elem elementary, svc service, ne northeast, nw northwest, se southeast, sw southwest
+    elem elementary, svc service frontage feeder, ih interstate i,
+    ne northeast, nw northwest, se southeast, sw southwest
 """
 _SHORTEST = {word: group.split()[0] for group in _SAME.split(",") for word in group.split()}
 _SHORTEST |= {"cntr": "ctr", **ORDINALS} | {word: str(n) for word, n in CARDINALS.items()}

@@ -12,7 +12,7 @@ from sigma_net.llm.readers.prompt import Prompt
 from sigma_net.network.reader import Network
 
 SHIPPED_ADAPTER = Path(__file__).parents[1] / "weights" / "adapter.safetensors"
-_NAMES = ("tuned", "keywords", "off")
+_NAMES = ("tuned", "tuned-alone", "keywords", "off")
 
 
 class Reader(Protocol):
@@ -46,11 +46,13 @@ def make_reader(backend: str, network: Network, gazetteer: Gazetteer) -> Reader:
         return _Off()
     if "://" in backend:
         return EndpointReader(backend, Prompt(network, gazetteer))
-    if backend.lower() == "tuned" or backend.endswith(".safetensors"):
+    if backend.lower() in _NAMES[:2] or backend.endswith(".safetensors"):
         from sigma_net.llm.readers.tuned import TunedReader
 
-        path = SHIPPED_ADAPTER if backend.lower() == "tuned" else Path(backend).expanduser()
-        return TunedReader(backend, path, KeywordReader(gazetteer))
+        path = SHIPPED_ADAPTER if backend.lower() in _NAMES else Path(backend).expanduser()
+        return TunedReader(
+            backend, path, KeywordReader(gazetteer), backend.lower() == "tuned-alone"
+        )
     hint = "" if "/" in backend or Path(backend).is_dir() else suggestion(backend, _NAMES)
     if hint or not backend:
         raise SigmaError(

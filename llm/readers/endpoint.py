@@ -15,7 +15,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 from sigma_net.errors import SigmaError
 from sigma_net.llm.intent import Instruction, Intent, ReaderError
-from sigma_net.llm.readers.prompt import Prompt
+from sigma_net.llm.readers.prompt import _SCHEMA, Prompt
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +25,15 @@ _LONGEST_REPLY_TOKENS = 1024
 _WARM_UP_WAIT_S, _WARM_UP_S = 30.0, 600.0
 """Ollama abandons loading a model when its client hangs up. So a warm-up that outlasts the wait
 goes on in the background."""
+_EXTRAS = {
+    "response_format": {
+        "type": "json_schema",
+        "json_schema": {"name": "intent", "schema": _SCHEMA},
+    },
+    "reasoning_effort": "none",
+    "chat_template_kwargs": {"enable_thinking": False},
+}
+"""They fix the reply's format and turn thinking off. A server that refuses one goes without."""
 _BUSY = (429, 503)
 _FIRST_PAUSE_S = 0.25
 _LONGEST_REASON = 200
@@ -79,6 +88,7 @@ class EndpointReader:
         proxies = urllib.request.ProxyHandler({} if url.hostname in _LOOPBACK else None)
         self._opener = urllib.request.build_opener(proxies, _NoRedirects)
         self._options: dict[str, Any] = {"temperature": 0, "max_tokens": _LONGEST_REPLY_TOKENS}
+        self._options |= _EXTRAS
         self._warming: threading.Thread | None = None
 
     def load(self) -> None:
@@ -91,7 +101,7 @@ class EndpointReader:
     def read(self, instruction: Instruction, deadline: float) -> Intent:
         """Ask the server, and read its reply. See `Reader`."""
         try:
-            choice = self._complete(self._prompt.text(instruction), deadline, patient=True)
+            choice = self._complete(instruction, deadline, patient=True)
             reply, is_cut = choice["message"]["content"], choice.get("finish_reason") == "length"
         except TimeoutError:
             self._warm_up()  # A server unloads a model that has been idle for some minutes.
@@ -106,7 +116,7 @@ class EndpointReader:
         def ask() -> None:
             # If anything is wrong, the first instruction meets it too, and reports it.
             with suppress(ReaderError, TimeoutError, *_MALFORMED):
-                greeting = self._prompt.text(Instruction("Radio check", ()))
+                greeting = Instruction("Radio check", ())
                 self._complete(greeting, time.monotonic() + _WARM_UP_S, patient=False)
 
         if not (self._warming and self._warming.is_alive()):
@@ -114,12 +124,13 @@ class EndpointReader:
             self._warming.start()
         return self._warming
 
-    def _complete(self, prompt: str, deadline: float, *, patient: bool) -> Any:
+    def _complete(self, instruction: Instruction, deadline: float, *, patient: bool) -> Any:
         """One chat completion. If `patient`, a busy server is asked again until the deadline."""
         pause_s = _FIRST_PAUSE_S
         while True:
             try:
                 self._model = self._model or self._only_model(deadline)
+                prompt = self._prompt.text(instruction, as_json="response_format" in self._options)
                 body = {"model": self._model, "messages": [{"role": "user", "content": prompt}]}
                 return self._call("chat/completions", body | self._options, deadline)["choices"][0]
             except _Refusal as refusal:
@@ -141,6 +152,9 @@ class EndpointReader:
                 options.pop("temperature", None)
             if "max_tokens" in refusal.reason and "max_tokens" in options:
                 options["max_completion_tokens"] = options.pop("max_tokens")
+            named = [name for name in _EXTRAS if name in options and name in refusal.reason]
+            for name in named or (_EXTRAS if options == self._options else ()):
+                options.pop(name, None)
         is_changed, self._options = options != self._options, options
         return is_changed
 
@@ -155,7 +169,7 @@ class EndpointReader:
         request = urllib.request.Request(
             self._url._replace(path=f"{base}/{route}", fragment="").geturl(),
             json.dumps(body).encode() if body else None,
-            {"Content-Type": "application/json"}
+            {"Content-Type": "application/json", "User-Agent": "sigma-net"}
             | ({"Authorization": f"Bearer {self._key}"} if self._key else {}),
         )
         try:

@@ -47,6 +47,7 @@ _DECLINES = any_of(
     r"|(do not|don't|doesn't|does not) (give|need|clear|change|open)|(last|next) (night|week|month)"
     r"|parked|standby|drill(?<!not a drill)|test|exercise|what if|did|how|why"
     r"|went|took|(?<!it )came|available$|in service$"
+    r"|stag(ing|ed)|standing by|no lights|non (- )?emergen\w+|(and|,) available|returning to"
 )
 _CUES = {
     "Avoid": any_of(
@@ -73,6 +74,9 @@ _CORRECTS = any_of(r"sorry|correction|no wait|i mean|make that|actually|scratch 
 _LEAD_IN = re.compile(r" (the )?(junction|intersection|corner|node|edge|lights?)( of)?$| where$")
 _HELD = re.compile(r"(\w+bound )?(for|green|priority|(needs|gets) priority)\b")
 _CLOSED = re.compile(r"(is |are )?(closed|blocked|flooded|shut|jammed)\b")
+_SHUT = any_of(r"closed?|closure|block(ed|ing)|flooded|shut|impassable")
+_OPEN = any_of(r"re-? ?open\w*|(open|clear) again|(is|now|back) open|no longer (closed|blocked)")
+_NOT_NOW = any_of(r"will|tomorrow|yesterday|next|last|\w+day|one lane|not|was")
 _TURN = re.compile(
     r"\b(?:(?:turn\w*|tak\w+|mak\w+|going|bound) (?:a )?(left|right)\b(?! now| away)"
     r"|(left|right)(?: hand)? turn|(straight)\b(?! to| away)|(u-turn))"
@@ -80,7 +84,10 @@ _TURN = re.compile(
 _FUNCTION_WORDS = any_of(
     r"the|a|an|and|to|from|via|at|on|in|of|for|is|by|with|not|then|now|please|it|\W|ambulance"
 )
-_ADDRESS = re.compile(rf"\d+[a-z]? (block (of )?)?[{STREET_MARKS}]\b")
+_ADDRESS = re.compile(
+    rf"\d+[a-z]? (1 / 2 |[nesw] |north |east |south |west )?(block (of )?)?[{STREET_MARKS}]\b"
+)
+_ON_A_STREET = re.compile(r"\bon (\w+ ){1,3}from\b")
 _LONGEST_NAME = 4
 
 
@@ -105,6 +112,8 @@ class KeywordReader:
         """Read at once, whatever the deadline."""
         words, text = instruction.words, " ".join(instruction.words)
         asks = names_a_unit(words) or bool(_DIVERTS.search(text))
+        if not find_call_signs(words) and (news := self._road_news(words, asks)):
+            return news
         if ending := _ending(words, asks):
             return replace(self.read_slots(words), verdict=ending)
         if _DECLINES.search(text) or not asks:
@@ -120,6 +129,22 @@ class KeywordReader:
         if len(set(turns)) > 1 and not _CORRECTS.search(text):
             return Intent("unsure")
         return Intent.from_slots([*slots, *(("Turn", (turn,)) for turn in turns)])
+
+    def _road_news(self, words: Sequence[str], asks: bool) -> Intent | None:
+        """A closure or a reopening: the first street that is named, and the others as limits."""
+        text = " ".join(words)
+        verdict = "reopening" if _OPEN.search(text) else "closure" if _SHUT.search(text) else None
+        if not verdict or _ASIDE.search(text) or _NOT_NOW.search(text):
+            return None
+        if asks and not text.startswith("all units"):
+            return None
+        streets: list[Phrase] = []
+        start = 0
+        while start < len(words):
+            end = None if _SHUT.fullmatch(words[start]) else self._name_end(words, start, road=True)
+            streets += [(" ".join(words[start:end]),)] if end else []
+            start = end or start + 1
+        return Intent(verdict, avoid=(*streets[:1],), limits=(*streets[1:],)) if streets else None
 
     def _values(self, words: Sequence[str]) -> Iterator[_Value]:
         """Crossings, names and compass points, from left to right."""
@@ -154,10 +179,13 @@ class KeywordReader:
     def _single(self, words: Sequence[str], start: int) -> _Value | None:
         if compass_of(words[start]):
             return _Value(start, start + 1, (words[start],))
-        if address := _ADDRESS.match(" ".join(words[start : start + 4])):
+        if address := _ADDRESS.match(" ".join(words[start : start + 5])):
             return _Value(start, start + len(address[0].split()), (address[0],))
         before = " ".join(words[max(0, start - 3) : start])
         is_road = _cue(before) in ("Via", "Avoid", "On")
+        is_road |= _cue(before) in ("From", "To") and bool(
+            _ON_A_STREET.search(" ".join(words[:start]))
+        )
         end = start + 1 if is_mark(words[start]) else self._name_end(words, start, road=is_road)
         if end and not is_mark(words[start]) and _ASKS.fullmatch(" ".join(words[start:end])):
             return None
@@ -265,7 +293,7 @@ def _role(phrase: Phrase, gap: str, after: str, slots: list[tuple[str, Phrase]])
     is_street = len(phrase) == 1 and phrase[0] in STREET_MARKS
     if is_street and not taken & {"From", "To"} and _HELD.match(after):
         return "On"
-    if cue == "On" and not is_street:
+    if cue == "On" and not (is_street or after.startswith("from ")):
         cue = None
     if cue in (None, "Head") or (cue == "To" and gap.endswith("for") and not slots):
         return "From" if after.startswith("to ") else None

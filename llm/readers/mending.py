@@ -1,4 +1,7 @@
-"""Mend a model's tags with what the map knows. The model has never seen this town's names."""
+"""Fit a model's tags to what the map knows. The model has never seen this town's names.
+
+`mend` also patches the wordings that adapters of format 2 were never taught.
+"""
 
 import itertools
 import re
@@ -11,7 +14,7 @@ from sigma_net.llm.tags import NO_ROLE, Tag
 from sigma_net.llm.words import PUNCTUATION, STREET_MARKS, compass_of, is_mark
 
 _ENDS = ("From", "To", "Stop", "At")
-_NAMED = (*_ENDS, "Via", "Avoid", "On")
+_NAMED = (*_ENDS, "Via", "Avoid", "On", "Limit")
 _LONGEST_NAME = 7
 _NO_EDGE_OF_A_NAME = re.compile(r"the|a|an|and|or|to|from|at|of|on|in|by|for|via|is|\W")
 _VEHICLE = re.compile(r"police|fire|ambulance|engine|rescue|patrol|medic|car|truck|van|unit|bus")
@@ -46,6 +49,15 @@ def mend(instruction: Instruction, tags: Sequence[Tag], gazetteer: Gazetteer) ->
         mender.drop_details()
         mender.find_shunned_streets()
         mender.find_closed_streets()
+    return mender.tags
+
+
+def _fit_names(instruction: Instruction, tags: Sequence[Tag], gazetteer: Gazetteer) -> list[Tag]:
+    mender = _Mender(instruction, list(tags), gazetteer)
+    if gazetteer.names:
+        mender.complete_names()
+        mender.complete_corners()
+        mender.drop_descriptions()
     return mender.tags
 
 

@@ -1,4 +1,4 @@
-"""Adapters of format 2, which tag each word. Their probabilities say when to ask."""
+"""Adapters of formats 2 and 3, which tag each word. Their probabilities say when to ask."""
 
 import itertools
 import re
@@ -13,8 +13,8 @@ from sigma_net.errors import SigmaError
 from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.intent import FIELDS, LIST_FIELDS, Instruction, Intent, Phrase, point_of
-from sigma_net.llm.readers.mending import mend
-from sigma_net.llm.readers.verdicts import verdict_of
+from sigma_net.llm.readers.mending import _fit_names, mend
+from sigma_net.llm.readers.verdicts import _weighed, verdict_of
 from sigma_net.llm.tagger import Tagger
 from sigma_net.llm.tags import JOINS, KINDS, ROLES, TURN_ROLES, Tag, phrases_of
 from sigma_net.llm.words import compass_of
@@ -38,27 +38,44 @@ class Tagging:
     def __init__(self, model: Any, tokenizer: Any, adapter: Adapter, gazetteer: Gazetteer) -> None:
         self._tagger, self._gazetteer = Tagger(model, tokenizer), gazetteer
         try:
-            self._tagger.heads.load_state_dict(adapter.heads)
-        except RuntimeError as error:
+            self._tagger.heads.take(adapter.heads)
+        except (KeyError, RuntimeError) as error:
             raise SigmaError(f"the adapter does not fit {adapter.base_model}") from error
+        self._is_patched = adapter.version == 2
 
-    @torch.inference_mode()
     def read(self, instruction: Instruction, second: Intent, deadline: float) -> Intent:
         """The model's reading of `instruction`, checked against the keywords' `second` one."""
-        words = instruction.words
-        kinds, roles, joins = (one[0].softmax(-1) for one in self._tagger.scores([words]))
-        best = zip(roles.argmax(-1).tolist(), joins.argmax(-1).tolist(), strict=True)
-        tags = [Tag(ROLES[role], JOINS[join]) for role, join in best]
+        words, fit = instruction.words, mend if self._is_patched else _fit_names
+        chances, tags, roles = self._chances(words)
         tags = _without_faint_turns(tags, roles)
-        intent = _intent(words, mend(instruction, tags, self._gazetteer))
-        chances = dict(zip(KINDS, kinds.tolist(), strict=True))
+        intent = _intent(words, fit(instruction, tags, self._gazetteer))
         is_same = replace(intent, units=None) == second
-        verdict, is_doubtful = verdict_of(chances, second.verdict, words, is_same=is_same)
+        if self._is_patched:
+            verdict, is_doubtful = verdict_of(chances, second.verdict, words, is_same=is_same)
+        else:
+            verdict, is_doubtful = _weighed(chances, second.verdict)
         if verdict != "request" or is_same:
             return replace(intent, verdict=verdict, is_doubtful=is_doubtful)
-        others = (mend(instruction, one, self._gazetteer) for one in _other_tags(tags, roles))
+        others = (fit(instruction, one, self._gazetteer) for one in _other_tags(tags, roles))
         rivals = tuple(_intent(words, other) for other in others)
-        return replace(intent, is_doubtful=is_doubtful or intent.is_doubtful, rivals=rivals)
+        is_doubtful |= intent.is_doubtful
+        return replace(intent, verdict=verdict, is_doubtful=is_doubtful, rivals=rivals)
+
+    def read_alone(self, instruction: Instruction) -> Intent:
+        """The model's likeliest kind and tags, with no second opinion, no map and no doubt."""
+        chances, tags, _ = self._chances(instruction.words)
+        verdict = max(chances, key=chances.__getitem__)
+        return replace(_intent(instruction.words, tags), verdict=verdict, is_doubtful=False)
+
+    @torch.inference_mode()
+    def _chances(self, words: Sequence[str]) -> tuple[dict[str, float], list[Tag], torch.Tensor]:
+        """The chance of each kind, the likeliest tags, and each word's chance of each role."""
+        kinds, roles, joins = (one[0] for one in self._tagger.scores([words]))
+        known_kinds, known_roles = self._tagger.heads.taught
+        kinds, roles = kinds[:known_kinds].softmax(-1), roles[:, :known_roles].softmax(-1)
+        best = zip(roles.argmax(-1).tolist(), joins.argmax(-1).tolist(), strict=True)
+        tags = [Tag(ROLES[role], JOINS[join]) for role, join in best]
+        return dict(zip(KINDS, kinds.tolist(), strict=False)), tags, roles
 
 
 def _without_faint_turns(tags: list[Tag], chances: torch.Tensor) -> list[Tag]:
@@ -89,6 +106,9 @@ def _intent(words: Sequence[str], tags: list[Tag]) -> Intent:
     turns = [role for role in TURN_ROLES if any(tag.role == role for tag in tags)]
     headings = {compass_of(name.split()[0]) for phrase in said["Head"] for name in phrase} - {None}
     slots = [(slot, phrase) for slot in LIST_FIELDS for phrase in said[slot]]
+    # "Between A and B" reads like a corner, but each name is a limit of its own.
+    slots = [one for one in slots if one[0] != "Limit"]
+    slots += [("Limit", (name,)) for phrase in said["Limit"] for name in phrase]
     is_doubtful = len(turns) > 1 or len(headings) > 1
     # Between two named places, a compass point beside one of them is its gate or its wing.
     ends = [[part for phrase in said[slot] for part in phrase] for slot in ("From", "To")]

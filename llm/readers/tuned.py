@@ -14,15 +14,19 @@ from sigma_net.llm.readers.tagging import Tagging
 
 
 class TunedReader:
-    """Reads with an adapter of either format.
+    """Reads with an adapter of any format.
 
     Args:
         name: The back end's name in plans.
         adapter_path: The adapter's file.
         keywords: Gives a second opinion, which can turn a reading into a question.
+        is_alone: Whether to take the model's word unchecked, to measure what the checks add.
     """
 
-    def __init__(self, name: str, adapter_path: Path, keywords: KeywordReader) -> None:
+    def __init__(
+        self, name: str, adapter_path: Path, keywords: KeywordReader, is_alone: bool = False
+    ) -> None:
+        self._is_alone = is_alone
         self.name, self._adapter_path, self._keywords = name, adapter_path, keywords
 
     def load(self) -> None:
@@ -43,4 +47,6 @@ class TunedReader:
 
     def read(self, instruction: Instruction, deadline: float) -> Intent:
         """See `Reader`."""
+        if self._is_alone and isinstance(self._model, Tagging):
+            return self._model.read_alone(instruction)
         return self._model.read(instruction, self._keywords.read(instruction, deadline), deadline)

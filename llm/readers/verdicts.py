@@ -21,6 +21,7 @@ _WORTH_ASKING_IF_DENIED = 0.75
 """The same, for a request whose own words deny it."""
 _EVEN = 0.5
 _OPPOSITES = {"request": ("cancel", "arrival"), "cancel": ("request",)}
+_ACTS_IF_SURE = ("arrival", "closure", "reopening")
 
 _URGES = re.compile(
     r"(?<!\bno )(?<!\bnot )(?<!n't )(?<!\bwithout )(?<!\bnot on )(?<!\bnot need )(?<!n't need )"
@@ -82,7 +83,8 @@ def _weighed(chances: Mapping[str, float], second: str) -> tuple[str, bool]:
     if kind in _OPPOSITES:
         return kind, chances[kind] < (_SURE_ALONE if second in _OPPOSITES[kind] else _SURE)
     for other in _OPPOSITES:
-        least = _WORTH_ASKING_TOGETHER if second == other else _WORTH_ASKING
+        least = _WORTH_ASKING_TOGETHER if second == other and kind == "none" else _WORTH_ASKING
         if chances[other] >= least and (kind, other) != ("arrival", "cancel"):
             return other, True
-    return kind, False
+    ends = chances[kind] + chances["cancel"] * (kind == "arrival")
+    return kind, kind in _ACTS_IF_SURE and ends < _SURE

@@ -28,6 +28,8 @@ PLACES = [
     (2.05, 0.2, {"addr:housenumber": "2002", "addr:street": "Cedar Avenue"}),
     (2.05, 0.8, {"addr:housenumber": "2062", "addr:street": "Cedar Avenue"}),
     (2.05, 1.5, {"addr:housenumber": "2110", "addr:street": "Cedar Avenue"}),
+    (0.05, 0.1, {"addr:housenumber": "700", "addr:street": "Alder Avenue"}),
+    (0.05, 1.9, {"addr:housenumber": "700", "addr:street": "Alder Avenue"}),
 ]
 
 
@@ -127,3 +129,15 @@ def test_read_backs_use_street_names_and_the_operators_script(planner):
     assert "Городской" in planner.plan("Ambulance from Marten Inn to Городской музей").readback
     plan = planner.plan("Ambulance at 21st and Cedar, northbound")
     assert "the junction of Cedar Avenue and East 21st Street from the south" in plan.readback
+
+
+@pytest.mark.parametrize("said", ["2002 N Cedar Ave", "2002 1/2 Cedar Ave", "2002½ Cedar Avenue"])
+def test_an_address_is_found_with_a_side_or_a_half_that_the_map_lacks(planner, said):
+    assert find(planner, said).position == find(planner, "2002 Cedar Avenue").position
+
+
+def test_an_address_that_the_map_has_twice_gets_a_question(planner):
+    asked = planner.plan("Medic 4 from the Capitol Garage to 700 Alder Avenue")
+    assert asked.status == "unresolved" and len(asked.suggestions) == 2
+    near, far = (planner.answer(asked, planner.plan(f"the one near {n}")) for n in ("22nd", "20th"))
+    assert near.status == far.status == "ok" and len(near.route) < len(far.route)

@@ -160,3 +160,33 @@ def test_a_misplaced_key_is_refused_without_being_shown(server, town, monkeypatc
     with pytest.raises(SigmaError, match="no key can have") as second:
         Planner(town, backend=server.url)
     assert KEY not in f"{error.value}{second.value}"
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        "kind: request; from: Stadium; to: hospital\n\nNote: a closure.\navoid: King Street",
+        "[THINK]kind: none[/THINK]kind: request; from: Stadium; to: hospital; avoid: King Street",
+        '```json\n{"from": "Stadium", "kind": "request", "to": "hospital", "avoid": ["King St"]}',
+    ],
+)
+def test_no_part_of_a_reply_is_lost(server, town, reply):
+    server.reply = (200, completion(reply))
+    plan = Planner(town, backend=f"{server.url}#m").plan("Stadium to hospital, not King Street")
+    assert plan.fallback is None and "avoiding King Street" in plan.readback
+
+
+def test_the_format_is_fixed_and_thinking_is_off_where_the_server_can(server, town):
+    def reply(body):
+        if "reasoning_effort" in body:
+            return 400, '{"error": "unknown field reasoning_effort"}'
+        return (422, "bad request") if "response_format" in body else (200, completion(GOOD))
+
+    server.reply = reply
+    assert Planner(town, backend=f"{server.url}#m").plan(TEXT).fallback is None
+    (_, headers, first), (_, _, second), (_, _, last) = server.requests
+    assert headers["User-Agent"] == "sigma-net" and first["reasoning_effort"] == "none"
+    assert second["response_format"]["type"] == "json_schema"
+    assert (
+        "JSON" in second["messages"][0]["content"] and "JSON" not in last["messages"][0]["content"]
+    )
