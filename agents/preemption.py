@@ -11,6 +11,10 @@ from sigma_net.safety.takeover import BorrowedLights
 from sigma_net.snapshot import Snapshot
 
 _TIE_BREAK = 1e-4
+_WAITED_S = 40.0
+"""Those who have stood this long when a priority ends go next, whatever the controller wants."""
+_RECOVERY_S = 30.0
+"""They keep the light until their queue moves, but no longer than this after the priority."""
 
 
 def serving_priority(controller: Controller) -> Controller:
@@ -19,7 +23,10 @@ def serving_priority(controller: Controller) -> Controller:
 
 
 class Preemption(ControllerWrapper):
-    """A junction with θ takes the allowed phase that serves it best. The controller sees no θ."""
+    """A junction with θ takes the allowed phase that serves it best. The controller sees no θ.
+
+    Afterwards the junction first serves those whom the priority kept waiting.
+    """
 
     obeys_priority = True
 
@@ -28,10 +35,12 @@ class Preemption(ControllerWrapper):
 
     def start(self, episode: Episode) -> None:
         super().start(episode)
-        self._borrowed = None if self.drives else BorrowedLights(episode)
+        self._borrowed = None if episode.drives else BorrowedLights(episode)
+        self._theta_until_s = np.full(len(episode.network.junctions), -np.inf)
 
     def act(self, snapshot: Snapshot) -> Ints | None:
         actions = super().act(replace(snapshot, theta=np.zeros_like(snapshot.theta)))
+        snapshot = replace(snapshot, theta=snapshot.theta | self._owed(snapshot))
         if self._borrowed:
             snapshot = self._borrowed.view(snapshot)
             self._borrowed.show(self._choose(snapshot, snapshot.phase), self._has_theta(snapshot))
@@ -39,6 +48,17 @@ class Preemption(ControllerWrapper):
             wanted = snapshot.phase if actions is None else np.asarray(actions)
             return np.where(self._has_theta(snapshot), self._choose(snapshot, wanted), wanted)
         return actions
+
+    def _owed(self, snapshot: Snapshot) -> Bools:
+        """At each junction whose priority has just ended, the movement with the longest wait."""
+        has_theta, owed = self._has_theta(snapshot), np.zeros_like(snapshot.theta)
+        self._theta_until_s[has_theta] = snapshot.time_s
+        is_recent = snapshot.time_s - self._theta_until_s <= _RECOVERY_S
+        for junction in np.flatnonzero(is_recent & ~has_theta):
+            span = self.topology.span(junction)
+            waits_s = snapshot.readings.longest_wait_s[span] * (snapshot.readings.queue[span] > 0.5)
+            owed[span][waits_s.argmax()] = waits_s.max() >= _WAITED_S
+        return owed
 
     def _has_theta(self, snapshot: Snapshot) -> Bools:
         return self.topology.junction_any(snapshot.theta)

@@ -28,6 +28,8 @@ class Stop:
     """The movements that the turn gives way to, if no phase protects it."""
     lane_mates: tuple[int, ...] = ()
     """The other turns from its lanes, which a vehicle in front may be waiting for."""
+    exit_m: float = 0.0
+    """Where the junction ends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,4 +138,5 @@ def _stop(junction: Junction, index: int, own: list[int], line_m: float, exit_m:
         past_m=exit_m if any(lane.startswith(":") for lane in lanes) else line_m,
         opposing=tuple(np.flatnonzero(opposing).tolist()),
         lane_mates=tuple(mates),
+        exit_m=exit_m,
     )

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from sigma_net.errors import SigmaError
 from sigma_net.network.junction import EdgePair
 from sigma_net.network.topology import VEHICLE_SPACE_M
 from sigma_net.objectives import EVEN_WEIGHT
+from sigma_net.priority._positioning import Positioning, Receiver
 from sigma_net.priority.blockage import Blockages
 from sigma_net.priority.course import Stop, Surveyor
 from sigma_net.priority.requests import Claim, Estimate, Hold, Tracked, Windows
@@ -26,7 +28,10 @@ if TYPE_CHECKING:
     from sigma_net.sensing.readings import Readings
     from sigma_net.timing import Timing
 
+_GAP_AHEAD_S = 10.0  # A yellow, an all-red, and time for the last oncoming vehicle to get clear.
 _LEAST_URGENCY = 0.25
+_FULL_SHARE = 0.7  # Of a road's storage. The rest is taken by the junction, and by those who move.
+_START_UP_S = 1.0  # For each vehicle, as a queue gets moving from its head.
 _UNSEEN_QUEUE = 8.0  # The vehicles taken to stand on a blind approach, or behind a full view.
 
 
@@ -44,6 +49,8 @@ class Priorities:
         """Whether every vehicle of class `emergency` is tracked from the moment it appears."""
         self.windows = Windows()
         """Applies to requests made from now on."""
+        self.positioning, self.seed = Positioning(), 0
+        """How the vehicles that are tracked from now on report, and what draws the errors."""
         self._sumo, self._topology = sumo, topology
         self._surveyor, self._blockages = Surveyor(topology.network), Blockages(sumo, topology)
         intervals = intervals_of(topology, timing)
@@ -54,6 +61,8 @@ class Priorities:
         self._open_s: dict[tuple[int, Stop], float] = {}
         """Each open window's lead. It is kept, so that a shrinking queue does not close it."""
         self._served: dict[int, int] = {}
+        self.oncoming: Bools = np.zeros(len(topology.movements), bool)
+        """[M]: the traffic to stop, because a unit's turn has to give way to it."""
         self._seen: set[str] = set()
 
     @property
@@ -98,6 +107,8 @@ class Priorities:
         Tracking a vehicle again replaces its earlier request.
         """
         request = Tracked(vehicle, self.windows, depart_m=depart_m)
+        if self.positioning != Positioning():
+            request.receiver = Receiver(self.positioning, f"{self.seed} {vehicle}")
         if route is not None:
             request.course = self._surveyor.course(route)
             request.depart_s = self._now_s() if depart_s is None else depart_s
@@ -129,6 +140,7 @@ class Priorities:
         """
         on_road = readings.vehicles.ids if on_road is None else on_road
         theta = np.zeros(len(self._topology.movements), bool)
+        self.oncoming = theta.copy()
         if not (self._requests or self.announces_emergencies):
             return theta
         urgency = max(round(math.sqrt(weights.emergency / EVEN_WEIGHT), 3), _LEAST_URGENCY)
@@ -149,6 +161,13 @@ class Priorities:
         self._served = {junction: queue[0][0] for junction, queue in queues.items()}
         for asked in self._blockages.asked(queues.values(), readings, time_s):
             theta[self._granted(asked)] = True
+        turning = [stop for one in self._tracked().values() for stop in one.crossing(time_s)]
+        turning += [
+            claim.stop for (_, claim), *_ in queues.values() if self._needs_gap(claim, readings)
+        ]
+        for stop in turning:
+            self.oncoming[self._flat(replace(stop, movements=stop.opposing))] = True
+        self.oncoming &= ~(theta | self._topology.is_crossing)
         return theta
 
     def _now_s(self) -> float:
@@ -181,6 +200,7 @@ class Priorities:
         """By junction, the claims whose window is open."""
         found, leads_s = defaultdict(list), {}
         for number, request in self._requests.items():
+            behind: tuple[Claim, float] | None = None
             for claim in request.claims(time_s):
                 key = (number, claim.stop)
                 if isinstance(request, Hold):
@@ -189,6 +209,9 @@ class Priorities:
                     is_open = claim.away_m <= request.windows.reach_m
                 else:
                     lead_s = urgency * self._lead_s(claim.stop, request.windows, readings)
+                    if behind:
+                        lead_s = max(lead_s, self._clearing_lead_s(claim, *behind, readings))
+                    behind = (claim, lead_s)
                     if is_open := claim.due_s <= max(lead_s, self._open_s.get(key, 0.0)):
                         leads_s[key] = self._open_s.get(key, lead_s + request.windows.slack_s)
                 if is_open:
@@ -204,6 +227,25 @@ class Priorities:
         drain_s = windows.headway_s * float(queues[[*stop.movements, *stop.opposing]].max())
         give_way_s = windows.give_way_s if stop.opposing else 0.0
         return float(self._change_s[stop.junction]) + drain_s + give_way_s + windows.margin_s
+
+    def _clearing_lead_s(
+        self, claim: Claim, behind: Claim, behind_lead_s: float, readings: Readings
+    ) -> float:
+        """Where the road between two lights cannot take the nearer one's queue, the far end opens
+        first, by the time that its own queue takes to get moving back to the nearer light."""
+        room = (claim.stop.line_m - behind.stop.line_m) / VEHICLE_SPACE_M
+        far, near = (self._queue(one.stop, readings) for one in (claim, behind))
+        if far + near < room * _FULL_SHARE:
+            return 0.0
+        return behind_lead_s + claim.due_s - behind.due_s + _START_UP_S * far
+
+    def _needs_gap(self, claim: Claim, readings: Readings) -> bool:
+        """A green that never ends gives a turn, or the queue before it, no gap in a stream."""
+        is_queued = claim.due_s < math.inf and self._queue(claim.stop, readings) > 0.5
+        return is_queued or claim.due_s <= _GAP_AHEAD_S
+
+    def _queue(self, stop: Stop, readings: Readings) -> float:
+        return float(readings.queue[self._flat(stop)].max())
 
     def _is_blocked(self, stop: Stop, readings: Readings) -> bool:
         """Whether something stands in every lane for the turn, or inside the junction."""

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sigma_net.network.topology import VEHICLE_SPACE_M
+from sigma_net.priority._positioning import Fix, Receiver
 from sigma_net.priority.course import Course, Stop, Surveyor
 
 _PROGRESS_M = 5.0
+_MOVING_M_S = 1.0
 _QUEUE_M = 200.0  # The longest queue that a standing vehicle is taken to be in.
 
 
@@ -109,15 +111,19 @@ class Tracked:
     depart_s: float | None = None
     """When it is expected to set off along `course`, if that is known."""
     depart_m: float = 0.0
+    receiver: Receiver | None = None
+    """Stands between the vehicle and the request, if its reports are not exact."""
     on_road: bool = field(default=False, init=False)
     _has_left: bool = field(default=False, init=False)
     _is_parked: bool = field(default=False, init=False)
     _along_m: float = field(default=0.0, init=False)
+    _surely_m: float = field(default=0.0, init=False)
+    """A junction is released only once the vehicle is known to be past it."""
     _progress: tuple[float, float] = field(default=(-math.inf, 0.0), init=False)
     """Where and when it last made headway."""
 
     def __post_init__(self) -> None:
-        self._along_m = self.depart_m
+        self._along_m = self._surely_m = self.depart_m
 
     def locate(self, sumo: Any, surveyor: Surveyor, time_s: float, *, on_road: bool) -> None:
         """Take a new fix. A vehicle that SUMO has rerouted is followed on its new route."""
@@ -130,18 +136,40 @@ class Tracked:
         route = tuple(sumo.vehicle.getRoute(self.vehicle))
         if self.course is None or self.course.edges != route:
             self.course = surveyor.course(route)
-        self._along_m = self.course.along_m(
+        along_m = self.course.along_m(
             max(sumo.vehicle.getRouteIndex(self.vehicle), 0),
             sumo.vehicle.getLanePosition(self.vehicle),
             inside=sumo.vehicle.getRoadID(self.vehicle).startswith(":"),
         )
-        self._is_parked = sumo.vehicle.isStopped(self.vehicle)
-        if abs(self._along_m - self._progress[0]) >= _PROGRESS_M:
-            self._progress = (self._along_m, time_s)
+        is_parked = sumo.vehicle.isStopped(self.vehicle)
+        if self.receiver:
+            self._hear(
+                self.receiver, Fix(time_s, along_m, sumo.vehicle.getSpeed(self.vehicle), is_parked)
+            )
+            return
+        self._along_m, self._surely_m, self._is_parked = along_m, along_m, is_parked
+        if abs(along_m - self._progress[0]) >= _PROGRESS_M:
+            self._progress = (along_m, time_s)
+
+    def _hear(self, receiver: Receiver, true: Fix) -> None:
+        """Noise would look like headway, so that is told from the reported speed."""
+        receiver.receive(true)
+        if self._progress[0] == -math.inf:
+            self._progress = (self._along_m, true.time_s)
+        if fix := receiver.latest:
+            self._surely_m, self._along_m = receiver.bounds_m(true.time_s)
+            self._is_parked = fix.is_parked
+            if fix.speed_m_s >= _MOVING_M_S:
+                self._progress = (self._along_m, fix.time_s + receiver.delay_s)
 
     def is_over(self, time_s: float) -> bool:
         """Whether it will never claim a junction again."""
         return self._has_left
+
+    def crossing(self, time_s: float) -> Iterator[Stop]:
+        """The junction that it is inside, where it may still be waiting for a gap."""
+        if self.on_road and self.course and time_s - self._progress[1] < self.windows.patience_s:
+            yield from (s for s in self.course.stops if s.past_m < self._surely_m <= s.exit_m)
 
     def claims(self, time_s: float) -> Iterator[Claim]:
         """The junctions still ahead of it, unless it is parked, stuck or overdue."""
@@ -151,7 +179,7 @@ class Tracked:
         if time_s - since_s >= self.windows.patience_s:
             return
         start_s = max(since_s - time_s, 0.0) - self.course.time_at_s(self._along_m)
-        ahead = [stop for stop in self.course.stops if self._along_m <= stop.past_m]
+        ahead = [stop for stop in self.course.stops if self._surely_m <= stop.past_m]
         for stop in ahead:
             due_s, away_m = (
                 start_s + self.course.time_at_s(stop.line_m),
