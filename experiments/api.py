@@ -129,8 +129,17 @@ def greenwave(
     notice_s: float = chosen.USUAL_NOTICE_S,
     fallback: str = "keywords",
     bluelight: bool = False,
+    calls: str | Path | None = None,
+    places: str | Path | None = None,
+    backend: str = "tuned",
+    spread: bool = False,
+    driving: str | None = None,
+    position_delay_s: float = 0.0,
+    position_noise_m: float = 0.0,
+    position_loss: float = 0.0,
     out: str | Path | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     replay: bool = True,
     workers: int | None = None,
     ray: str | None = None,
@@ -151,13 +160,24 @@ def greenwave(
         notice_s: How long before a sent vehicle sets off its call is made.
         fallback: What reads the calls under `planner-down`: "keywords" or "none".
         bluelight: Whether sent vehicles get SUMO's siren, and drive through red.
+        calls: A call log, whose trips replace the drawn ones.
+        places: A CSV file of further names for the log, such as its stations.
+        backend: What reads the log's whole instructions.
+        spread: Whether to space the log's calls over the run, whatever their times.
+        driving: "legal", "careful" or "bluelight". The default is "careful" for a log.
+        position_delay_s: How late a tracked vehicle's reports come.
+        position_noise_m: The standard deviation of their error.
+        position_loss: The share of them that is lost.
     """
     # These load the planner, which `evaluate` has no use for.
+    from sigma_net.experiments.emergencies._options import call_options
     from sigma_net.experiments.emergencies.comparison import WaveComparison, run_comparisons
     from sigma_net.experiments.emergencies.conditions import parse_conditions
 
     if existing and (vehicles or bluelight):
         raise SigmaError("--existing sends no vehicles, so leave out --vehicles and --bluelight")
+    if vehicles and calls is not None:
+        raise SigmaError("--calls says which vehicles to send, so leave out --vehicles")
     if fallback not in ("keywords", "none"):
         raise SigmaError(f"unknown fallback {fallback!r}: choose keywords or none")
     if (vehicles is not None and vehicles < 1) or not notice_s >= 0:
@@ -184,11 +204,22 @@ def greenwave(
         "notice_s": 0 if existing else notice_s,
         "replay": replay,
     }
+    shared |= call_options(
+        shared,
+        calls=calls,
+        places=places,
+        backend=backend,
+        spread=spread,
+        driving=driving,
+        position=(position_delay_s, position_noise_m, position_loss),
+    )
     comparisons = {name: WaveComparison(controller=one, **shared) for name, one in sources.items()}
     tasks = {name: comparison.tasks() for name, comparison in comparisons.items()}
     with open_workers(workers, ray) as pool:
-        folder = output_folder(_path(out), f"greenwave-{shared['scenario'].name}", overwrite)
-        document = run_comparisons(next(iter(comparisons.values())), tasks, folder, pool, wandb)
+        folder = _folder(out, f"greenwave-{loaded.name}", overwrite, resume)
+        document = run_comparisons(
+            next(iter(comparisons.values())), tasks, folder, pool, wandb, resume
+        )
     return _compared(document, keep_going)
 
 

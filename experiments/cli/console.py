@@ -1,5 +1,6 @@
 """`sigma-net console`."""
 
+import re
 import threading
 from contextlib import suppress
 from dataclasses import fields
@@ -11,10 +12,21 @@ import typer
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.choices import EpisodeChoices
 from sigma_net.experiments.cli import options, plan
-from sigma_net.experiments.cli.greenwave import BluelightOption, ReplayOption, show_outcomes
+from sigma_net.experiments.cli.greenwave import (
+    BluelightOption,
+    DrivingOption,
+    ReplayOption,
+    show_outcomes,
+)
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json_line, print_note
 from sigma_net.scenarios import load_scenario
+
+_REPLAY_TIMEOUT_S = 600
+"""A replay waits for the model, however busy the machine is."""
+_FLAGS = {"incidents": "incident", "corridors": "corridor", "gridlock_holds": "holds"}
+"""The choices whose flag has another name."""
+_NAMING_FILES = ("controller", "backend", "sensing")
 
 
 @option_groups()
@@ -39,6 +51,7 @@ def command(
     fallback: plan.FallbackOption = "keywords",
     timeout: plan.TimeoutOption = 10.0,
     bluelight: BluelightOption = False,
+    driving: DrivingOption = None,
     *,
     choices: EpisodeChoices,
     replay: ReplayOption = True,
@@ -52,6 +65,7 @@ def command(
     from sigma_net.experiments.console.session import Session
     from sigma_net.experiments.console.shift import Shift
     from sigma_net.experiments.console.transcript import Transcript
+    from sigma_net.experiments.emergencies._crews import chosen_driving
     from sigma_net.experiments.episodes import EpisodeTask
     from sigma_net.experiments.live.operation import LiveRun, Operation
     from sigma_net.experiments.live.pace import FASTEST, SLOWEST
@@ -59,9 +73,11 @@ def command(
     from sigma_net.llm import Planner
     from sigma_net.llm.geography.places import named_places
     from sigma_net.network.reader import read_network
+    from sigma_net.scenarios.registry import is_built_in
 
     if not SLOWEST <= speed <= FASTEST:
         raise SigmaError(f"--speed must be from {SLOWEST:g} to {FASTEST:g}, not {speed:g}")
+    driving = chosen_driving(driving, bluelight)
     source = resolve_controller(controller)
     loaded = choices.span(load_scenario(scenario))
     settings = choices.settings(loaded, [source])
@@ -74,13 +90,21 @@ def command(
     reader = planner.plan("").backend  # Its name holds no secret, as an endpoint's URL may.
     task, made = EpisodeTask(loaded, source, seed, settings, record=replay), make_controller(source)
     operation = Operation(
-        "run", task, (), source if compare else None, bluelight=bluelight, speed=speed
+        "run",
+        task,
+        (),
+        source if compare else None,
+        bluelight=driving == "bluelight",
+        is_careful=driving == "careful",
+        speed=speed,
     )
     live = LiveRun(operation, made, planner)
     live.pace.is_paused = paused
-    own = {"controller": _anchored(controller), "seed": seed, "backend": _anchored(reader)}
-    own |= {"places": places, "bluelight": bluelight or None}
-    again = ["sigma-net", "run", _anchored(scenario), *_flags(own | _changed(choices))]
+    own = {"controller": controller, "seed": seed, "backend": reader, "places": places}
+    own |= {"driving": None if driving == "legal" else driving, "timeout": _REPLAY_TIMEOUT_S}
+    own |= {"fallback": None if fallback == "keywords" else fallback}
+    anchored = scenario if is_built_in(scenario) else _anchored_files(scenario)
+    again = ["sigma-net", "run", anchored, *_flags(own | _changed(choices))]
     about = {"controller": str(source), "backend": reader, "fallback": fallback}
 
     def announce() -> None:
@@ -116,11 +140,20 @@ def _open(url: str) -> None:
 
 
 def _anchored(name: str) -> str:
-    """A file's name as it holds from any folder. Other names stay as they are."""
-    with suppress(OSError):
-        if (path := Path(name).expanduser()).is_file():
-            return str(path.absolute())
+    """A file or folder, with any `:Class` or `+stage` after it, as it is named from any folder."""
+    from sigma_net.agents.registry import CONTROLLERS
+
+    for end in (len(name), *(found.start() for found in re.finditer("[:+]", name))):
+        with suppress(OSError, RuntimeError):
+            is_a_name = name[:end] in (*CONTROLLERS, "", "tuned", "keywords", "off")
+            if not is_a_name and (path := Path(name[:end]).expanduser()).exists():
+                return f"{path.absolute()}{name[end:]}"
     return name
+
+
+def _anchored_files(names: str) -> str:
+    whole = _anchored(names)
+    return whole if whole != names else ",".join(_anchored(n.strip()) for n in names.split(","))
 
 
 def _changed(choices: EpisodeChoices) -> dict[str, object]:
@@ -133,9 +166,12 @@ def _changed(choices: EpisodeChoices) -> dict[str, object]:
 
 
 def _flags(values: dict[str, object]) -> list[str]:
-    return [
-        word
-        for name, value in values.items()
-        if value is not None
-        for word in (f"--{name.replace('_', '-')}", *[str(value)] * (value is not True))
-    ]
+    words = []
+    for name, value in values.items():
+        flag = _FLAGS.get(name, name).replace("_", "-")
+        for one in value if isinstance(value, list | tuple) else [value] * (value is not None):
+            if isinstance(one, bool):
+                words.append(f"--{flag}" if one else f"--no-{flag}")
+            else:
+                words += [f"--{flag}", _anchored(str(one)) if name in _NAMING_FILES else str(one)]
+    return words

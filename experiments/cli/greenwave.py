@@ -1,6 +1,7 @@
 """`sigma-net greenwave`."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,11 +17,19 @@ from sigma_net.experiments.choices import (
 from sigma_net.experiments.cli import options
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_json, print_note, print_table, print_text
-from sigma_net.experiments.cli.plan import FallbackOption
+from sigma_net.experiments.cli.plan import BackendOption, FallbackOption, PlacesOption
 
 BluelightOption = Annotated[
     bool,
     typer.Option("--bluelight", help="Sent vehicles get SUMO's siren, and drive through red."),
+]
+DrivingOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="How crews drive: legal (wait at red), careful (slow, and cross a red when the way is"
+        " clear) or bluelight.  [default: legal, or careful with --calls]",
+    ),
 ]
 ReplayOption = Annotated[bool, typer.Option(help="Record the replay for the report.")]
 
@@ -31,6 +40,15 @@ _HEADINGS = {
     "emergency_time_loss_ratio": "Ratio",
     "delay": "Others' delay, s",
     "delay_ratio": "Ratio",
+}
+_RESPONSE_HEADINGS = {
+    "controller": "Controller",
+    "condition": "Condition",
+    "response_median": "Median response, s",
+    "response_p90": "90%, s",
+    "green_share": "Share green",
+    "cross_delay": "Cross streets, veh·s",
+    "recovery_s": "Recovery, s",
 }
 
 
@@ -54,6 +72,29 @@ def command(
             "--existing", help="Send none: use the emergency vehicles in the route files."
         ),
     ] = False,
+    calls: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A call log, as CSV or .xlsx: time, station and address, or time and instruction.",
+        ),
+    ] = None,
+    places: PlacesOption = None,
+    spread: Annotated[
+        bool,
+        typer.Option("--spread", help="Space the log's calls over the run, whatever their times."),
+    ] = False,
+    backend: BackendOption = "tuned",
+    driving: DrivingOption = None,
+    position_delay: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How late a unit's position reports come.")
+    ] = 0.0,
+    position_noise: Annotated[
+        float, typer.Option(metavar="METRES", help="The standard deviation of their error.")
+    ] = 0.0,
+    position_loss: Annotated[
+        float, typer.Option(metavar="SHARE", help="The share of them that is lost.")
+    ] = 0.0,
     conditions: Annotated[
         str,
         typer.Option(
@@ -79,6 +120,7 @@ def command(
     replay: ReplayOption = True,
     out: options.OutOption = None,
     overwrite: options.OverwriteOption = False,
+    resume: options._ResumeOption = False,
     workers: options.WorkersOption = None,
     ray: options.RayOption = None,
     wandb: options.WandbOption = False,
@@ -98,8 +140,17 @@ def command(
         notice_s=notice,
         fallback=fallback,
         bluelight=bluelight,
+        calls=calls,
+        places=places,
+        spread=spread,
+        backend=backend,
+        driving=driving,
+        position_delay_s=position_delay,
+        position_noise_m=position_noise,
+        position_loss=position_loss,
         out=out,
         overwrite=overwrite,
+        resume=resume,
         replay=replay,
         workers=workers,
         ray=ray,
@@ -119,10 +170,9 @@ def show_outcomes(document: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(document)
         return
-    print_table(
-        list(_HEADINGS.values()), [[m[key] for key in _HEADINGS] for m in document["means"]]
-    )
-    print_text()
+    for headings in (_HEADINGS, *[_RESPONSE_HEADINGS] * bool(document.get("calls"))):
+        print_table([*headings.values()], [[m[key] for key in headings] for m in document["means"]])
+        print_text()
     for line in (headline(Results.model_validate(document)), *document["notes"]):
         print_text(line)
     print_note(f"Report: {document['report']}")

@@ -11,7 +11,12 @@ import typer
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.choices import EpisodeChoices
 from sigma_net.experiments.cli import options, plan
-from sigma_net.experiments.cli.greenwave import BluelightOption, ReplayOption, show_outcomes
+from sigma_net.experiments.cli.greenwave import (
+    BluelightOption,
+    DrivingOption,
+    ReplayOption,
+    show_outcomes,
+)
 from sigma_net.experiments.cli.groups import option_groups
 from sigma_net.experiments.cli.output import print_note, print_text
 from sigma_net.scenarios import load_scenario
@@ -76,6 +81,7 @@ def command(
     fallback: plan.FallbackOption = "keywords",
     timeout: plan.TimeoutOption = 10.0,
     bluelight: BluelightOption = False,
+    driving: DrivingOption = None,
     *,
     choices: EpisodeChoices,
     replay: ReplayOption = True,
@@ -85,6 +91,7 @@ def command(
 ) -> None:
     """Run a scenario, and carry out instructions given in plain language."""
     from sigma_net.agents.registry import make_controller, resolve_controller
+    from sigma_net.experiments.emergencies._crews import chosen_driving
     from sigma_net.experiments.episodes import EpisodeTask
     from sigma_net.experiments.live.operation import Operation, run_operation
     from sigma_net.experiments.live.orders import VEHICLE_SOURCES
@@ -97,6 +104,7 @@ def command(
         raise SigmaError(f"unknown --vehicle {vehicle!r}; choose from {', '.join(VEHICLE_SOURCES)}")
     if speed is not None and not 0.01 <= speed < math.inf:
         raise SigmaError(f"--speed must be a factor of 0.01 or more, not {speed:g}")
+    driving = chosen_driving(driving, bluelight)
     source = resolve_controller(controller)
     loaded = choices.span(load_scenario(scenario))
     settings = choices.settings(loaded, [source], gui)
@@ -117,7 +125,8 @@ def command(
         baseline=source if compare else None,
         source=vehicle,
         tracked=[one for one in tracked if one != "all"],
-        bluelight=bluelight,
+        bluelight=driving == "bluelight",
+        is_careful=driving == "careful",
         live=live,
         speed=speed or (_LIVE_SPEED if live else _GUI_SPEED if gui else None),
     )

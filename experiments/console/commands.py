@@ -20,10 +20,12 @@ class Instruct(_Command):
 
 
 class Decide(_Command):
-    """Carry out, or drop, the plan that was proposed under `ticket`."""
+    """Carry out the plan under `ticket`, or drop it, even after it was confirmed."""
 
     do: Literal["confirm", "discard"]
     ticket: int
+    revision: int | None = None
+    """The one that the operator saw. A plan that has changed since is not confirmed."""
 
 
 class EndPriority(_Command):
@@ -71,6 +73,14 @@ class SwitchModel(_Command):
     is_up: bool
 
 
+class _BlockRoad(_Command):
+    """An incident blocks these lanes, or whole edges, for a time."""
+
+    do: Literal["incident"]
+    lanes: tuple[str, ...]
+    duration_s: float
+
+
 class BareCommand(_Command):
     """A command with no arguments. `close` ends the server, once the run is over."""
 
@@ -86,6 +96,7 @@ ConsoleCommand = (
     | SwitchDetectors
     | SwitchLink
     | SwitchModel
+    | _BlockRoad
     | BareCommand
 )
 _READER: TypeAdapter[ConsoleCommand] = TypeAdapter(

@@ -31,7 +31,6 @@ class Dialogue:
     def __init__(self, room: ControlRoom) -> None:
         self._room = room
         self._reading: dict[int, str] = {}
-        self._confirmed: dict[int, str] = {}
         self._log: deque[dict[str, Any]] = deque(maxlen=_LOG_LINES)
         self._numbers = itertools.count(1)
         self.fallback: str | None = None
@@ -50,21 +49,24 @@ class Dialogue:
         self.write(time_s, "typed", text)
         return ticket
 
-    def decide(self, ticket: int, is_confirmed: bool) -> None:
-        """Confirm or discard the plan under `ticket`."""
-        order = self._room.proposals.get(ticket)
+    def decide(self, ticket: int, is_confirmed: bool, revision: int | None = None) -> None:
+        """Confirm or discard the plan under `ticket`, of which the operator saw this `revision`."""
+        room = self._room
+        order = room.proposals.get(ticket)
+        if not is_confirmed and any(one.ticket == ticket for one in room.confirmed):
+            return room.discard(ticket)
         if not (order and order.plan):
             raise SigmaError("that plan has already been confirmed or discarded")
-        if is_confirmed:
-            self._confirmed[ticket] = order.plan.readback
-        (self._room.confirm if is_confirmed else self._room.discard)(ticket)
+        if is_confirmed and revision not in (None, order.revision):
+            raise SigmaError("that plan has just changed: check it again")
+        return (room.confirm if is_confirmed else room.discard)(ticket)
 
     def stand_down(self, episode: Episode, unit: str) -> None:
         """End the priority of `unit`, which must be active in the `episode`."""
         if all(status.unit != unit for status in self._room.units(episode)):
             raise SigmaError(f"{unit[:60]} has no priority in force")
-        if (words := f"Standing down {unit}.") not in self._confirmed.values():
-            self._confirmed[self._room.stand_down(unit)] = words
+        if all(one.text != f"Stand down {unit}" for one in self._room.confirmed):
+            self._room.stand_down(unit)
 
     def write(self, time_s: float, kind: str, text: str, ticket: int | None = None) -> None:
         """Add a line to the log."""
@@ -81,7 +83,10 @@ class Dialogue:
             "reading": [{"ticket": n, "text": text} for n, text in self._reading.items()],
             "proposals": [self._shown(episode, streets, one) for one in room.proposals.values()],
             "question": asked and self._shown(episode, streets, asked),
-            "confirmed": [{"ticket": n, "text": text} for n, text in self._confirmed.items()],
+            "confirmed": [
+                {"ticket": one.ticket, "text": one.plan and one.plan.readback}
+                for one in room.confirmed
+            ],
             "log": list(self._log),
         }
 
@@ -94,6 +99,7 @@ class Dialogue:
         is_yes_or_no = plan.question and plan.question.slot == "Confirm"
         return {
             "ticket": order.ticket,
+            "revision": order.revision,
             "text": order.text,
             "kind": plan.kind,
             "readback": plan.readback,
@@ -108,13 +114,12 @@ class Dialogue:
         kind, text, ticket = "event", describe(event), None
         if isinstance(event, events.OrderEvent):
             ticket = event.ticket
-            self._confirmed.pop(ticket, None)
             was_read = self._reading.pop(ticket, None) is not None
             if isinstance(event, events.Proposed | events.Asked | events.ReadBack):
                 self.fallback = event.plan.fallback if was_read else self.fallback
                 is_remark = was_read and isinstance(event, events.ReadBack)
                 kind, text = "remark" if is_remark else kind, event.plan.readback
-        if not isinstance(event, events.Proposed):
-            self.write(
-                event.time_s, "refused" if isinstance(event, events.Refused) else kind, text, ticket
-            )
+        if isinstance(event, events.Refused | events.Revised | events.Stuck):
+            self.write(event.time_s, "refused", describe(event), ticket)
+        elif not isinstance(event, events.Proposed):
+            self.write(event.time_s, kind, text, ticket)

@@ -1,6 +1,6 @@
 """One junction in detail: its phases, queues, neighbours and the policy's scores."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ from sigma_net.agents.controller import Controller
 from sigma_net.agents.sigma.controller import SigmaController
 from sigma_net.episode import Episode
 from sigma_net.experiments.live.adjustments import Outlook, light_index
-from sigma_net.network.junction import RED, Junction, Movement
+from sigma_net.network.junction import PERMISSIVE, RED, Junction, Movement
+from sigma_net.safety.sumo_programs import nearest_phase
 from sigma_net.scenarios.bearings import compass_point
 
 
@@ -38,16 +39,14 @@ def describe_junction(
     return {
         "id": light,
         "time_s": snapshot.time_s,
-        "phase": int(snapshot.phase[index]),
-        "green_s": float(snapshot.green_s[index]),
-        "lock_s": max(float(snapshot.lock_s[index]), 0.0),
+        **_showing(episode, index),
         "phases": [
             {
-                "serves": _served(episode.network.net, junction, phase),
+                "serves": serves,
                 "is_allowed": bool(snapshot.mask[index, phase]),
                 "score": scores[phase],
             }
-            for phase in range(count)
+            for phase, serves in enumerate(_phase_names(episode.network.net, junction))
         ],
         "approaches": _approaches(episode, index, outlook),
         "neighbours": [
@@ -57,16 +56,78 @@ def describe_junction(
     }
 
 
+def _showing(episode: Episode, index: int) -> dict[str, Any]:
+    """The phase that the lamps show now, which may be later than the last decision."""
+    junction, snapshot, lights = (
+        episode.network.junctions[index],
+        episode.snapshot,
+        episode.sumo.trafficlight,
+    )
+    state, decided = lights.getRedYellowGreenState(junction.id), int(snapshot.phase[index])
+    shown = nearest_phase(junction, state) if junction.is_phase(state) else None
+    if shown is None or "y" in state.lower():
+        return {"phase": decided, "green_s": -1.0, "lock_s": 0.0}
+    since_s = episode.time_s - snapshot.time_s
+    green_s = float(snapshot.green_s[index]) + since_s
+    return {
+        "phase": shown,
+        "green_s": max(green_s, 0.0) if shown == decided else 0.0,
+        "lock_s": max(float(snapshot.lock_s[index]) - since_s, 0.0) * (shown == decided),
+    }
+
+
+def _approach_names(net: Any, junction: Junction) -> dict[str, str]:
+    """By edge, such as "King Street from the east". No two are the same."""
+    names = {
+        m.approach: f"{net.getEdge(m.approach).getName()} from the {_side(junction, m)}".strip()
+        for m in junction.movements
+        if not m.is_crossing
+    }
+    counts = Counter(names.values())
+    return {edge: name + f" ({edge})" * (counts[name] > 1) for edge, name in names.items()}
+
+
+def _phase_names(net: Any, junction: Junction) -> list[str]:
+    """What each phase serves, with the details that tell it from any that serve the same."""
+    names = [_served(net, junction, phase) for phase in range(len(junction.phases))]
+    for detail in (_protected, _crossings, lambda _junction, phase: junction.phases[phase]):
+        counts = Counter(names)
+        names = [
+            f"{name}; {more}" if counts[name] > 1 and (more := detail(junction, phase)) else name
+            for phase, name in enumerate(names)
+        ]
+    return names
+
+
+def _protected(junction: Junction, phase: int) -> str:
+    served = zip(junction.movements, junction.service[phase], strict=True)
+    yielding = dict.fromkeys(
+        f"{m.turn} from {_side(junction, m)}"
+        for m, service in served
+        if service == PERMISSIVE and not m.is_crossing
+    )
+    return f"giving way: {', '.join(yielding)}" if yielding else "all protected"
+
+
+def _crossings(junction: Junction, phase: int) -> str:
+    served = zip(junction.movements, junction.service[phase], strict=True)
+    sides = dict.fromkeys(
+        _side(junction, m) for m, level in served if m.is_crossing and level > RED
+    )
+    return f"crossing the {', '.join(sides)} side" if sides else ""
+
+
 def _approaches(episode: Episode, index: int, outlook: Outlook) -> list[dict[str, Any]]:
     junction, topology = episode.network.junctions[index], episode.topology
     state = episode.sumo.trafficlight.getRedYellowGreenState(junction.id)
-    by_edge = defaultdict(list)
+    by_edge, names = defaultdict(list), _approach_names(episode.network.net, junction)
     for row, movement in enumerate(junction.movements, topology.first[index]):
         if not movement.is_crossing:
             by_edge[movement.approach].append(row)
     return [
         {
             "id": edge,
+            "name": names[edge],
             "street": episode.network.net.getEdge(edge).getName(),
             "side": _side(junction, topology.movements[rows[0]]),
             "state": "".join(state[topology.movements[row].link] for row in rows),

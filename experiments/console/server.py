@@ -128,8 +128,10 @@ class ConsoleServer:
         try:
             asked = self._session.state(request.query.get("junction"))
             state = await _awaited(asked, _STATE_WAIT_S)
-        except (RunOver, TimeoutError):
+        except RunOver:
             state = self._session.latest
+        except TimeoutError:
+            state = {**self._session.latest, "stalled_s": time.monotonic() - self._session.alive_at}
         return _json(state)
 
     async def _command(self, request: web.Request) -> web.Response:

@@ -25,11 +25,13 @@ from sigma_net.experiments.live.adjustments import (
     DetectorSwitch,
     LinkSwitch,
     NewWeights,
+    _Blockage,
 )
 from sigma_net.experiments.live.operation import LiveRun
 from sigma_net.llm.geography.places import Place
 from sigma_net.llm.planner import MAX_CHARACTERS, Planner
 from sigma_net.objectives import PRESETS, Weights
+from sigma_net.scenarios._incidents import Incident
 
 _PACE_SECONDS = 20
 """The speed that the run really reaches is taken over this many simulated seconds."""
@@ -63,6 +65,8 @@ class Session(Hook):
         """What never changes, with the map."""
         self.latest: dict[str, Any] = {}
         """The state when it was last asked for."""
+        self.alive_at = time.monotonic()
+        """When the simulation's thread last had time for the pages."""
         self.on_start: list[Callable[[], None]] = []
         self.loader = threading.Thread(target=self._load_model, daemon=True)
         self._model_switches: list[str] = []
@@ -104,7 +108,7 @@ class Session(Hook):
         # A file with no line is refused, so even a run that nobody steered begins with this one.
         self._opening = (episode.time_s, NewWeights(episode.weights))
         episode.on_second.append(self._each_second)
-        self._live.pace.while_waiting.append(self._errands.run)
+        self._live.pace.while_waiting.append(self._attend)
         self.loader.start()
         self._look(episode)
         for callback in self.on_start:
@@ -125,13 +129,27 @@ class Session(Hook):
 
     def _each_second(self, episode: Episode) -> None:
         self._moments.append((episode.time_s, time.monotonic()))
+        self._attend(episode)
+
+    def _attend(self, episode: Episode) -> None:
+        self.alive_at = time.monotonic()
         self._errands.run(episode)
 
     def _load_model(self) -> None:
         """The signals do not wait for the model. A first reading shows whether it works."""
         self._planner.load()
         if not self._planner.is_switched_off:
-            self._dialogue.fallback = self._planner.plan("Radio check").fallback
+            self._dialogue.fallback = self._planner.check()
+
+    def _switch_model(self, episode: Episode, is_up: bool) -> None:
+        """A model that is brought back counts as working only once it has answered."""
+        if is_up == self._planner.is_switched_off:
+            self._live.room.switch_model(is_up)
+            what = "brought back" if is_up else "failed"
+            self._model_switches.append(f"{what} at {episode.time_s:g} s")
+        if is_up and not self.loader.is_alive():
+            self.loader = threading.Thread(target=self._load_model, daemon=True)
+            self.loader.start()
 
     def _look(self, episode: Episode) -> dict[str, Any]:
         live, outlook = self._live, self._live.adjuster.outlook(episode)
@@ -149,6 +167,8 @@ class Session(Hook):
             "units": [self._streets.unit(status) for status in live.room.units(episode)],
             "weights": asdict(outlook.weights),
             "dead_detectors": [network.junctions[index].id for index in blind],
+            "dead_approaches": self._streets.dead_approaches(outlook),
+            "blocked": self._streets.blocked(live.room.orders.fleet.closed),
             "dead_links": [[network.junctions[end].id for end in pair] for pair in pairs],
             "adjusted_s": sorted({time_s for time_s, _ in live.adjuster.record[-50:]}),
             "model": {
@@ -171,7 +191,7 @@ class Session(Hook):
             case commands.Instruct(text=text):
                 ticket = self._dialogue.instruct(episode.time_s, text)
             case commands.Decide():
-                self._dialogue.decide(command.ticket, command.do == "confirm")
+                self._dialogue.decide(command.ticket, command.do == "confirm", command.revision)
             case commands.EndPriority(unit=unit):
                 self._dialogue.stand_down(episode, unit)
             case commands.SetWeights(weights=weights):
@@ -180,11 +200,11 @@ class Session(Hook):
                 self._adjust(episode, DetectorSwitch.checked(network, light, edges, is_up))
             case commands.SwitchLink(lights=lights, is_up=is_up):
                 self._adjust(episode, LinkSwitch.checked(network, lights, is_up))
-            case commands.SwitchModel(is_up=is_up) if is_up == self._planner.is_switched_off:
-                room.switch_model(is_up)
-                self._dialogue.fallback = None
-                what = "brought back" if is_up else "failed"
-                self._model_switches.append(f"{what} at {episode.time_s:g} s")
+            case commands.SwitchModel(is_up=is_up):
+                self._switch_model(episode, is_up)
+            case commands._BlockRoad(lanes=lanes, duration_s=duration_s):
+                incident = Incident(episode.time_s, duration_s, lanes)
+                self._adjust(episode, _Blockage.checked(network, incident))
             case commands.SetSpeed(speed=speed):
                 pace.speed = speed
                 self._moments.clear()

@@ -45,6 +45,7 @@ class Transcript:
         timed = [(time_s, f"{_seconds(time_s)} {one.line()}") for time_s, one in adjustments]
         timed += [(order.time_s, line) for order in orders for line in _lines(order)]
         heading = [f"# {' '.join(t.split())}" for t in (self.replay_command(duration_s), *remarks)]
+        timed = [(time_s, f"{_seconds(time_s)} !replay") for time_s, _ in timed[:1]] + timed
         lines = [*heading, *(line for _, line in sorted(timed, key=lambda entry: entry[0]))]
         write_atomic(self.path, "\n".join([*lines, ""]).encode(errors="replace"))
 
@@ -55,13 +56,21 @@ def _lines(order: Order) -> Iterator[str]:
     if order.read_s is None or not (plan and plan.kind):
         yield f"# {at} {_quoted(order.text)} changed nothing by itself"
         return
-    said: list[str] = []
-    part: Order | None = order
+    if plan.kind in ("cancel", "arrival") and (order.answers or not _names_them(order)):
+        # "Cancel that" would be read again without the lines that gave it its meaning.
+        yield from (f"{at} {_quoted(f'Stand down {unit}')}" for unit in order.ended)
+        return
+    said, part = [_quoted(order.text)], order.answers
     while part:
-        said, part = [part.text, *said], part.answers
-    yield from (f"{at} {_quoted(text)}" for text in said)
+        is_whole = part.plan and part.plan.kind
+        said, part = [_quoted(part.text), *["!open"] * bool(is_whole), *said], part.answers
+    yield from (f"{at} {text}" for text in said)
     if order.route:
         yield f"{at} !route {' '.join(order.route)}"
+
+
+def _names_them(order: Order) -> bool:
+    return all(unit.casefold() in order.text.casefold() for unit in order.ended)
 
 
 def _quoted(text: str) -> str:

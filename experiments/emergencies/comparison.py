@@ -1,7 +1,7 @@
 """Compare ways of giving priority on identical traffic."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,21 +15,26 @@ from sigma_net.experiments.compare import (
     raise_failures,
     run_contest,
 )
+from sigma_net.experiments.emergencies._call_log import CallLog
+from sigma_net.experiments.emergencies._call_results import CALLS_FILE, with_calls, write_calls
+from sigma_net.experiments.emergencies._crews import driving_name
 from sigma_net.experiments.emergencies.calls import draw_calls
 from sigma_net.experiments.emergencies.conditions import PLANNER_DOWN, WaveTask, run_wave
 from sigma_net.experiments.emergencies.documents import wave_document
+from sigma_net.experiments.emergencies.vehicles import Call, vehicle_id
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, inputs_of
-from sigma_net.experiments.results.folder import file_stem
+from sigma_net.experiments.results.folder import check_writable, file_stem
 from sigma_net.experiments.results.summary import EMPTY_ROAD
 from sigma_net.experiments.workers import Workers
 from sigma_net.network.reader import read_network
+from sigma_net.priority._positioning import Positioning
 from sigma_net.scenarios import Scenario
 from sigma_net.settings import Settings
 
 
 @dataclass(frozen=True)
 class WaveComparison:
-    """Every condition meets every seed. The seed also draws the calls."""
+    """Every condition meets every seed. The seed also draws the calls, unless there is a `log`."""
 
     scenario: Scenario
     controller: Source
@@ -42,6 +47,9 @@ class WaveComparison:
     fallback: str = "keywords"
     notice_s: float = 0.0
     replay: bool = True
+    is_careful: bool = False
+    positioning: Positioning = field(default_factory=Positioning)
+    log: CallLog | None = None
 
     def tasks(self) -> list[WaveTask]:
         """The episodes, seed by seed, with no folders yet."""
@@ -49,16 +57,30 @@ class WaveComparison:
         network.require_junctions(self.scenario.name)
         if self.vehicles is None and EMPTY_ROAD in self.conditions:
             raise SigmaError(f"{EMPTY_ROAD} needs vehicles that are sent, so leave out --existing")
+        logged = {
+            vehicle_id(number): (one.ticket, one.plan.itinerary, one.plan.trip)
+            for number, one in enumerate(self.log.calls if self.log else (), 1)
+            if one.plan.itinerary and one.plan.trip
+        }
+        calls = tuple(
+            Call(
+                vehicle,
+                way.edges,
+                (ticket.called_s or 0) + self.notice_s,
+                way.depart_m,
+                way.arrive_m,
+            )
+            for vehicle, (ticket, way, _) in logged.items()
+        )
+        shared = (self.bluelight, self.fallback, self.notice_s, self.is_careful, self.positioning)
         tasks = []
         for seed in self.seeds:
-            calls = self.vehicles and draw_calls(self.scenario, network, self.vehicles, seed)
+            if self.vehicles and not logged:
+                calls = draw_calls(self.scenario, network, self.vehicles, seed)
             record = self.replay and seed == self.seeds[0]
             episode = EpisodeTask(self.scenario, self.controller, seed, self.settings, None, record)
             tasks += [
-                WaveTask(
-                    episode, condition, calls or None, self.bluelight, self.fallback, self.notice_s
-                )
-                for condition in self.conditions
+                WaveTask(episode, one, calls or None, *shared, logged) for one in self.conditions
             ]
         return tasks
 
@@ -87,6 +109,7 @@ def run_comparisons(
     folder: Path,
     workers: Workers,
     wandb: bool,
+    resume: bool = False,
 ) -> dict[str, Any]:
     """Run `tasks` as `run_contest` does, which explains the other arguments.
 
@@ -115,9 +138,14 @@ def run_comparisons(
 
     sources = [own[0].episode.controller for own in tasks.values() if own]
     inputs = inputs_of(comparison.scenario, sources)
+    inputs += comparison.log.inputs if comparison.log else ()
+    check_writable(folder, [CALLS_FILE], inputs)
     describe = partial(_document, comparison, ", ".join(tasks), inputs)
     contest = Contest(entries, run_wave, describe, sources, inputs, check)
-    return run_contest(contest, folder, workers, wandb)
+    document = run_contest(contest, folder, workers, wandb, resume)
+    if document["results"]:
+        write_calls(folder, document)
+    return document
 
 
 def _document(
@@ -141,7 +169,21 @@ def _document(
         vehicles=comparison.vehicles or "the scenario's own",
         notice_s=comparison.notice_s,
         bluelight=comparison.bluelight,
+        driving=driving_name(comparison.bluelight, comparison.is_careful),
+        **{
+            f"position_{key}": value
+            for key, value in asdict(comparison.positioning).items()
+            if value
+        },
     )
+    settings, log = comparison.settings, comparison.log
+    network = read_network(comparison.scenario, settings.phases, settings.lights)
+    document = with_calls(document, outcomes, network, is_log=log is not None)
+    if log:
+        document["settings"]["calls_file"], document["unplaced"] = str(log.path), list(log.unplaced)
+        if log.unplaced:
+            count = f"{len(log.unplaced)} {'rows' if log.unplaced[1:] else 'row'}"
+            document["notes"].append(f"{count} of {log.path.name} could not be placed.")
     if down := [row for row in rows if row["condition"] == PLANNER_DOWN]:
         read = sum(row["emergency_prioritised"] for row in down)
         sent = sum(len(row["emergency_ids"]) for row in down)

@@ -1,8 +1,8 @@
 """One episode with emergency vehicles, under one way of giving them priority."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -12,14 +12,17 @@ from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.choices import parse_list
+from sigma_net.experiments.emergencies._crews import CarefulCrews
+from sigma_net.experiments.emergencies._responses import Responses, Ticket
 from sigma_net.experiments.emergencies.vehicles import (
     Call,
     Spotter,
-    dispatch,
     route_ahead,
     with_vehicle_type,
 )
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, run_episode
+from sigma_net.experiments.live._rerouting import Navigator
+from sigma_net.experiments.live.fleet import Fleet
 from sigma_net.experiments.results.summary import (
     EMPTY_ROAD,
     GREEN_WAVE,
@@ -27,8 +30,10 @@ from sigma_net.experiments.results.summary import (
     NO_PRIORITY,
     label,
 )
+from sigma_net.llm.geography.routing import Errand, Itinerary, Router
 from sigma_net.llm.planner import Planner
 from sigma_net.metrics.trips import read_trips
+from sigma_net.priority._positioning import Positioning
 from sigma_net.priority.requests import Windows
 from sigma_net.scenarios.xmlfiles import add_element, xml_text
 
@@ -53,6 +58,11 @@ class WaveTask:
     """What reads the calls while the planner's model is down."""
     notice_s: float = 0.0
     """How long before its vehicle sets off a call is made."""
+    is_careful: bool = False
+    """Whether crews cross a red when the way is clear."""
+    positioning: Positioning = field(default_factory=Positioning)
+    logged: Mapping[str, tuple[Ticket, Itinerary, Errand]] = field(default_factory=dict, hash=False)
+    """By vehicle, what a call log says of its call."""
 
 
 def parse_conditions(chosen: str | Iterable[str]) -> tuple[str, ...]:
@@ -84,8 +94,11 @@ def run_wave(task: WaveTask) -> EpisodeOutcome:
     scenario = replace(task.episode.scenario, announces_emergencies=False)
     scenario = with_vehicle_type(scenario, folder, task.bluelight)
     dispatcher = _Dispatcher(task)
-    outcome = run_episode(replace(task.episode, scenario=scenario), [dispatcher], controller)
+    responses = Responses(lambda: dispatcher.vehicles)
+    hooks = [dispatcher, responses, *[CarefulCrews(lambda: dispatcher.vehicles)] * task.is_careful]
+    outcome = run_episode(replace(task.episode, scenario=scenario), hooks, controller)
     outcome = with_emergencies(outcome, task.condition, dispatcher.vehicles)
+    outcome = responses.outcome(outcome, dispatcher.tickets)
     row = {**outcome.row, "emergency_prioritised": dispatcher.prioritised}
     return replace(outcome, row=row, notes=() if task.condition == EMPTY_ROAD else outcome.notes)
 
@@ -149,11 +162,17 @@ class _Dispatcher(Hook):
         self._spotter = Spotter()
         self._planner: Planner | None = None
         self.vehicles: list[str] = []
+        self.tickets: dict[str, Ticket] = {}
         self.prioritised = 0
+        self._fleet = Fleet()
 
     def start(self, episode: Episode) -> None:
-        if self._task.condition == LOCAL_PREEMPTION:
+        self._navigator = Navigator(self._fleet, Router(episode.network.net))
+        if self._task.condition == LOCAL_PREEMPTION:  # Its detectors see the vehicle themselves.
             episode.priorities.windows = Windows(reach_m=LOCAL_REACH_M)
+        else:
+            episode.priorities.positioning = self._task.positioning
+            episode.priorities.seed = episode.seed
         if self._task.condition == PLANNER_DOWN:
             self._planner = Planner(
                 episode.scenario, episode.network, backend="off", fallback=self._task.fallback
@@ -164,12 +183,33 @@ class _Dispatcher(Hook):
         notice_s = 0.0 if is_local else self._task.notice_s
         while self._uncalled and self._uncalled[0].depart_s <= episode.time_s + notice_s:
             call = self._uncalled.popleft()
+            self.tickets[call.vehicle] = self._ticket(episode, call)
             self._request(episode, replace(call, depart_s=max(call.depart_s, episode.time_s)))
         while self._waiting and self._waiting[0].depart_s <= episode.time_s:
-            dispatch(episode, self._waiting.popleft())
+            call = self._waiting.popleft()
+            way = Itinerary(call.route, call.depart_m, call.arrive_m)
+            _, way, trip = self._task.logged.get(call.vehicle, (None, way, None))
+            self._fleet.send(episode, call.vehicle, way, trip)
+        for vehicle, what, edge in self._navigator.steer(episode):
+            if what == "stuck":
+                unit, street = (
+                    self.tickets[vehicle].unit,
+                    episode.network.net.getEdge(edge).getName(),
+                )
+                name = label(None, self._task.condition)
+                episode.notes.append(f"With {name}, {unit} was stuck on {street or edge}.")
         if self._task.calls is None:
             for vehicle in self._spotter.newcomers(episode):
+                self.tickets[vehicle] = Ticket(vehicle)
                 self._request(episode, Call(vehicle, route_ahead(episode, vehicle), episode.time_s))
+
+    def _ticket(self, episode: Episode, call: Call) -> Ticket:
+        if call.vehicle in self._task.logged:
+            return self._task.logged[call.vehicle][0]
+        ends = (
+            episode.network.net.getEdge(call.route[i]).getName() or call.route[i] for i in (0, -1)
+        )
+        return Ticket(f"Unit {len(self.tickets) + 1}", call.depart_s - self._task.notice_s, *ends)
 
     def _request(self, episode: Episode, call: Call) -> None:
         self.vehicles.append(call.vehicle)
@@ -177,9 +217,9 @@ class _Dispatcher(Hook):
             return
         self.prioritised += 1
         if self._task.condition == ESTIMATES:
-            episode.priorities.expect(call.route, call.depart_s)
+            episode.priorities.expect(call.route, call.depart_s, call.depart_m)
         else:
-            episode.priorities.track(call.vehicle, call.route, call.depart_s)
+            episode.priorities.track(call.vehicle, call.route, call.depart_s, call.depart_m)
 
     def _is_understood(self, route: tuple[str, ...]) -> bool:
         text = f"Ambulance from edge {route[0]} to edge {route[-1]}"

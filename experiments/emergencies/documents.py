@@ -31,6 +31,7 @@ def wave_document(
     **choices: Any,
 ) -> dict[str, Any]:
     """What is stored as results.json. `episodes_document` explains the arguments."""
+    rows = [{key: value for key, value in row.items() if key != "calls"} for row in rows]
     notes = [*notes, *_notes(rows)]
     document = episodes_document(kind, scenario, settings, rows, notes, choices, inputs)
     rows = on_shared_seeds(rows)
@@ -58,6 +59,7 @@ def _means(rows: list[Row]) -> list[dict[str, Any]]:
     means: list[dict[str, Any]] = [
         {"controller": group.controller, "condition": group.condition}
         | {key: group.mean(key) for key in _MEASURES}
+        | {"delay_interval": group.bounds("delay")}
         for group in group_rows(rows)
     ]
     for mean in means:
@@ -92,6 +94,6 @@ def _notes(rows: Sequence[Mapping[str, Any]]) -> list[str]:
             sent = sum(len(row["emergency_ids"]) for row in group.rows)
             notes.append(
                 f"With {group.label}, {unfinished} of {sent} emergency vehicles had not arrived by"
-                " the end, so only their time loss until then is counted."
+                " the end, so only their time until then is counted."
             )
     return notes

@@ -42,9 +42,9 @@ def with_vehicle_type(scenario: Scenario, folder: Path, bluelight: bool) -> Scen
 
 
 def dispatch(episode: Episode, call: Call) -> None:
-    """Put the vehicle on the road as soon as there is room."""
+    """Put the vehicle on the road, at rest, as soon as there is room."""
     episode.sumo.route.add(call.vehicle, call.route)
-    start = {"departLane": "best", "departPos": str(call.depart_m or "base"), "departSpeed": "max"}
+    start = {"departLane": "best", "departPos": str(call.depart_m or "base"), "departSpeed": "0"}
     end = "max" if call.arrive_m is None else str(call.arrive_m)
     episode.sumo.vehicle.add(call.vehicle, call.vehicle, _TYPE, arrivalPos=end, **start)
 

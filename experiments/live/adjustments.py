@@ -1,4 +1,4 @@
-"""Changes to a running episode that are no instruction: new weights, and failed equipment.
+"""Changes to a running episode that are no instruction: new weights, failures, incidents.
 
 In a file of timed instructions each is a line that starts with `!`, so that a run can be repeated.
 """
@@ -17,9 +17,12 @@ from sigma_net.experiments.live.schedule import TimedText
 from sigma_net.network.reader import Network
 from sigma_net.network.topology import Topology
 from sigma_net.objectives import Weights, as_weights
+from sigma_net.scenarios._incidents import Incident, parse_incident
 from sigma_net.timing import EPSILON_S
 
-_DIRECTIVE = re.compile(r"!(weights|fail|mend|route)\b\s*(.*)", re.IGNORECASE | re.DOTALL)
+_DIRECTIVE = re.compile(
+    r"!(weights|fail|mend|incident|route|open|replay)\b\s*(.*)", re.IGNORECASE | re.DOTALL
+)
 _MOST_NOTED = 12
 
 
@@ -122,7 +125,27 @@ class LinkSwitch:
         return np.array([{road.source, road.target} == ends for road in network.roads], bool)
 
 
-Adjustment = NewWeights | DetectorSwitch | LinkSwitch
+@dataclass(frozen=True)
+class _Blockage:
+    """An incident blocks these `lanes`, or whole edges, from now on for `duration_s`."""
+
+    duration_s: float
+    lanes: tuple[str, ...]
+
+    @classmethod
+    def checked(cls, network: Network, incident: Incident) -> "_Blockage":
+        incident.lanes_in(network.net)
+        return cls(incident.duration_s, incident.lanes)
+
+    def apply(self, episode: Episode | Outlook) -> None:
+        if isinstance(episode, Episode):
+            episode.block(Incident(episode.time_s, self.duration_s, self.lanes))
+
+    def line(self) -> str:
+        return f"!incident {self.duration_s:.4f} {' '.join(self.lanes)}".replace(".0000", "", 1)
+
+
+Adjustment = NewWeights | DetectorSwitch | LinkSwitch | _Blockage
 
 
 class Adjuster(Hook):
@@ -151,8 +174,10 @@ class Adjuster(Hook):
             self.record.append((episode.time_s, adjustment))
 
     def finish(self, episode: Episode) -> None:
-        episode.notes += [f"{one} at {time_s:g} s." for time_s, one in self.record[:_MOST_NOTED]]
-        if more := len(self.record[_MOST_NOTED:]):
+        # The episode notes an incident itself.
+        made = [entry for entry in self.record if not isinstance(entry[1], _Blockage)]
+        episode.notes += [f"{one} at {time_s:g} s." for time_s, one in made[:_MOST_NOTED]]
+        if more := len(made[_MOST_NOTED:]):
             episode.notes.append(f"Further changes to the weights, detectors or links: {more}.")
 
 
@@ -161,24 +186,30 @@ def split_schedule(
 ) -> tuple[list[TimedText], list[tuple[float, Adjustment]]]:
     """The instructions of a `schedule`, and its adjustments, checked against the `network`.
 
-    A `!route` line becomes the `route` of the instruction before it.
+    `!route` and `!open` are about the instruction before them, and `!replay` about all.
     """
     lines: list[TimedText] = []
     timed: list[tuple[float, Adjustment]] = []
+    is_replay = False
     for line in schedule:
         match = _DIRECTIVE.fullmatch(line.text)
+        verb = match[1].lower() if match else None
+        is_replay |= verb in ("replay", "route")
         try:
             if not match:
                 lines.append(line)
-            elif match[1].lower() != "route":
+            elif verb == "replay":
+                continue
+            elif verb not in ("route", "open"):
                 timed.append((line.time_s, _parsed(match[1].lower(), match[2], network)))
             elif lines and lines[-1].time_s == line.time_s:
-                lines[-1] = replace(lines[-1], route=_edges(match[2], network))
+                route = _edges(match[2], network)
+                lines[-1] = replace(lines[-1], route=route, is_open=verb == "open")
             else:
                 raise SigmaError("it must follow an instruction with the same time")
         except SigmaError as error:
             raise SigmaError(f"{line.text[:60]!r} at {line.time_s:g} s: {error}") from None
-    return lines, timed
+    return [replace(line, is_replayed=is_replay) for line in lines], timed
 
 
 def light_index(network: Network, light: str) -> int:
@@ -192,6 +223,10 @@ def light_index(network: Network, light: str) -> int:
 def _parsed(verb: str, rest: str, network: Network) -> Adjustment:
     if verb == "weights":
         return NewWeights(as_weights(rest))
+    if verb == "incident":
+        if len(rest.split()) < 2:
+            raise SigmaError("write '!incident SECONDS LANE ...'")
+        return _Blockage.checked(network, parse_incident(f"0 {rest}"))
     what, *names = rest.split() or [""]
     if what.lower() == "link":
         return LinkSwitch.checked(network, names, verb == "mend")

@@ -78,6 +78,7 @@ class VehicleSent(OrderEvent):
     """A vehicle was put on the instruction's route."""
 
     vehicle: str
+    unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -113,3 +114,26 @@ class Finished(OrderEvent):
     """A priority ended by itself: the trip or the hold is over."""
 
     unit: str
+    reached: str | None = None
+    """Its destination, if its vehicle was seen to get there."""
+
+
+@dataclass(frozen=True)
+class Revised(Proposed):
+    """A plan that was shown no longer holds. This one takes its place, and must be confirmed."""
+
+
+@dataclass(frozen=True)
+class Rerouted(OrderEvent):
+    """A unit took another way by itself, because `street` is blocked or much slower."""
+
+    unit: str
+    street: str
+
+
+@dataclass(frozen=True)
+class Stuck(OrderEvent):
+    """A unit has stood on `street` for a minute, and has no other way."""
+
+    unit: str
+    street: str

@@ -12,6 +12,9 @@ from sigma_net.agents.controller import Controller
 from sigma_net.agents.preemption import serving_priority
 from sigma_net.agents.registry import Source
 from sigma_net.episode import Episode
+from sigma_net.experiments.emergencies._call_results import CALLS_FILE, with_calls
+from sigma_net.experiments.emergencies._crews import CarefulCrews, driving_name
+from sigma_net.experiments.emergencies._responses import Responses, Ticket
 from sigma_net.experiments.emergencies.conditions import with_emergencies
 from sigma_net.experiments.emergencies.documents import wave_document
 from sigma_net.experiments.emergencies.vehicles import with_vehicle_type
@@ -23,6 +26,7 @@ from sigma_net.experiments.episodes import (
     measured_episodes,
     run_episode,
 )
+from sigma_net.experiments.live._rerouting import Navigator
 from sigma_net.experiments.live.adjustments import Adjuster, split_schedule
 from sigma_net.experiments.live.control_room import ControlRoom
 from sigma_net.experiments.live.events import Listener
@@ -37,6 +41,8 @@ from sigma_net.experiments.report import save_results
 from sigma_net.experiments.results.folder import EPISODES_FOLDER, REPORT_FILES, writing
 from sigma_net.experiments.results.junctions import junction_tables
 from sigma_net.experiments.results.summary import GREEN_WAVE, NO_PRIORITY
+from sigma_net.files.spreadsheets import write_csv
+from sigma_net.llm.geography.routing import Router
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.planner import Planner
 from sigma_net.network.reader import read_network
@@ -62,6 +68,8 @@ class Operation:
     """Whether instructions are also read from standard input."""
     speed: float | None = None
     """Simulated seconds to a real one. None is as fast as possible."""
+    is_careful: bool = False
+    """Whether crews cross a red when the way is clear."""
 
 
 class LiveRun:
@@ -119,23 +127,32 @@ class LiveRun:
         place = folder / EPISODES_FOLDER / GREEN_WAVE
         names = [*REPORT_FILES, *(f"{EPISODES_FOLDER}/{one}" for one in (GREEN_WAVE, NO_PRIORITY))]
         inputs = inputs_of(operation.episode.scenario, [operation.episode.controller])
-        with closing(room), writing(folder, [*names, *also], inputs):
+        with closing(room), writing(folder, [*names, CALLS_FILE, *also], inputs):
             scenario = with_vehicle_type(operation.episode.scenario, place, operation.bluelight)
             task = replace(operation.episode, scenario=scenario, folder=place)
-            hooks = [room, watch, *hooks, self.adjuster, self.pace]
+            fleet = room.orders.fleet
+            responses, *crews = _crew_hooks(
+                operation, lambda: dict.fromkeys([*fleet.trips, *watch.seen])
+            )
+            hooks = [room, watch, responses, *crews, *hooks, self.adjuster, self.pace]
             outcome = run_episode(task, hooks, serving_priority(self._controller))
             if room.is_ending:  # The baseline must cover the same time.
                 cut = replace(operation.episode.scenario, end_s=watch.ended_s)
                 operation = replace(operation, episode=replace(operation.episode, scenario=cut))
             calls = room.orders.calls
             vehicles = list(dict.fromkeys([*(call.vehicle for call in calls), *watch.seen]))
-            outcomes = [with_emergencies(outcome, GREEN_WAVE, vehicles)]
+            tickets = _tickets(room.log, vehicles)
+            outcome = with_emergencies(outcome, GREEN_WAVE, vehicles)
+            outcomes = [responses.outcome(outcome, tickets)]
             try:
                 if operation.baseline is not None:
-                    rerun = Rerun(room.orders.fleet.record, self._router)
-                    again = [rerun, Adjuster(self.adjuster.record), *baseline_hooks]
+                    rerun = Rerun(fleet.record, self._router, fleet.closures)
+                    responses, *crews = _crew_hooks(operation, lambda: vehicles)
+                    again = [rerun, _Steering(rerun, self._router), responses, *crews]
+                    again += [Adjuster(self.adjuster.record), *baseline_hooks]
                     baseline = _baseline(operation, operation.baseline, again, folder)
-                    outcomes.insert(0, with_emergencies(baseline, NO_PRIORITY, vehicles))
+                    baseline = with_emergencies(baseline, NO_PRIORITY, vehicles)
+                    outcomes.insert(0, responses.outcome(baseline, tickets))
             except KeyboardInterrupt:
                 logger.warning("the run had finished, and is in %s with no comparison", folder)
                 raise
@@ -143,6 +160,7 @@ class LiveRun:
                 document = _document(operation, outcomes, room.log, vehicles, inputs)
                 document |= junction_tables(measured_episodes(outcomes))
                 recordings = [one.recording for one in outcomes if one.recording]
+                write_csv(folder / CALLS_FILE, document["calls"], None if vehicles else ["unit"])
                 document["report"] = save_results(folder, document, recordings)
         return document
 
@@ -165,6 +183,24 @@ def run_operation(
     """
     listeners = [lambda event: notify(event.time_s, describe(event))]
     return LiveRun(operation, controller, planner, listeners=listeners).run(folder)
+
+
+def _crew_hooks(operation: Operation, vehicles: Callable[[], Iterable[str]]) -> list[Any]:
+    """The hook that measures the `vehicles`, and then any that drives them."""
+    return [Responses(vehicles), *[CarefulCrews(vehicles)] * operation.is_careful]
+
+
+def _tickets(log: Sequence[Order], vehicles: Sequence[str]) -> dict[str, Ticket]:
+    """A call runs from the instruction that sent the vehicle, to the place of its last one."""
+    tickets: dict[str, Ticket] = {}
+    for order in log:
+        for own in (order, *order.companions) if order.plan and order.plan.trip else ():
+            assert order.plan and order.plan.trip
+            trip, called_s = order.plan.trip, order.time_s + order.plan.start_s
+            first = Ticket(own.unit or own.vehicle or "", called_s, trip.origin.name)
+            ticket = tickets.get(own.vehicle or "", first)
+            tickets[own.vehicle or ""] = ticket._replace(destination=trip.destination.name)
+    return {vehicle: tickets.get(vehicle, Ticket(vehicle)) for vehicle in vehicles}
 
 
 def _baseline(
@@ -196,11 +232,14 @@ def _document(
         "seed": task.seed,
         "vehicle": operation.source,
         "bluelight": operation.bluelight,
+        "driving": driving_name(operation.bluelight, operation.is_careful),
     }
     notes = [note for outcome in outcomes for note in outcome.notes]
     document = wave_document(
         operation.kind, task.scenario, task.settings, rows, notes, inputs, **choices
     )
+    network = read_network(task.scenario, task.settings.phases, task.settings.lights)
+    document = with_calls(document, outcomes, network, is_log=False)
     plans = [order.plan for order in log if order.plan]
     document["notes"] += [
         *dict.fromkeys(_fallback_note(plan) for plan in plans if plan.fallback),
@@ -214,6 +253,16 @@ def _document(
 def _fallback_note(plan: Plan) -> str:
     what = "The keyword reader was used" if plan.backend == "keywords" else "No priority was given"
     return f"{what}, because {plan.fallback}."
+
+
+class _Steering(Hook):
+    """With no priority too, crews find their own way round a blockage."""
+
+    def __init__(self, rerun: Rerun, router: Router) -> None:
+        self._navigator = Navigator(rerun.fleet, router)
+
+    def before_decision(self, episode: Episode) -> None:
+        list(self._navigator.steer(episode))
 
 
 class _Watch(Hook):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from sigma_net.episode import Episode
 from sigma_net.experiments.emergencies.vehicles import Call, Spotter, route_ahead, vehicle_id
 from sigma_net.experiments.live import events
+from sigma_net.experiments.live._rerouting import News
 from sigma_net.experiments.live.fleet import Fleet
 from sigma_net.experiments.live.units import Assignment, Order, Revise, Roster
 from sigma_net.experiments.live.wording import describe
@@ -71,6 +72,8 @@ class Orders:
         self.emit(kind(episode.time_s, order.ticket, plan))
         if plan.kind in ("cancel", "arrival"):
             self._stand_down(episode, order, ending, is_order=plan.kind == "cancel")
+        if plan.stretches or plan.kind == "reopening":
+            self._remember(episode, order, plan)
         order.companions = [Order(order.text, order.time_s, ticket=order.ticket) for _ in work[1:]]
         for own, (own_plan, moving) in zip([order, *order.companions], work, strict=False):
             self._assign(episode, own, own_plan, moving)
@@ -96,7 +99,35 @@ class Orders:
             is_pending = (order.due_s, order.seeks_until_s) != (None, None)
             if not (is_pending or set(episode.priorities.active).intersection(order.requests)):
                 self.roster.in_force.remove(one)
-                self.emit(events.Finished(episode.time_s, order.ticket, one.plan.unit or ""))
+                trip = one.plan.trip
+                reached = trip.destination.name if trip and order.vehicle else None
+                self.emit(
+                    events.Finished(episode.time_s, order.ticket, one.plan.unit or "", reached)
+                )
+
+    def tell(self, episode: Episode, news: News) -> None:
+        """Pass on that a vehicle has taken another way, or is stuck."""
+        vehicle, what, edge = news
+        street = episode.network.net.getEdge(edge).getName() or f"edge {edge}"
+        for one in (one for one in self.roster.in_force if one.order.vehicle == vehicle):
+            kind, cause = events.Stuck if what == "stuck" else events.Rerouted, street
+            if what == "rerouted":
+                cause = self.fleet.closed.get(edge, street)
+                one.plan = replace(one.plan, route=route_ahead(episode, vehicle))
+            event = kind(episode.time_s, one.order.ticket, one.plan.unit or "", cause)
+            one.order.outcome += f" At {episode.time_s:g} s: {describe(event)}"
+            self.emit(event)
+
+    def _remember(self, episode: Episode, order: Order, plan: Plan) -> None:
+        """A reopening that names no street is of them all."""
+        said = {edge: stretch.name for stretch in plan.stretches for edge in stretch.edges}
+        closed = {**self.fleet.closed, **said}
+        order.outcome = "Later routes keep off it."
+        if plan.kind == "reopening":
+            closed = {e: name for e, name in self.fleet.closed.items() if said and e not in said}
+            is_news = closed != self.fleet.closed
+            order.outcome = "Routes may use it again." if is_news else "It was not closed."
+        self.fleet.close(episode.time_s, closed)
 
     def _by_unit(
         self, episode: Episode, plan: Plan, revise: Revise
@@ -118,12 +149,12 @@ class Orders:
         self, episode: Episode, order: Order, plan: Plan, moving: Assignment | None
     ) -> None:
         if moving:
-            earlier = moving.order
+            earlier, order.is_diversion = moving.order, True
             earlier.outcome += f" Diverted at {episode.time_s:g} s."
             plan = replace(plan, service=plan.service or moving.plan.service)
             if earlier.vehicle and plan.trip and self.roster.is_driving(episode, moving):
                 self.fleet.divert(episode, earlier.vehicle, plan.trip, _itinerary(plan))
-                order.vehicle, moving.plan = earlier.vehicle, plan
+                order.vehicle, moving.plan, moving.changed_by = earlier.vehicle, plan, order.ticket
                 self._report(order, events.Diverted(episode.time_s, order.ticket, plan.unit or ""))
                 return
             if earlier.due_s is not None and not plan.start_s:
@@ -137,6 +168,7 @@ class Orders:
         order.outcome = "The run ended before it was due."
         self.roster.in_force.append(Assignment(order, replace(plan, unit=unit), order.due_s))
         self.roster.known_units[unit] = None
+        order.unit = unit
         if plan.kind == "route":
             self._open_wave(episode, order, _itinerary(plan), order.due_s)
 
@@ -159,8 +191,9 @@ class Orders:
             ]
             order.outcome = f"Held from {episode.time_s:g} s for {plan.duration_s:g} s."
         elif self._source == "dispatch" and order.vehicle:
-            self.calls.append(self.fleet.send(episode, order.vehicle, _itinerary(plan)))
-            self._report(order, events.VehicleSent(episode.time_s, order.ticket, order.vehicle))
+            self.calls.append(self.fleet.send(episode, order.vehicle, _itinerary(plan), plan.trip))
+            sent = events.VehicleSent(episode.time_s, order.ticket, order.vehicle, plan.unit)
+            self._report(order, sent)
 
     def _seek(self, episode: Episode, order: Order, route: Sequence[str], until_s: float) -> None:
         """Track the scenario's emergency vehicle that has most of the route ahead of it."""

@@ -1,20 +1,25 @@
 """Timed instructions, from flags or a file."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.live._times import TIME, check_in_run, heading_unit_s, read_time_s
 from sigma_net.files.text import read_table, read_text
 from sigma_net.llm.planner import check_length
-from sigma_net.scenarios.config import parse_time_s
+from sigma_net.llm.times import DAY_S
 from sigma_net.scenarios.scenario import Scenario
 
 MAX_INSTRUCTIONS = 10_000
 
-_TIME = r"\+?\d+(?::\d+)*(?:[.,]\d+)?(?: ?s)?"
-_LINE = re.compile(rf"\"?({_TIME})\"?(?:\s*[,;|:]\s*(?!\d+\s*[,;|:])|\s+)(\S.*)", re.DOTALL)
-_HEADER_CELLS = {"time", "instruction"}
+_LINE = re.compile(
+    rf"\"?(?P<time>{TIME})\"?(?:\s*[,;|:]\s*(?!\d+\s*[,;|:])|\s+)(?P<text>\S.*)", re.DOTALL
+)
+_THOUSANDS = re.compile(r"(\+?[1-9]\d{0,2})[^\S\t](\d{3})\b")
+_TIME_HEADING = re.compile(
+    r"time([ _]?[(\[]?(in )?(s|secs?|seconds|mins?|minutes|h|hours|h+:m+(:s+)?)[)\]]?)?"
+)
 
 
 @dataclass(frozen=True)
@@ -25,12 +30,16 @@ class TimedText:
     text: str
     route: tuple[str, ...] = ()
     """Edges that its trip keeps to, whatever the traffic, because an operator confirmed them."""
+    is_replayed: bool = field(default=False, compare=False)
+    """Whether the run waits until it is read, as the operator did before confirming it."""
+    is_open: bool = False
+    """Whether it is only proposed, for the next line to change."""
 
 
 def parse_line(line: str, scenario: Scenario, source: str) -> TimedText:
     """Read `TIME TEXT`. `source` says where the line came from, for errors."""
     match = _LINE.fullmatch(line.strip())
-    text = _unquoted(match[2].rstrip(",;| \t")) if match else ""
+    text = _unquoted(match["text"].rstrip(",;| \t")) if match else ""
     if not match or not text:
         raise SigmaError(
             f"{source}: expected a time and then the instruction, such as"
@@ -38,7 +47,14 @@ def parse_line(line: str, scenario: Scenario, source: str) -> TimedText:
         )
     if not text.startswith("!route "):  # The edges of a long trip outgrow any instruction.
         check_length(text, source)
-    return TimedText(_clock_s(match[1], scenario, source), text)
+    # In "60 905 Elm Street", 60905 s lies after the run, so 905 can only be a house.
+    grouped = _THOUSANDS.match(line.strip())
+    if grouped and read_time_s(grouped[0], scenario) < (scenario.end_s or DAY_S):
+        raise SigmaError(
+            f"{source}: the time {grouped[0]} is ambiguous: write it without a space,"
+            " or put the instruction in quotes"
+        )
+    return TimedText(_clock_s(match["time"], scenario, source), text)
 
 
 def parse_flag(text: str, scenario: Scenario) -> TimedText:
@@ -52,14 +68,15 @@ def parse_flag(text: str, scenario: Scenario) -> TimedText:
 def read_schedule(path: Path, scenario: Scenario) -> list[TimedText]:
     """A table with the columns `time` and `instruction`, or lines of `TIME TEXT` and # comments."""
     lines = read_text(path).split("\n")
-    if any(_is_header(line) for line in lines):
+    if heading := next(filter(None, map(_time_heading, lines)), None):
         schedule = []
-        for row in read_table(path, required=sorted(_HEADER_CELLS)):
+        for row in read_table(path, required=("instruction", heading)):
             source = f"{path}, line {row.line}"
             if not row["instruction"]:
                 raise row.error("the instruction is empty")
             check_length(row["instruction"], source)
-            schedule.append(TimedText(_clock_s(row["time"], scenario, source), row["instruction"]))
+            time_s = _clock_s(row[heading], scenario, source, heading_unit_s(heading))
+            schedule.append(TimedText(time_s, row["instruction"]))
     else:
         schedule = [
             parse_line(line, scenario, f"{path}, line {number}")
@@ -73,10 +90,12 @@ def read_schedule(path: Path, scenario: Scenario) -> list[TimedText]:
     return schedule
 
 
-def _is_header(line: str) -> bool:
-    if re.match(rf'(?:# )?{_TIME} "', line):  # A quoted instruction may hold any words.
-        return False
-    return {cell.strip().strip('"').lower() for cell in re.split("[,;\t|]", line)} >= _HEADER_CELLS
+def _time_heading(line: str) -> str | None:
+    """What the time's column is called, if `line` is a table's header."""
+    if re.match(rf'(?:# )?{TIME} "', line):  # A quoted instruction may hold any words.
+        return None
+    cells = [" ".join(cell.strip(' "').lower().split()) for cell in re.split("[,;\t|]", line)]
+    return next(filter(_TIME_HEADING.fullmatch, cells), None) if "instruction" in cells else None
 
 
 def _unquoted(text: str) -> str:
@@ -84,25 +103,10 @@ def _unquoted(text: str) -> str:
     return text[1:-1].replace('""', '"').strip() if is_quoted else text
 
 
-def _clock_s(text: str, scenario: Scenario, source: str) -> float:
-    """Seconds or H:MM:SS on the simulation's clock; after a plus sign, from the begin."""
-    bare = text.removesuffix("s").strip()
-    if re.fullmatch(r"\+?[1-9]\d{0,2}[.,]\d{3}", bare):
-        raise SigmaError(f"{source}: the time {text} is ambiguous: write it without a separator")
+def _clock_s(text: str, scenario: Scenario, source: str, unit_s: float = 1.0) -> float:
     try:
-        time_s = parse_time_s(bare.removeprefix("+"))
-    except ValueError:
-        raise SigmaError(
-            f"{source}: {text!r} is not a time: write seconds (120), H:MM:SS (7:30:00),"
-            " or +120 for 120 s after the begin"
-        ) from None
-    if bare.startswith("+"):
-        time_s += scenario.begin_s
-    if time_s < scenario.begin_s:
-        raise SigmaError(
-            f"{source}: {text} is before {scenario.name} begins, at {scenario.begin_s:g} s;"
-            " put + before a time to count it from the begin"
-        )
-    if scenario.end_s is not None and time_s >= scenario.end_s:
-        raise SigmaError(f"{source}: {text} is not before the run ends, at {scenario.end_s:g} s")
+        time_s = read_time_s(text, scenario, unit_s)
+        check_in_run(time_s, text, scenario)
+    except SigmaError as error:
+        raise SigmaError(f"{source}: {error}") from None
     return time_s

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sigma_net.episode import Episode
-from sigma_net.experiments.live.fleet import Fleet, spot_on, travel_times_s
+from sigma_net.experiments.live.fleet import Fleet, spot_on
 from sigma_net.llm.geography.routing import Errand
 from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.plan import Plan
@@ -42,7 +42,12 @@ class Order:
     route: tuple[str, ...] = ()
     """See `TimedText.route`."""
     answers: "Order | None" = None
-    """The instruction whose question it answers."""
+    """The instruction whose question it answers, or that it amends."""
+    unit: str | None = None
+    """The name under which its priority is in force."""
+    is_diversion: bool = False
+    revision: int = 0
+    """How often its plan has changed while it waited to be confirmed."""
 
     def as_json(self) -> dict[str, Any]:
         """The plan's own keys, with the times, the vehicle and the outcome."""
@@ -62,6 +67,8 @@ class Assignment:
     plan: Plan
     since_s: float
     """When it set off, or will, from the start of the plan's route."""
+    changed_by: int | None = None
+    """The ticket of its latest diversion."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,7 @@ class Roster:
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
+        self._lights: dict[tuple[str, str], str] = {}
         self.in_force: list[Assignment] = []
         self.known_units: dict[str, None] = {}
         """Every unit that has had a priority in this run."""
@@ -134,6 +142,12 @@ class Roster:
                 raise which_unit("Several are running", [trips[unit].plan for unit in units])
         return [trips[units[0]] for units in found if units]
 
+    def sent_by(self, order: Order) -> list[Assignment]:
+        """The assignments in force whose latest instruction is `order`."""
+        return [
+            one for one in self.in_force if order.ticket == (one.changed_by or one.order.ticket)
+        ]
+
     def spellings_of(self, unit: str) -> list[str]:
         """The call signs in force that are `unit`, however it is written."""
         return best_matches(unit, [one.plan.unit or "" for one in self.in_force], SAME_UNIT)
@@ -141,7 +155,7 @@ class Roster:
     def situation(self, episode: Episode, plan: Plan, moving: Assignment | None) -> Situation:
         """What the planner should know for `plan`, which changes the trip `moving`, if any."""
         rest = self._rest_of_trip(episode, plan, moving) if moving else None
-        return Situation(episode.time_s, travel_times_s(episode), rest)
+        return Situation(episode.time_s, self._fleet.travel_s(episode), rest, self._fleet.closed)
 
     def statuses(self, episode: Episode) -> list[UnitStatus]:
         """Every active unit, oldest first. Call it on the simulation's thread."""
@@ -206,7 +220,9 @@ class Roster:
         if plan.itinerary and plan.itinerary.arrive_m is not None:
             drives_s[-1] -= _drive_s(episode, edges[-1], plan.itinerary.arrive_m)
         due_s = list(itertools.accumulate(drives_s, initial=max(wait_s, 0.0)))[1:]
-        lights = {pair: light.id for light in plan.intersections for pair in light.movements}
+        lights = self._lights = self._lights or {
+            pair: light.id for light in episode.network.junctions for pair in light.edge_pairs()
+        }
         turns = zip(itertools.pairwise(edges), due_s, strict=False)
         upcoming = [(lights[pair], s) for pair, s in turns if pair in lights]
         light_id, light_s = upcoming[0] if upcoming else (None, None)

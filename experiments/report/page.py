@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.report._calls import calls_section
 from sigma_net.experiments.report._curves import delay_plot, growth_plots
 from sigma_net.experiments.report.charts import _corridor_tables, bar_charts, result_tables
 from sigma_net.experiments.report.formatting import _printed_parts, setting_text, table_texts
@@ -83,6 +84,7 @@ def write_report(folder: Path) -> Path:
         headline=headline(results),
         span=span_sentence(results),
         notes=notes,
+        calls=calls_section(folder),
         losers=loser_rows(detail),
         junctions=junction_data(detail),
         junction_limit=junction_limit(results),

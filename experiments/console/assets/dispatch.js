@@ -2,7 +2,7 @@
 
 class DispatchPanel {
   constructor(app) {
-    Object.assign(this, { app, text: byId("text"), ticket: null, sent: "" });
+    Object.assign(this, { app, text: byId("text"), ticket: app.state.proposals.at(-1)?.ticket ?? null, sent: "" });
     // The example must fit the box, and a very short name may be an ordinary word.
     const [from, to] = app.setup.map.places.filter(({ name }) => name.length >= 7 && name.length <= 18);
     this.example = to ? `Medic 4 from ${from.name} to ${to.name}` : "Ambulance from the north, going straight";
@@ -15,12 +15,15 @@ class DispatchPanel {
       if (event.key === "ArrowUp" && !this.text.value) this.text.value = this.sent;
       if (event.key !== "Enter" || event.isComposing) return;
       event.preventDefault();
-      if (!event.repeat) this.send(this.text.value);
+      if (event.repeat) return;
+      if (this.text.value.trim()) this.send(this.text.value);
+      else this.confirmLatest();
     };
     byId("pick").onclick = () => this.setPicking(!app.map.picked);
   }
 
-  async send(text) {
+  // A suggestion is sent without the draft in the box, which stays.
+  async send(text, usesDraft = true) {
     const limit = this.app.setup.max_characters;
     if (!text.trim() || this.isSending) return this.text.focus();
     if (text.length > limit) return this.app.complain(`The instruction has ${text.length} characters; the limit is ${limit}`);
@@ -30,8 +33,14 @@ class DispatchPanel {
     this.isSending = false;
     if (!answer) return;
     Object.assign(this, { ticket: answer.ticket, sent: text });
-    if (this.text.value === typed) this.text.value = "";
+    if (usesDraft && this.text.value === typed) this.text.value = "";
     this.text.focus({ preventScroll: true });
+  }
+
+  // Enter confirms only a plan that has stood long enough to be read.
+  confirmLatest() {
+    const confirm = byId("proposals").lastElementChild?.querySelector(".primary");
+    if (confirm && !confirm.ariaDisabled && !this.isSending && !this.app.state.reading.length) confirm.click();
   }
 
   setPicking(isPicking) {
@@ -60,7 +69,8 @@ class DispatchPanel {
   escape() {
     const { map, state } = this.app;
     const focused = state.proposals[[...byId("proposals").children].findIndex((card) => card.contains(document.activeElement))];
-    const plan = focused ?? state.proposals.find((one) => one.ticket === this.ticket);
+    const latest = [...state.proposals, ...(state.question ? [state.question] : [])].sort((a, b) => a.ticket - b.ticket).at(-1);
+    const plan = focused ?? (latest === state.question ? null : latest);
     if (map.picked) this.setPicking(false);
     else if (plan) this.app.command({ do: "discard", ticket: plan.ticket });
     else if (state.question) this.app.command({ do: "drop-question" });
@@ -72,12 +82,16 @@ class DispatchPanel {
     this.text.placeholder = state.question ? "Type the answer" : this.example;
     keep(byId("reading"), "li", state.reading, ticketOf, (node) => (one) => say(node, `${waiting}: ${one.text.slice(0, 120)} …`));
     keep(byId("question"), "li", state.question ? [state.question] : [], ticketOf, (node, asked) => this.question(node, asked));
-    keep(byId("proposals"), "li", state.proposals, ticketOf, (node, plan) => this.proposal(node, plan));
-    const reply = state.log.findLast((line) => line.ticket === this.ticket && this.ticket && ["remark", "refused"].includes(line.kind));
-    byId("reply").hidden = !reply;
+    keep(byId("proposals"), "li", state.proposals, (plan) => `${plan.ticket} ${plan.revision}`, (node, plan) => this.proposal(node, plan));
+    const reply = state.log.findLast((line) => line.ticket === this.ticket && this.ticket);
+    const isReply = ["remark", "refused"].includes(reply?.kind) && !state.proposals.some((one) => one.ticket === this.ticket);
+    byId("reply").hidden = !isReply;
     say(byId("reply"), reply?.text ?? "");
-    const when = state.status === "paused" ? "It takes effect when the run resumes." : "It takes effect at the next decision.";
-    keep(byId("confirmed"), "li", state.confirmed, ticketOf, (node) => (one) => say(node, `${one.text} ${when}`));
+    keep(byId("confirmed"), "li", state.confirmed, ticketOf, (node, { ticket }) => {
+      const words = element(node, "span");
+      button(node, "Withdraw", () => this.app.command({ do: "discard", ticket }), "live");
+      return (one) => say(words, `${one.text} ${this.app.state.status === "paused" ? "It takes effect when the run resumes." : "It takes effect at the next decision."}`);
+    });
     keep(byId("units"), "li", state.units, (unit) => `${unit.ticket} ${unit.unit}`, (node, unit) => this.unit(node, unit));
     byId("no-units").hidden = state.units.length + state.confirmed.length > 0;
     keep(byId("log"), "li", state.log.toReversed(), (line) => line.number, (node, line) => {
@@ -87,37 +101,41 @@ class DispatchPanel {
     });
     byId("no-log").hidden = state.log.length > 0;
     // Only the page that asked is moved to Confirm, and never out of something being typed.
-    const confirm = byId("proposals").kept.get(this.ticket)?.node.querySelector(".primary");
+    const confirm = byId("proposals").kept.get(`${this.ticket} 0`)?.node.querySelector(".primary");
     if (confirm && this.offered !== this.ticket) {
       this.offered = this.ticket;
       const { route } = state.proposals.find((one) => one.ticket === this.ticket);
       if (route.length) this.app.map.reveal(route.flatMap((road) => this.app.setup.map.roads[road].points));
-      if (document.activeElement === this.text && !this.text.value) confirm.focus();
+      if ([this.text, document.body].includes(document.activeElement) && !this.text.value) confirm.focus();
     }
   }
 
   readBack(node, plan) {
     element(node, "p", "hint said", `“${plan.text}”`);
-    element(node, "p", "readback", plan.readback);
+    const words = element(node, "p", "readback", plan.readback);
+    if (plan.revision) element(node, "p", "warning", "This plan has changed since it was first shown.");
     if (plan.fallback) element(node, "p", "warning", `Read by ${plan.backend}, because ${plan.fallback}.`);
+    return words;
   }
 
   question(node, asked) {
     this.readBack(node, asked);
     const buttons = element(node, "p", "buttons");
-    asked.answers.forEach((answer) => button(buttons, answer, () => this.send(answer)));
+    asked.answers.forEach((answer) => button(buttons, answer, () => this.send(answer, false)));
     button(buttons, "Drop the question", () => this.app.command({ do: "drop-question" }));
   }
 
   proposal(node, plan) {
-    this.readBack(node, plan);
-    if (plan.streets.length) element(node, "p", "", plan.streets.join(" → "));
-    const ending = element(node, "p");
+    const [words, streets, ending] = [this.readBack(node, plan), element(node, "p"), element(node, "p")];
     const buttons = element(node, "p", "buttons");
-    const confirm = button(buttons, "Confirm", () => this.app.command({ do: "confirm", ticket: plan.ticket }), "primary");
+    const confirm = button(buttons, "Confirm", () => this.app.command({ do: "confirm", ticket: plan.ticket, revision: plan.revision }), "primary");
     confirm.onkeydown = (event) => !(event.repeat && event.key === "Enter"); // A held key confirms nothing.
     button(buttons, "Discard", () => this.app.command({ do: "discard", ticket: plan.ticket }));
-    return (now) => say(ending, now.ending ? `This ends ${now.ending.join(", ") || "no priority"}.` : "");
+    return (now) => {
+      say(words, now.readback);
+      say(streets, now.streets.join(" → "));
+      say(ending, now.ending ? `This ends ${now.ending.join(", ") || "no priority"}.` : "");
+    };
   }
 
   unit(node, { unit }) {

@@ -30,6 +30,25 @@ function button(parent, text, action, className = "") {
   return Object.assign(element(parent, "button", className, text), { type: "button", onclick: action });
 }
 
+const SETTLE_MS = 450;
+
+// Runs `render`. A button that it moves, relabels or adds takes no click for a moment, since that click was aimed at what was there before.
+function steadily(render) {
+  const look = () => new Map([...document.querySelectorAll("#desk button:not([role=tab])")].map((node) => {
+    const { top, left } = node.getBoundingClientRect();
+    return [node, { top, left, label: node.textContent }];
+  }));
+  const before = look();
+  render();
+  for (const [node, { top, left, label }] of look()) {
+    const old = before.get(node);
+    if (old?.label === label && Math.hypot(old.top - top, old.left - left) < 8) continue;
+    node.ariaDisabled = true;
+    clearTimeout(node.settling);
+    node.settling = setTimeout(() => (node.ariaDisabled = null), SETTLE_MS);
+  }
+}
+
 const two = (number) => String(Math.floor(number)).padStart(2, "0");
 const clockText = (seconds) => `${two(seconds / 3600)}:${two((seconds / 60) % 60)}:${two(seconds % 60)}`;
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -103,6 +103,7 @@ class LiveMap {
 
   // Moves the map only if some of these places are out of sight.
   reveal(places) {
+    if (!this.projection) return; // The page has just loaded, and will show the whole network.
     const { width, height } = this.projection;
     if (places.map((place) => this.projection.at(place)).every(([x, y]) => x > 0 && x < width && y > 0 && y < height)) return;
     const wanted = viewOf(places, 80);
@@ -166,10 +167,11 @@ class LiveMap {
       const from = (glide && glide.units.get(unit)) || position;
       const [x, y] = projection.at(position.map((value, axis) => from[axis] + share * (value - from[axis])));
       drawVehicle(pen, [x, y]);
-      const label = shorten(pen, capital(unit), 140);
-      stroke(pen, [[x + 21, y], [x + 15 + pen.measureText(label).width, y]], COLOUR.blue, 18, "round");
+      const label = capital(unit);
+      const left = x + 24 + pen.measureText(label).width > projection.width ? x - 36 - pen.measureText(label).width : x;
+      stroke(pen, [[left + 21, y], [left + 15 + pen.measureText(label).width, y]], COLOUR.blue, 18, "round");
       Object.assign(pen, { textAlign: "left", textBaseline: "middle", fillStyle: "#fff" });
-      pen.fillText(label, x + 18, y + 1);
+      pen.fillText(label, left + 18, y + 1);
     }
     if (this.canvas.matches(":focus-visible")) this.paintCross();
     clearTimeout(this.timer);
@@ -206,6 +208,11 @@ class LiveMap {
       stroke(pen, [from, to], COLOUR.stop, 1.5);
       pen.setLineDash([]);
       cross([(from[0] + to[0]) / 2, (from[1] + to[1]) / 2]);
+    }
+    for (const road of state.blocked.flatMap(({ roads }) => roads).map((one) => this.projection.roads[one])) {
+      pen.setLineDash([4, 4]);
+      stroke(pen, road, COLOUR.stop, Math.max(this.projection.roadWidth, 3));
+      pen.setLineDash([]);
     }
     for (const [x, y] of state.dead_detectors.map(at)) cross([x + halo * 0.7, y - halo * 0.7]);
   }

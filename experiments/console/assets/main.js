@@ -2,16 +2,20 @@
 
 const POLL_MS = 250;
 const RETRY_MS = 1500;
+const STATE_MS = 2500;
+const COMMAND_MS = 6000;
+const STALLED_S = 2;
 const ERROR_MS = 8000;
 const SPEEDS = [0.5, 1, 2, 5, 10, 30, 100];
 const TOKEN = new URLSearchParams(location.search).get("token");
 const STATUS = { running: "Running", paused: "Paused", saving: "Storing", comparing: "Comparing", finished: "Ended", failed: "Stopped" };
 
-async function call(path, command) {
+async function call(path, command, patienceMs = command ? COMMAND_MS : STATE_MS) {
   const response = await fetch(path, {
     method: command ? "POST" : "GET",
     headers: { Authorization: `Bearer ${TOKEN}`, ...(command && { "Content-Type": "application/json" }) },
     body: command && JSON.stringify(command),
+    signal: AbortSignal.timeout(patienceMs),
   });
   const answer = await response.json();
   if (!response.ok) throw Object.assign(new Error(answer.error), { isRefusal: true });
@@ -48,7 +52,18 @@ class OperatorConsole {
 
   wireRun() {
     byId("pause").onclick = () => this.command({ do: this.state.status === "paused" ? "resume" : "pause" });
-    byId("pace").onchange = () => this.command({ do: "speed", speed: Number(byId("pace").value) });
+    byId("pace").onchange = async () => {
+      const speed = Number(byId("pace").value);
+      if (!(await this.command({ do: "speed", speed }))) byId("pace").value = this.state.speed;
+    };
+    // The second half of a double click would land on whatever the first has put there.
+    byId("desk").addEventListener("click", (event) => {
+      const target = event.target.closest("button");
+      if (!target || !event.detail || !(event.detail > 1 || target.ariaDisabled)) return;
+      event.preventDefault();
+      event.stopPropagation();
+      if (event.detail === 1) this.complain("That button had just moved or changed, so nothing was done");
+    }, true);
     byId("end").onclick = () => byId("ending").showModal();
     byId("keep").onclick = () => byId("ending").close();
     byId("really-end").onclick = () => {
@@ -73,6 +88,7 @@ class OperatorConsole {
     document.onkeydown = (event) => {
       if (byId("ending").open || event.ctrlKey || event.metaKey) return;
       if (event.key === "Escape" && this.isLive && !event.repeat) this.dispatch.escape();
+      else if (event.key === "Enter" && event.target === document.body && !event.repeat) this.dispatch.confirmLatest();
       else if (event.key === "/" && event.target !== byId("text")) byId("text").focus();
       else if (event.altKey && event.code === "KeyP") byId("pause").click();
       else if (event.altKey && event.code === "KeyM") byId("map").focus();
@@ -98,7 +114,7 @@ class OperatorConsole {
       this.poll();
       return answer;
     } catch (error) {
-      this.complain(error.isRefusal ? capital(error.message) : "The console did not answer");
+      this.complain(error.isRefusal ? capital(error.message) : "The console did not answer, so that may not have been done");
     }
   }
 
@@ -120,12 +136,15 @@ class OperatorConsole {
     const isLost = state instanceof Error;
     if (isLost && this.state.status === "finished") return this.stop();
     this.timer = setTimeout(() => this.poll(), isLost ? RETRY_MS : POLL_MS);
-    document.body.classList.toggle("stale", isLost);
-    byId("offline").hidden = !isLost;
-    if (!isLost) return this.show(state);
-    const cause = state.isRefusal ? capital(state.message) : "No contact with the console";
-    say(byId("offline"), `${cause}. This is the picture of ${clockText(this.state.time_s)}. Trying again.`);
-    Object.assign(byId("status"), { className: "", textContent: "No contact" });
+    const isStale = isLost || state.stalled_s > STALLED_S;
+    steadily(() => {
+      document.body.classList.toggle("stale", isStale);
+      byId("offline").hidden = !isStale;
+      if (!isStale) return this.show(state);
+      const cause = state.isRefusal ? capital(state.message) : isLost ? "No contact with the console" : "The simulation is not answering";
+      say(byId("offline"), `${cause}. This is the picture of ${clockText(this.state.time_s)}. Trying again.`);
+      Object.assign(byId("status"), { className: "", textContent: isLost ? "No contact" : "Stalled" });
+    });
   }
 
   stop() {
@@ -184,7 +203,7 @@ class OperatorConsole {
   }
 }
 
-Promise.all([call("/api/setup"), call("/api/state?page=1")]).then(
+Promise.all(["/api/setup", "/api/state?page=1"].map((path) => call(path, undefined, 60_000))).then(
   ([setup, state]) => (window.operatorConsole = new OperatorConsole(setup, state)),
   (error) => Object.assign(byId("offline"), { hidden: false, textContent: `The console did not answer (${error.message}). Reload the page.` }),
 );

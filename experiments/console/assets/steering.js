@@ -51,33 +51,38 @@ class FailuresPanel {
   constructor(app) {
     this.app = app;
     byId("model").onclick = () => app.command({ do: "model", is_up: !app.state.model.is_up });
+    byId("retry").onclick = () => app.command({ do: "model", is_up: true });
     byId("to-junction").onclick = () => {
       app.openTab(byId("junction-tab"));
-      byId("light").focus();
+      byId("find").focus();
     };
   }
 
-  show({ model, dead_detectors: blind, dead_links: cut }) {
+  show({ model, dead_detectors: blind, dead_approaches: dead, dead_links: cut, blocked }) {
     const { app } = this;
-    const isDown = !model.is_up || model.fallback;
+    const isDown = !model.is_up || (model.fallback && !model.is_loading);
     const standIn = app.setup.fallback === "keywords" ? "the keyword reader answers" : "no priority can be given";
     say(byId("reader"), isDown ? `Model down: ${standIn}` : `${model.is_loading ? "Loading" : "Read by"} ${app.setup.backend}`);
     const cause = model.is_up ? capital(model.fallback ?? "") : "The language model is failed";
-    say(byId("model-state"), isDown ? `${cause}; ${standIn}.` : `The language model (${app.setup.backend}) is ${model.is_loading ? "loading" : "working"}.`);
+    say(byId("model-state"), isDown ? `${cause}; ${standIn}.` : `The language model (${app.setup.backend}) ${model.is_loading ? "is loading" : "was working when last asked"}.`);
+    byId("retry").hidden = !(model.is_up && isDown);
     say(byId("model"), model.is_up ? "Fail the model" : "Mend the model");
     const faults = [
       isDown && "Language model down",
       blind.length && `Detectors down at ${counted(blind.length, "junction")}`,
       cut.length && `${counted(cut.length, "link")} down`,
+      blocked.length && `${counted(blocked.length, "road")} blocked`,
     ];
     keep(byId("faults"), "li", faults.filter(Boolean), String, (node, text) => say(node, text));
     const failed = [
-      ...blind.map((light) => [`Detectors at ${app.nameOf(light)}`, { do: "detectors", light }]),
+      ...dead.map(({ light, id, name }) => [`Detectors at ${app.nameOf(light)}: ${name}`, { do: "detectors", light, approaches: [id] }]),
       ...cut.map((lights) => [`Link from ${lights.map((id) => app.nameOf(id)).join(" to ")}`, { do: "link", lights }]),
     ];
     keep(byId("failed"), "li", failed, (entry) => JSON.stringify(entry), (node, [what, command]) => {
       element(node, "span", "down", what);
       button(node, "Mend", () => app.command({ ...command, is_up: true }), "live").ariaLabel = `Mend: ${what}`;
     });
+    const closures = blocked.map(({ name, until_s: untilS }) => `${capital(name)}: ${untilS ? `blocked until ${clockText(untilS)}` : "said to be closed"}`);
+    keep(byId("blocked"), "li", [...new Set(closures)], String, (node, text) => say(node, text));
   }
 }

@@ -29,7 +29,10 @@ class RunningConsole:
             return response.status, response.headers, response.read().decode()
 
     def do(self, name, **arguments):
-        status, _, text = self.request("/api/command", json.dumps({"do": name, **arguments}))
+        body = json.dumps({"do": name, **arguments})
+        while (answer := self.request("/api/command", body))[0] == 429:
+            time.sleep(0.2)
+        status, _, text = answer
         assert status == 200, text
         return json.loads(text)["ticket"]
 
@@ -50,11 +53,11 @@ class RunningConsole:
 
 
 @contextmanager
-def console(scenario, folder, *options):
+def console(scenario, folder, *options, cwd=None):
     command = [sys.executable, "-m", "sigma_net.experiments", "console", scenario, *options]
     command += ["--port", 0, "--no-browser", "--json", "--out", folder]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(list(map(str, command)), **pipes) as process:
+    with subprocess.Popen(list(map(str, command)), cwd=cwd, **pipes) as process:
         try:
             yield RunningConsole(process, folder)
         finally:

@@ -1,13 +1,23 @@
-"""An operator's whole shift in a real browser, against real SUMO; and then its replay."""
+"""An operator's whole shift in a real browser, against real SUMO; and then its replay.
 
+The later tests share one console, and check that the page never misleads.
+"""
+
+import json
 import shlex
 import shutil
+import signal
+import time
 from xml.sax.saxutils import quoteattr
 
 import pytest
+from odd_networks import odd_scenario
 from playwright.sync_api import expect, sync_playwright
 from running_console import PATIENCE_S, console
 
+from sigma_net.experiments.console.junctions import _approach_names, _phase_names
+from sigma_net.llm import Planner
+from sigma_net.network.reader import read_network
 from sigma_net.scenarios import load_scenario
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -20,13 +30,14 @@ expect.set_options(timeout=PATIENCE_S * 1000)
 @pytest.fixture
 def town(tmp_path):
     """The built-in town, with one street named in markup."""
-    scenario, net = load_scenario("town"), tmp_path / "town.net.xml"
+    scenario, net = load_scenario("town"), tmp_path / "own" / "town.net.xml"
+    net.parent.mkdir()
     renamed = scenario.net_file.read_text("utf-8").replace('"King Street"', quoteattr(MARKUP))
     net.write_text(renamed, "utf-8")
     files = {"net-file": [net], "route-files": scenario.route_files}
     files["additional-files"] = scenario.additional_files
     lines = (f"<{key} value={quoteattr(','.join(map(str, v)))}/>" for key, v in files.items())
-    config = tmp_path / "town.sumocfg"
+    config = net.with_name("town.sumocfg")
     config.write_text(f"<configuration>{''.join(lines)}</configuration>", "utf-8")
     return config
 
@@ -34,30 +45,34 @@ def town(tmp_path):
 @pytest.fixture
 def running(town, tmp_path):
     options = ("--backend", "keywords", "--paused", "--speed", 20, "--seed", 3, "--min-green", 8)
-    with console(town, tmp_path / "out", *options) as process:
+    with console(".", tmp_path / "out", *options, cwd=town.parent) as process:
         yield process
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+def open_page(context, url, width):
+    context.set_default_timeout(PATIENCE_S * 1000)
+    page = context.new_page()
+    page.set_viewport_size({"width": width, "height": 720})
+    page.goto(url)
+    page.wait_for_selector("body[data-status]")
+    return page
+
+
 @pytest.fixture
-def visit(running):
+def visit(browser, running):
     """Opens the page. Any console message, error or request to another address fails the test."""
     faults, home = [], f"http://127.0.0.1:{running.port}/"
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        context = browser.new_context(reduced_motion="reduce")
-        context.set_default_timeout(PATIENCE_S * 1000)
+    with browser.new_context(reduced_motion="reduce") as context:
         context.on("console", lambda message: faults.append(message.text))
         context.on("weberror", lambda fault: faults.append(fault.error))
         context.on("request", lambda r: r.url.startswith(home) or faults.append(r.url))
-
-        def open_page(width):
-            page = context.new_page()
-            page.set_viewport_size({"width": width, "height": 720})
-            page.goto(running.url)
-            page.wait_for_selector("body[data-status]")
-            return page
-
-        yield open_page
+        yield lambda width: open_page(context, running.url, width)
     assert faults == []
 
 
@@ -85,7 +100,9 @@ def run_until(running, holds):
     return state
 
 
-def test_a_shift_from_the_first_instruction_to_its_replay(running, visit, cli, tmp_path):
+def test_a_shift_from_the_first_instruction_to_its_replay(
+    running, visit, cli, tmp_path, monkeypatch
+):
     page = visit(1280)
     say(page, MARKUP)
     expect(page.locator("#log")).to_contain_text(MARKUP)
@@ -112,6 +129,7 @@ def test_a_shift_from_the_first_instruction_to_its_replay(running, visit, cli, t
     assert len({float(score) for score in page.locator("#phases output").all_inner_texts()}) == 2
     page.get_by_role("button", name="Fail all detectors").click()
     page.locator("#neighbours button").first.click()
+    page.get_by_role("button", name="Block the road").click()
     page.locator("#junction-tab").press("ArrowRight")
     page.get_by_label("Preset").select_option("fairness")
     page.get_by_role("button", name="Apply").click()
@@ -167,10 +185,17 @@ def test_a_shift_from_the_first_instruction_to_its_replay(running, visit, cli, t
     assert running.process.returncode == 0
     assert any("language model was failed" in note for note in steered["notes"])
 
+    assert any("An incident blocks" in note for note in steered["notes"])
+
+    # The replay runs elsewhere, and its first reading takes many decisions' worth of real time.
+    plan, delays_s = Planner.plan, [2.5]
+    slowly = lambda *said: time.sleep(delays_s.pop() if delays_s else 0) or plan(*said)  # noqa: E731
+    monkeypatch.setattr(Planner, "plan", slowly)
     replayed = cli(*again, "--out", tmp_path / "again", "--no-replay", "--json").json
     assert len(dispatches(steered)) == 3
     assert dispatches(replayed) == dispatches(steered)
     assert figures(replayed) == figures(steered)
+    assert replayed["calls"] == steered["calls"] and steered["calls"][0]["unit"] == "Medic 4"
 
 
 def dispatches(document):
@@ -180,3 +205,196 @@ def dispatches(document):
 
 def figures(document):
     return [{**row, "tripinfo": None} for row in document["results"]]
+
+
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    """A console whose back end is dead, so that the keyword reader answers."""
+    options = ("--backend", "off", "--controller", "fixed-time", "--paused", "--no-replay")
+    with console("town:0.3", tmp_path_factory.mktemp("shared"), *options) as process:
+        yield process
+
+
+@pytest.fixture(scope="module")
+def laptop(browser, shared):
+    with browser.new_context(reduced_motion="reduce") as context:
+        yield open_page(context, shared.url, 1280)
+
+
+@pytest.fixture
+def desk(shared, laptop):
+    """The shared page, paused and with no plan open."""
+    faults = []
+    laptop.on("pageerror", lambda fault: faults.append(fault))
+    shared.do("speed", speed=30)
+    yield laptop
+    shared.do("pause")
+    state = shared.until(bool)
+    for one in (*state["proposals"], *state["confirmed"]):
+        shared.do("discard", ticket=one["ticket"])
+    shared.do("drop-question")
+    expect(laptop.locator("#proposals li, #confirmed li, #question li")).to_have_count(0)
+    assert faults == []
+
+
+def propose(running, text):
+    ticket = running.do("instruct", text=text)
+    state = running.until(lambda s: any(one["ticket"] == ticket for one in s["proposals"]))
+    return state["proposals"][-1]
+
+
+def show_junction(page, search):
+    page.locator("#junction-tab").click()
+    page.locator("#find").fill(search)
+    expect(page.locator("#approaches tr")).to_have_count(4)
+
+
+def test_a_junction_is_found_by_either_street(desk):
+    desk.locator("#junction-tab").click()
+    for street, count in (("king", 4), ("Bridge St", 3)):
+        desk.locator("#find").fill(street)
+        expect(desk.locator("#light option")).to_have_count(1 + count)
+    for search in ("king and bridge", "bridge / king"):
+        show_junction(desk, search)
+        expect(desk.locator("#light")).to_have_value("B2")
+
+
+def test_buttons_keep_their_place_and_the_words_follow_the_lamps(desk, shared):
+    show_junction(desk, "king bridge")
+    look = """() => [
+        document.querySelector("#approaches button").getBoundingClientRect().top,
+        document.querySelector("#light-now").textContent.includes("green"),
+        Boolean(document.querySelector("#approaches .amber")),
+    ]"""
+    shared.do("speed", speed=8)
+    shared.do("resume")
+    seen, deadline = set(), time.monotonic() + PATIENCE_S
+    while len({one[1:] for one in seen} & {(True, False), (False, True)}) < 2:
+        assert time.monotonic() < deadline
+        seen.add(tuple(desk.evaluate(look)))
+        time.sleep(0.05)
+    assert len({top for top, _, _ in seen}) == 1
+    assert not any(says_green and is_yellow for _, says_green, is_yellow in seen)
+
+
+def test_a_double_click_confirms_one_plan_and_it_can_be_withdrawn(desk, shared):
+    propose(shared, "Medic 1 from the Stadium to City Hospital")
+    propose(shared, "Medic 2 from the Stadium to City Hospital")
+    confirm = desk.get_by_role("button", name="Confirm")
+    expect(confirm).to_have_count(2)
+    expect(confirm.last).to_be_enabled()
+    box = confirm.first.bounding_box()
+    desk.mouse.click(box["x"] + 9, box["y"] + 9)
+    expect(confirm).to_have_count(1)
+    desk.mouse.down(click_count=2)
+    desk.mouse.up(click_count=2)
+    desk.get_by_role("button", name="Withdraw").click()
+    state = shared.until(lambda state: not state["confirmed"])
+    assert ["Medic 2" in one["readback"] for one in state["proposals"]] == [True]
+    assert not run_until(shared, lambda now: now["time_s"] > state["time_s"] + 4)["units"]
+
+
+def test_failures_name_the_approach_and_a_double_click_mends_one(desk, shared):
+    shared.do("detectors", light="B2", approaches=["A2-B2", "B1-B2"], is_up=False)
+    desk.locator("#failures-tab").click()
+    expect(desk.locator("#failed li")).to_have_count(2)
+    sides = {text.rpartition(": ")[2] for text in desk.locator("#failed span").all_inner_texts()}
+    assert sides == {"King Street from the west", "Bridge Street from the south"}
+    desk.locator("#failed button").first.dblclick(delay=150)
+    expect(desk.locator("#failed li")).to_have_count(1)
+    assert len(shared.until(bool)["dead_approaches"]) == 1
+
+
+def test_a_dead_back_end_is_not_called_working(desk, shared):
+    desk.locator("#failures-tab").click()
+    desk.get_by_role("button", name="Fail the model").click()
+    desk.get_by_role("button", name="Mend the model").click()
+    expect(desk.get_by_role("button", name="Try again")).to_be_visible()
+    expect(desk.locator("#model-state")).to_contain_text("The back end off failed")
+
+
+def test_an_open_diversion_follows_its_unit_and_the_log_tells_of_the_arrival(desk, shared):
+    sent = propose(shared, "Medic 4 from the Stadium to City Hospital")
+    shared.do("confirm", ticket=sent["ticket"])
+    shared.do("speed", speed=15)
+    run_until(shared, lambda state: state["units"] and state["units"][0]["position"])
+    first = propose(shared, "Medic 4 diverting to the Town Hall")
+    run_until(shared, lambda state: state["proposals"][0]["revision"])
+    [shown] = shared.until(bool)["proposals"]
+    stale = {"do": "confirm", "ticket": first["ticket"], "revision": first["revision"]}
+    assert "has just changed" in shared.request("/api/command", json.dumps(stale))[2]
+    expect(desk.locator("#proposals")).to_contain_text(shown["readback"])
+    desk.get_by_role("button", name="Confirm").click()
+    expect(desk.locator("#confirmed li")).to_have_count(1)
+    state = run_until(shared, lambda state: not state["confirmed"])
+    if state[
+        "proposals"
+    ]:  # It passed its turn in the last seconds, so the operator is asked again.
+        assert state["units"][0]["destination"] == "City Hospital"
+    else:
+        driven = state["units"][0]["route"][1:]
+        assert driven == shown["route"][len(shown["route"]) - len(driven) :]
+    shared.do("speed", speed=100)
+    run_until(shared, lambda state: not state["units"])
+    desk.locator("#log-tab").click()
+    expect(desk.locator("#log")).to_contain_text("Medic 4 has arrived at ")
+
+
+def test_enter_and_escape_work_after_a_reload(desk, shared):
+    for key, waiting in (("Escape", 0), ("Enter", 1)):
+        propose(shared, "Engine 2 from the Fire Station to Town Hall")
+        desk.reload()
+        expect(desk.get_by_role("button", name="Confirm")).to_be_focused()
+        desk.keyboard.press(key)
+        assert len(shared.until(lambda state: not state["proposals"])["confirmed"]) == waiting
+
+
+def test_a_suggestion_leaves_the_draft(desk):
+    say(desk, "Medic 7 from the Stadium to the station")
+    expect(desk.locator("#question li")).to_have_count(1)
+    desk.locator("#text").fill("Engine 9 from")
+    desk.get_by_role("button", name="Railway Station").click()
+    expect(desk.locator("#proposals")).to_contain_text("to Railway Station")
+    expect(desk.locator("#text")).to_have_value("Engine 9 from")
+    desk.locator("#text").clear()
+
+
+def test_on_a_phone_nothing_covers_the_map_and_no_name_is_cut(desk, shared):
+    shared.do("incident", lanes=["A2-B2"], duration_s=600)
+    run_until(shared, lambda state: state["blocked"])
+    show_junction(desk, "king bridge")
+    desk.set_viewport_size({"width": 390, "height": 720})
+    expect(desk.locator("#faults")).to_contain_text("1 road blocked")
+    street, chips = (desk.locator(one).bounding_box() for one in ("#map", "#faults"))
+    assert chips["y"] >= street["y"] + street["height"]
+    cut = """[...document.querySelectorAll("h1, h2, .hint, #desk p, #desk td, #desk table")]
+        .filter((one) => one.scrollWidth > one.clientWidth + 1 && one.clientWidth).length"""
+    assert desk.evaluate(cut) == 0 and desk.evaluate("document.documentElement.scrollWidth") <= 390
+    expect(desk.locator("#light-name")).to_contain_text("King Street")
+    desk.set_viewport_size({"width": 1280, "height": 720})
+
+
+def test_a_lost_command_and_a_frozen_server_are_shown(desk, shared):
+    expect(desk.locator("#pace")).to_have_value("30")
+    desk.route("**/api/command", lambda route: route.abort(), times=1)
+    desk.locator("#pace").select_option("2")
+    expect(desk.locator("#error")).to_contain_text("did not answer")
+    expect(desk.locator("#pace")).to_have_value("30")
+    shared.do("resume")
+    expect(desk.locator("#status")).not_to_have_text("Paused")
+    shared.process.send_signal(signal.SIGSTOP)
+    try:
+        expect(desk.locator("#status")).to_have_text("No contact")
+    finally:
+        shared.process.send_signal(signal.SIGCONT)
+
+
+@pytest.mark.parametrize("kind", ["crossings", "joined", "three-arms"])
+def test_no_two_phases_or_approaches_share_a_description(kind):
+    network = read_network(odd_scenario(kind))
+    for junction in network.junctions:
+        for names in (
+            _phase_names(network.net, junction),
+            [*_approach_names(network.net, junction).values()],
+        ):
+            assert len(set(names)) == len(names)

@@ -91,3 +91,34 @@ def test_the_simulation_runs_on_while_the_model_thinks():
             episode.step(None)
     room.close()
     assert room.log[0].read_s >= 2
+
+
+@pytest.mark.parametrize(
+    ("typed", "time_s"),
+    [
+        ("+2 min", 25320),
+        ("+1m30s", 25290),
+        ("+0.5 h", 27000),
+        ("7:00:20 AM", 25220),
+        ("7.15 a.m.", 26100),
+        ("2025-03-01 07:30", 27000),
+    ],
+)
+def test_a_time_is_read_with_its_unit(typed, time_s):
+    assert parse_flag(f"{typed} M4 from A to B", MORNING) == TimedText(time_s, "M4 from A to B")
+
+
+@pytest.mark.parametrize(
+    ("typed", "cause"),
+    [("7:01:00 PM", "not before the run ends"), ("+1 200", "ambiguous"), ("0730", "ambiguous")],
+)
+def test_a_time_is_never_read_in_part(typed, cause):
+    with pytest.raises(SigmaError, match=cause):
+        parse_flag(f"{typed} Medic 4 from A to B", MORNING)
+
+
+def test_a_heading_gives_the_unit_and_a_house_is_no_part_of_a_time(tmp_path):
+    for heading, cell in (("Time (s)", "+120"), ("time [min]", "+2")):
+        (tmp_path / "calls").write_text(f"{heading},Instruction\n{cell},Go")
+        assert read_schedule(tmp_path / "calls", MORNING) == [TimedText(25320, "Go")]
+    assert parse_flag("+60 905 Elm St to B", MORNING) == TimedText(25260, "905 Elm St to B")
