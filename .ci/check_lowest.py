@@ -17,7 +17,7 @@ TINY = ("iterations=1", "episodes=1", "episode_s=60", "validation_episodes=1")
 COMMANDS = (
     ("evaluate", "grid:1x3", "--controller", "native,max-pressure,sigma", "--seeds", "0,1", *SHORT),
     ("evaluate", "grid:1x2", "--controller", "sigma", "--sensing", "loops", "--wandb", *SHORT),
-    ("inspect", "town", "--draw", "town.png"),
+    ("inspect", "town", "--draw", "town.png", "--overwrite"),
     ("train", "grid:1x2", "--workers", "1", *(f"--set={setting}" for setting in TINY)),
     ("demo",),
 )
