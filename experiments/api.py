@@ -93,10 +93,11 @@ def evaluate(
         ray: The address of a Ray cluster to run them on.
         wandb: Whether to log to Weights & Biases too.
         keep_going: Whether a failed episode is only listed in the notes, instead of raised.
-        choices: The fields of `EpisodeChoices`, such as `duration_s`, `timing` and `lights`.
+        choices: The fields of `EpisodeChoices`, such as `duration_s`, `timing` and `trust_code`.
     """
     episode = chosen.EpisodeChoices.from_keywords(choices)
-    sources, seed_list = chosen.parse_controllers(controllers), chosen.parse_seeds(seeds)
+    sources = chosen.parse_controllers(controllers, episode.trust_code)
+    seed_list = chosen.parse_seeds(seeds)
     if gui and ray:
         raise SigmaError("--gui shows episodes on this machine, so it cannot be used with --ray")
     given = load_scenario(scenario)
@@ -185,10 +186,11 @@ def greenwave(
     if isinstance(controller, list | tuple | Mapping) and controllers is None:
         controller, controllers = None, controller
     if controllers is None:
-        source = resolve_controller(chosen.USUAL_CONTROLLER if controller is None else controller)
+        named = chosen.USUAL_CONTROLLER if controller is None else controller
+        source = resolve_controller(named, bool(choices.get("trust_code")))
         sources = {str(source): source}
     elif controller is None:
-        sources = chosen.parse_controllers(controllers)
+        sources = chosen.parse_controllers(controllers, bool(choices.get("trust_code")))
     else:
         raise SigmaError("give either controller or controllers, not both")
     episode = chosen.EpisodeChoices.from_keywords(choices)

@@ -202,6 +202,10 @@ class EpisodeChoices(TimingChoices):
     gridlock_holds: Annotated[
         bool, typer.Option("--holds/--no-holds", help="Hold links at red to prevent gridlock.")
     ] = Settings.gridlock_holds
+    trust_code: Annotated[
+        bool,
+        typer.Option("--trust-code", help="Let a checkpoint of a user's own model run its code."),
+    ] = False
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -258,11 +262,12 @@ def parse_lights(text: str | Iterable[str] | None) -> tuple[str, ...] | None:
     return parse_list(text, "--lights") if isinstance(text, str) else tuple(map(str, text))
 
 
-def parse_controllers(text: Any) -> dict[str, "Source"]:
+def parse_controllers(text: Any, trust_code: bool = False) -> dict[str, "Source"]:
     """Each controller, checked, by its label in the results.
 
     Args:
         text: What --controller takes; or one controller, a list of them, or a dict by label.
+        trust_code: Whether a checkpoint of a user's own model may run the code that it holds.
     """
     from sigma_net.agents.registry import resolve_controller
 
@@ -274,7 +279,7 @@ def parse_controllers(text: Any) -> dict[str, "Source"]:
         text = [text]
     chosen: dict[str, Source] = {}
     for label, item in text.items() if isinstance(text, Mapping) else ((None, i) for i in text):
-        source = resolve_controller(item)
+        source = resolve_controller(item, trust_code)
         if label is None and isinstance(item, str | os.PathLike):
             label = source if isinstance(source, str) else item
         elif label is None:  # Two instances of one class are two controllers.

@@ -99,7 +99,8 @@ def run_episode(
     """
     controller = controller or make_controller(task.controller)
     settings = replace(task.settings, phases=controller.phases or task.settings.phases)
-    is_users = isinstance(task.controller, ControllerCode | ControllerObject)
+    base = getattr(task.controller, "base", task.controller)  # It may have stages switched.
+    is_users = isinstance(base, ControllerCode | ControllerObject)
     recorder, limit_s = None, decision_limit_s() if is_users else 0.0
     if task.record:
         from sigma_net.experiments.report.replay.recorder import Recorder

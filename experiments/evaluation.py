@@ -87,7 +87,8 @@ def run_evaluation(
 def _folder_name(number: int, source: Source) -> str:
     if isinstance(source, str):
         return source
-    name = source.name if isinstance(source, ControllerCode) else Path(str(source)).stem
+    name = source.name if isinstance(source, ControllerCode) else Path(str(source)).name
+    name = name.replace(".safetensors", "")
     return f"{number}-{file_stem(name)}"
 
 

@@ -63,7 +63,7 @@ def configs_in(data: Path) -> list[str]:
     return list(map(str, configs))
 
 
-def parse_entrants(text: str, networks: Sequence[str]) -> Entrants:
+def parse_entrants(text: str, networks: Sequence[str], trust_code: bool = False) -> Entrants:
     """What the table's --controller takes, for the `networks` with these headings.
 
     An item may start with `NAME=`. In a path, `{network}` stands for the heading and `*` for any
@@ -74,7 +74,7 @@ def parse_entrants(text: str, networks: Sequence[str]) -> Entrants:
     for item in [text] if is_one else parse_list(text, "--controller"):
         name, source = _split_name(item)
         if Path(source).exists() or not (PLACEHOLDER in source or "*" in source):
-            [(label, resolved)] = parse_controllers([source]).items()
+            [(label, resolved)] = parse_controllers([source], trust_code).items()
             for own in entrants[name or label].values():
                 own += [resolved] * (resolved not in own)
             continue
@@ -86,7 +86,7 @@ def parse_entrants(text: str, networks: Sequence[str]) -> Entrants:
             raise SigmaError(f"--controller {source} matches no checkpoint: there is no {tried}")
         for network, paths in found.items():
             texts = [path + switches for path in paths]
-            resolved_all = parse_controllers(texts).values() if texts else ()
+            resolved_all = parse_controllers(texts, trust_code).values() if texts else ()
             entrants[name or source][network] += resolved_all
     return dict(entrants)
 

@@ -109,7 +109,7 @@ def _table(
     timings = {name: replace(choices, timing=name).settings().timing for name in names}
     metrics = table._parse_metrics(options.parse_list(metric, "--metric"))
     found = {name: choices.span(one) for name, one in headed_scenarios(data).items()}
-    entrants = parse_entrants(controllers, list(found))
+    entrants = parse_entrants(controllers, list(found), choices.trust_code)
     first = replace(choices, timing=names[0]).settings()
     about = [
         EpisodeTask(found[name], source, 0, first)
@@ -257,7 +257,7 @@ def _tasks(sources: Sequence[str], controller: str, choices: EpisodeChoices) -> 
     from sigma_net.experiments.benchmarks.episodes import load_scenarios
     from sigma_net.experiments.episodes import EpisodeTask
 
-    source = resolve_controller(controller)
+    source = resolve_controller(controller, choices.trust_code)
     return [
         EpisodeTask(choices.span(scenario), source, 0, choices.settings(scenario, [source]))
         for scenario in load_scenarios(sources)

@@ -68,7 +68,8 @@ ControllersOption = Annotated[
         metavar="LIST",
         help="Any of native, random, fixed-time, optimised-plan, actuated, delay-based,"
         " max-pressure, advanced-pressure, sigma, the paper's (sigma-paper, paper-actuated,"
-        " dqn, ...), a checkpoint, file.py:Class and package.module:Class.",
+        " dqn, ...), a checkpoint, file.py:Class and package.module:Class. NAME+STAGE switches a"
+        " stage, as in sigma+no-learned-messages or advanced-pressure+estimator.",
     ),
 ]
 WorkersOption = Annotated[

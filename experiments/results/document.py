@@ -189,7 +189,7 @@ def read_results(folder: Path) -> Results:
     if not path.is_file():
         raise SigmaError(
             f"no {RESULTS_FILE} in {folder}: give the output folder of demo, run, evaluate, "
-            "greenwave or study"
+            "greenwave, study or train"
         )
     try:
         return Results.model_validate(read_document(path, FORMAT_VERSION))

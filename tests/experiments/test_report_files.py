@@ -5,6 +5,8 @@ import html
 import json
 import random
 import re
+import shutil
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -190,3 +192,9 @@ def test_new_results_drop_the_old_replay(tmp_path):
     save_results(tmp_path, {"kind": "run"}, [RECORDING])
     save_results(tmp_path, {"kind": "run"})
     assert sorted(path.name for path in tmp_path.iterdir()) == ["report.html", "results.json"]
+
+
+def test_a_training_run_gets_its_curves(cli, tmp_path):
+    run = shutil.copytree(Path(__file__).parents[1] / "released/89bb530/train", tmp_path / "run")
+    assert cli("report", run).status == 0
+    assert "Training sigma" in (run / "report.html").read_text("utf-8")
