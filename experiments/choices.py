@@ -270,6 +270,7 @@ def parse_controllers(text: Any, trust_code: bool = False) -> dict[str, "Source"
         trust_code: Whether a checkpoint of a user's own model may run the code that it holds.
     """
     from sigma_net.agents.registry import resolve_controller
+    from sigma_net.experiments._decision_limit import answering, decision_limit_s
 
     if isinstance(text, str):
         # A path may have a comma in it.
@@ -279,7 +280,8 @@ def parse_controllers(text: Any, trust_code: bool = False) -> dict[str, "Source"
         text = [text]
     chosen: dict[str, Source] = {}
     for label, item in text.items() if isinstance(text, Mapping) else ((None, i) for i in text):
-        source = resolve_controller(item, trust_code)
+        with answering(f"loading {item}", decision_limit_s(), may_work=True):
+            source = resolve_controller(item, trust_code)
         if label is None and isinstance(item, str | os.PathLike):
             label = source if isinstance(source, str) else item
         elif label is None:  # Two instances of one class are two controllers.

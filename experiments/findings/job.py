@@ -5,13 +5,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from sigma_net.errors import SigmaError
 from sigma_net.experiments.findings.frame import Findings, Row, Study
 from sigma_net.experiments.report import save_results
+from sigma_net.experiments.results.document import read_results
 from sigma_net.experiments.results.folder import (
     CSV_FILE,
     REPORT_FILES,
     STATISTICS_FILE,
     STUDY_FILE,
+    _ours,
     also_writing,
     table_file,
     versions,
@@ -49,7 +52,7 @@ def run_study(
     with writing(study.folder, (STUDY_FILE, CSV_FILE, STATISTICS_FILE, *REPORT_FILES), inputs):
         Parts(study.folder).begin(identity, resume, inputs)
         with Tracker(study.folder, "study", {**identity, "seeds": study.seeds}, wandb) as tracker:
-            findings = run(study)
+            findings, earlier = run(study), _exhibits(study.folder)
             notes = [*lock_up_notes(findings.results), *findings.notes, *study.notes]
             document = {
                 "kind": "study",
@@ -66,7 +69,20 @@ def run_study(
                 "statistics": findings.statistics,
             }
             _write_tables(findings, study.folder, tracker)
-            return {**document, "report": save_results(study.folder, document)}
+            report = save_results(study.folder, document)
+            for stale in earlier - _exhibits(study.folder) - set(inputs):
+                stale.unlink(missing_ok=True)
+            return {**document, "report": report}
+
+
+def _exhibits(folder: Path) -> set[Path]:
+    """The tables and figures that sigma-net wrote for the results that `folder` holds now."""
+    try:
+        results = read_results(folder)
+    except SigmaError:
+        return set()
+    names = {*(table_file(one.title) for one in results.tables), *(f.file for f in results.figures)}
+    return {folder / name for name in names & _ours(folder)}
 
 
 def _lock_up_warning(rows: Sequence[Row]) -> list[str]:

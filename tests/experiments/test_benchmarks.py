@@ -85,6 +85,8 @@ def test_a_controller_can_be_added_to_a_table_later(cli):
     assert {path: path.stat().st_mtime_ns for path in stored} == stored
     assert [row for row in both["results"] if row["controller"] == "native"] == first["results"]
     assert len(both["results"]) == 12 and Path("out/delay-resco-timing.csv").exists()
+    assert cli(*arguments, "--controller=native", "--timing=paper", "--resume").status == 0
+    assert [path.name for path in Path("out").glob("delay-*")] == ["delay-paper-timing.csv"]
 
 
 def test_a_table_of_any_metric_with_checkpoints_by_network_and_training_seed(cli):
