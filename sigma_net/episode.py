@@ -146,6 +146,8 @@ class Episode:
         if self._sequencer:
             view = self._sequencer.narrow(mask, lock_s, self._guard, theta, self.time_s)
         mask = signals.interlock.narrowed(mask, theta)
+        if self.settings.sequence != "own":  # A hold would end a phase, and restart it out of turn.
+            signals.interlock.hold_oncoming(self.priorities.oncoming, signals.green_from_s)
         self._allowed = mask.tolist()  # The layer reads nothing back from a snapshot.
         self.snapshot = Snapshot(
             time_s=self.time_s,

@@ -7,7 +7,8 @@ the links into the other are held, whatever the phase. The links into both are h
 a lorry fills a pocket whose turn gives way: it would wait there for the traffic that blocks it.
 The light ahead of it must then let it out, if the wait bound allows.
 The links onto a ring of U-turns are held in the same way while it is nearly full, once vehicles
-have been seen turning at both its ends.
+have been seen turning at both its ends. So is oncoming traffic, while an emergency vehicle's turn
+has to give way to it.
 
 A held link gets its usual minimum green, yellow and all-red, and is let go before its own wait
 nears the bound.
@@ -65,6 +66,7 @@ class Interlock:
         self._due_from_s: dict[Link, float] = {}
         self._asked: dict[int, str] = {}
         self._overdue: set[Link] = set()
+        self._oncoming: set[Link] = set()
         self.held: Bools = np.zeros(len(topology.movements), bool)
         """[M]: the movements that are being held."""
         pockets = dict.fromkeys(pocket for pair in self.pairs for pocket in pair)
@@ -72,6 +74,23 @@ class Interlock:
         self._plugged: list[Pocket] = []
         for pocket in pockets:
             self._gate(pocket)
+
+    @property
+    def is_active(self) -> bool:
+        """Whether `update` may have anything to do."""
+        return bool(self.pairs or self.rings or self._oncoming or self._red_from_s)
+
+    def hold_oncoming(self, movements: Bools, green_from_s: Floats) -> None:
+        """Hold these `movements` [M] for a priority, in place of those of the last call.
+
+        `green_from_s` [J] is when each junction's phase began, which tells a green's length.
+        """
+        if not (found := movements.nonzero()[0].tolist()) and not self._oncoming:
+            return
+        self._oncoming = self._gated(found)
+        for junction, position in self._oncoming - self._red_from_s.keys():
+            if junction in self._asked and service_of(self._asked[junction][position]):
+                self._green_from_s.setdefault((junction, position), float(green_from_s[junction]))
 
     def switch_off(self) -> None:
         """Hold nothing from now on. A link that is held already is let go as usual."""
@@ -127,11 +146,13 @@ class Interlock:
     def update(self, time_s: float, is_settled: Bools) -> dict[int, float]:
         """Hold and release links. Gives each junction touched, with the time it must not change."""
         self._plugged = list(filter(self._is_plugged, self._turning))
-        wanted = self._endangered() - self._overdue if self.is_on else set()
+        wanted = ((self._endangered() if self.is_on else set()) | self._oncoming) - self._overdue
         locks_s: dict[int, float] = {}
         # New holds come first, so that no link is let go just as another turns yellow.
         for link in (*sorted(wanted - self._red_from_s.keys()), *sorted(self._red_from_s)):
             junction, position = link
+            if junction not in self._asked:  # After a saved state, its program still runs it.
+                continue
             light, state = self._lights[junction], self._asked[junction]
             is_green = bool(service_of(state[position]))
             if state[position] == "y" or (is_green and not is_settled[junction]):
@@ -155,15 +176,18 @@ class Interlock:
 
     def _gate(self, place: Pocket | Ring) -> None:
         """Make the links into a place ready to be held."""
+        self._links[place] = self._gated(place.entries)
+
+    def _gated(self, movements: Iterable[int]) -> set[Link]:
         topology = self._topology
-        links = {(int(topology.junction[i]), topology.movements[i].link) for i in place.entries}
-        self._links[place] = links
+        links = {(int(topology.junction[i]), topology.movements[i].link) for i in movements}
         for junction, position in sorted(links):
             span = range(topology.first[junction], topology.first[junction + 1])
             found = [index for index in span if topology.movements[index].link == position]
             self._movements[junction, position] = found
             self._link_of |= dict.fromkeys(found, (junction, position))
             self._by_junction[junction].add(position)
+        return links
 
     def _may_end(self, link: Link, time_s: float) -> bool:
         """Whether a green has had its minimum, and can end alone without trapping a turner."""

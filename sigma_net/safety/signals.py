@@ -59,7 +59,7 @@ class Signals:
     @property
     def next_event_s(self) -> float:
         """When `advance` next has something to do."""
-        check_s = self._check_s if self.interlock.pairs or self.interlock.rings else np.inf
+        check_s = self._check_s if self.interlock.is_active else np.inf
         return min(self._events[0][0], check_s) if self._events else check_s
 
     def lock_s(self, time_s: float) -> Floats:
@@ -113,7 +113,7 @@ class Signals:
                 self._show(index, state, time_s)
             if span_s:
                 heapq.heappush(events, (time_s + span_s, index, order, change))
-        if (self.interlock.pairs or self.interlock.rings) and time_s >= self._check_s - EPSILON_S:
+        if self.interlock.is_active and time_s >= self._check_s - EPSILON_S:
             self._check_s = time_s + RECHECK_S
             for index, lock_s in self.interlock.update(time_s, self.is_settled).items():
                 self.free_from_s[index] = max(self.free_from_s[index], time_s + lock_s)
