@@ -25,7 +25,12 @@ def sumo_options(
     `Outputs` explains the other arguments.
     """
     outputs = Outputs(
-        scenario.name, folder.absolute(), in_place, untimetabled=untimetabled, is_scratch=is_scratch
+        scenario.name,
+        folder.absolute(),
+        in_place,
+        untimetabled=untimetabled,
+        is_scratch=is_scratch,
+        scale=scenario.scale,
     )
     options = {"net-file": sumo_path(scenario.net_file)}
     inputs = {"route-files": scenario.route_files, "additional-files": scenario.additional_files}

@@ -54,6 +54,8 @@ class Outputs:
     """Lights to take out of their timetables (WAUTs), in the copies that SUMO reads."""
     is_scratch: bool = field(default=False, kw_only=True)
     """Whether the run is only a preparation, whose outputs all go under `folder` unannounced."""
+    scale: float = field(default=1.0, kw_only=True)
+    """SUMO's factor on the demand, from which the copies exempt emergency vehicles."""
     _moved: dict[Path, Path] = field(default_factory=dict)
     _copies: dict[Path, Path] = field(default_factory=dict)
 
@@ -73,8 +75,9 @@ class Outputs:
         """`file` if it asks for no output, else a copy of it with each output in a safe place."""
         if file in self._copies:
             return self._copies[file]
-        writes, timetabled = _contents(file)
-        if not writes and self.untimetabled.isdisjoint(timetabled):
+        writes, timetabled, has_emergencies = _contents(file)
+        is_exempt = has_emergencies and self.scale not in (0, 1)
+        if not (writes or is_exempt) and self.untimetabled.isdisjoint(timetabled):
             return file
         name = f"{len(self._copies)}-{file.name.removesuffix('.gz')}"
         copy = self._copies[file] = self.folder / "inputs" / name
@@ -87,6 +90,8 @@ class Outputs:
                 element.set(key, self._place(element.attrib[key], file.parent))
             if (key := _READS.get(element.tag, "")) and element.get(key):
                 element.set(key, sumo_path(file.parent / element.attrib[key]))
+            if is_exempt and _is_emergency_type(element.tag, element.attrib):
+                element.set("scale", repr(float(element.get("scale", 1)) / self.scale))
             if element.tag == "include" and (included := element.get("href")):
                 element.set("href", sumo_path(self.redirect_file(file.parent / included)))
         return write_xml(copy, root)
@@ -142,8 +147,12 @@ def _output_attribute(tag: str, attributes: Mapping[str, str]) -> str | None:
     return key if key and attributes.get(key, "NUL") not in (*_DISCARDED, "") else None
 
 
-def _contents(file: Path) -> tuple[bool, frozenset[str]]:
-    """Whether the file may ask for an output, and the lights that it puts on a timetable."""
+def _is_emergency_type(tag: str, attributes: Mapping[str, str]) -> bool:
+    return tag == "vType" and attributes.get("vClass") == "emergency"
+
+
+def _contents(file: Path) -> tuple[bool, frozenset[str], bool]:
+    """Whether it may ask for an output, its timetabled lights, and if it has emergency types."""
     try:
         status = file.stat()
     except OSError as error:
@@ -152,14 +161,15 @@ def _contents(file: Path) -> tuple[bool, frozenset[str]]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _scan(file: Path, _version: tuple[int, int]) -> tuple[bool, frozenset[str]]:
-    found, timetabled = False, set[str]()
+def _scan(file: Path, _version: tuple[int, int]) -> tuple[bool, frozenset[str], bool]:
+    found, timetabled, has_emergencies = False, set[str](), False
 
     def visit(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal found
+        nonlocal found, has_emergencies
+        has_emergencies = has_emergencies or _is_emergency_type(tag, attributes)
         found = found or tag == "include" or _output_attribute(tag, attributes) is not None
         if tag == "wautJunction":
             timetabled.add(attributes.get("junctionID", ""))
 
     scan_xml(file, visit)
-    return found, frozenset(timetabled)
+    return found, frozenset(timetabled), has_emergencies
