@@ -26,6 +26,6 @@ nav:
   - tutorial.md
   - Your network: [networks.md, counts.md, safety.md, sensing.md, figures.md]
   - Operating: [instructions.md, green-waves.md, console.md]
-  - Research: [python-api.md, comparing.md, from-sumo-rl.md, training.md]
+  - Research: [python-api.md, comparing.md, from-sumo-rl.md, training.md, own-models.md]
   - Evidence: [benchmarks.md, model-card.md, paper.md]
   - Reference: [command-line.md, controllers.md, reference.md, formats.md, architecture.md]

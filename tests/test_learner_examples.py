@@ -14,7 +14,8 @@ from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.config import write_config
 
 YARDSTICK = Path(__file__).parents[1] / "examples" / "sumo_rl_yardstick.py"
-EXAMPLES = sorted(set(YARDSTICK.parent.glob("*.py")) - {YARDSTICK})
+EXAMPLES = sorted(YARDSTICK.parent.glob("s*_*.py"))
+EXAMPLES.remove(YARDSTICK)
 
 
 @pytest.mark.filterwarnings("ignore:The `render_mode` attribute")
@@ -34,6 +35,14 @@ def test_an_example_trains(path, monkeypatch, tmp_path):
     assert rollout.episode_starts.sum(axis=0).min() >= 3
     assert rollout.rewards.std() > 0 and 0 < abs(change).max() < 1
     assert min(halted) > 0
+
+
+def test_a_users_own_loop_trains_over_several_processes():
+    command = [sys.executable, YARDSTICK.with_name("own_gnn_loop.py"), "2", "2"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    queues = [float(line.split()[2]) for line in done.stdout.splitlines()]
+    assert len(queues) == 2 and min(queues) > 0
 
 
 def test_the_yardstick_measures_sumo_rls_agents_and_sigma_alike(tmp_path):

@@ -1,4 +1,4 @@
-"""Which junctions answer, in training, for the time that is lost on each lane."""
+"""Reward attribution: which junctions are charged for the time that is lost on each lane."""
 
 import heapq
 from collections import defaultdict
@@ -11,7 +11,7 @@ from sigma_net.arrays import Floats, Ints
 from sigma_net.compiled import compiled
 from sigma_net.network.topology import Topology
 
-# A junction answers for time lost this far before and after it: well past the detectors' reach,
+# A junction is charged for time lost this far before and after it: well past the detectors' reach,
 # so that pushing a queue out of their sight earns nothing.
 _APPROACH_M, _EXIT_M = 800.0, 400.0
 
@@ -19,16 +19,16 @@ _Shares = dict[str, dict[int, float]]
 """For each lane, a share for each junction that has one."""
 
 
-class Charges:
-    """Each lane is charged to the junction ahead, and in part to the one behind and to neighbours.
+class RewardAttribution:
+    """Charges each lane to the junction ahead, and in part to the one behind and its neighbours.
 
-    The nearest junction ahead answers for all of it, however few of the lane's vehicles are bound
+    The nearest junction ahead is charged for all of it, however few of the lane's vehicles are bound
     there, since its queue holds up the others too.
 
     Args:
         topology: The network.
-        exit_share: How much a junction answers for time lost on the roads that leave it.
-        neighbour_share: And for time lost at the junctions that feed it.
+        exit_share: The share of downstream time loss in a junction's reward.
+        neighbour_share: The share of the time loss at the junctions that feed it.
     """
 
     def __init__(self, topology: Topology, exit_share: float, neighbour_share: float) -> None:
@@ -58,7 +58,8 @@ class Charges:
         return _total(lanes, losses, *self._table, self._count)
 
 
-charges_of = lru_cache(maxsize=4)(Charges)
+Charges = RewardAttribution  # Its name in earlier releases.
+charges_of = lru_cache(maxsize=4)(RewardAttribution)
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""The rule that joins the policy at a junction whose queue outgrows its view.
+"""The oversaturation fallback: a pressure rule for junctions with very long queues.
 
 There a wasted green is paid for many minutes later, beyond the horizon of the policy's rewards.
 Left alone, it can favour a wide road while a side road's queue blocks other streets.

@@ -1,4 +1,4 @@
-"""Follow the traffic that detectors cannot see: the policy has no memory, so this keeps the count.
+"""The estimator stage: an input-output count of the traffic that detectors cannot see.
 
 Each stop lane has a hidden queue, from the end of its view back. On a blind approach that is the
 whole queue. It grows by the lane's arrivals, which are the neighbour's departures one travel time
@@ -48,7 +48,7 @@ _LANE = np.dtype([(name, float) for name in (*FIELDS, *_FIGURES)])
 
 
 class Belief(NamedTuple):
-    """What a junction believes, from its own detectors and its neighbours' reports."""
+    """The estimated traffic state, from own detectors and their neighbours' reports."""
 
     readings: Readings
     """With the unseen traffic drawn in, and buses and trams at their weight."""
@@ -114,7 +114,7 @@ class Estimator:
 
 
 def unaided(topology: Topology, readings: Readings) -> Belief:
-    """What `readings` show of the network's own roads, with nothing added or remembered."""
+    """The state without the estimator: `readings` of the network's own roads, and no more."""
     lanes, full_ahead = _first_lanes(topology), np.zeros(len(topology.movements))
     return Belief(readings.on_road or readings, lanes, full_ahead)
 

@@ -34,7 +34,7 @@ FORECAST_COLUMNS = (
     MOVEMENT_INPUTS.column("exit_halted"),
     MOVEMENT_INPUTS.column("grade", FREE - 1),
 )
-"""The inputs that the model learns to foresee: near arrivals, the queues, and a free green."""
+"""The auxiliary task's targets: near arrivals, the queues, and a free green."""
 GRADE_WORTH = np.array([0.0, 0.5, 0.6, 0.9, 1.0])
 """For each grade of green, about how much of a free green's flow it lets through."""
 
@@ -58,7 +58,7 @@ class Observation(NamedTuple):
 
 
 def emphasis(weights: Weights) -> Floats:
-    """What each of the `weights` adds to cutting delay: little up to an even share, then much."""
+    """Each objective's coefficient beside delay: small up to an even weight, and then steep."""
     values = np.array(weights.values)
     return _LEAST_EMPHASIS * values + np.maximum(values - EVEN_WEIGHT, 0)
 
@@ -75,7 +75,7 @@ def observer_of(topology: Topology, timing: Timing) -> "Observer":
 
 
 class Observer:
-    """Turns snapshots into observations."""
+    """The feature extractor: turns snapshots into the model's observations."""
 
     def __init__(self, topology: Topology, timing: Timing) -> None:
         self.topology, self.wiring = topology, wiring_of(topology)

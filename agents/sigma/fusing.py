@@ -1,4 +1,4 @@
-"""Shorten a trace for running: each step costs microseconds, and each new array a cold cache."""
+"""Operator fusion and dead-code removal for a trace, whose cost is mostly per step."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

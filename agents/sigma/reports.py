@@ -1,4 +1,4 @@
-"""What neighbouring junctions tell each other in plain figures, beside the learned messages.
+"""The reports stage: counts that neighbours exchange, beside the learned messages.
 
 Downstream goes what has just left for the road between them, and who still waits to. Upstream goes
 how full that road is. Both use the road's link, and neither is heard while it is down.

@@ -1,4 +1,4 @@
-"""Training's rewards, from outcomes that SUMO measured. No controller sees them."""
+"""The time-loss reward, from outcomes that SUMO measured. No controller sees it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -53,13 +53,13 @@ class Outcome(NamedTuple):
 class OutcomeMeter:
     """Charges lost time to the junction ahead, and in part to the one behind and to neighbours.
 
-    A junction also answers for those who stand at the light before it because its road is full.
+    A junction is also charged for spillback: vehicles held at the upstream light by its queue.
     A bus or a tram counts at the episode's transit weight.
 
     Args:
         episode: The episode to measure from now on.
-        exit_share: How much a junction answers for time lost on the roads that leave it.
-        neighbour_share: And for time lost at the junctions that feed it.
+        exit_share: The share of downstream time loss in a junction's reward.
+        neighbour_share: The share of the time loss at the junctions that feed it.
     """
 
     def __init__(self, episode: Episode, exit_share: float, neighbour_share: float) -> None:
@@ -133,7 +133,7 @@ def _is_transit(truth: Readings) -> Bools | bool:
 def rewards(
     outcomes: Sequence[Outcome], weights: Weights, decision_s: float
 ) -> tuple[Floats, Floats]:
-    """Rewards [T, J], and the critic's hindsight [T + 1, J, 4].
+    """Rewards [T, J], and the critic's privileged inputs [T + 1, J, 4].
 
     Lost time counts relative to the junction's mean over the episode, so that one per cent of
     delay is worth the same on a quiet junction as on a busy one.

@@ -1,4 +1,4 @@
-"""The rule that the policy imitates before it learns from outcomes, and leans on in a crowd."""
+"""The teacher: the pressure rule that imitation copies, and that the fallback uses."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""How one network's movements, phases and messages are wired together, as NumPy arrays."""
+"""The graph of one network's movements, phases and message channels, as NumPy indices."""
 
 from collections.abc import Iterator
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Make the traffic on a junction's worst approach count for more, when queues are the objective.
+"""The worst-approach stage: under a raised queue weight, the longest queues count for more.
 
 The policy has no memory, so it cannot tell which approach has the longest queues over time.
 """

@@ -6,6 +6,7 @@
 import json
 import logging
 import os
+import shutil
 import signal
 import sys
 from logging.handlers import BufferingHandler
@@ -17,6 +18,7 @@ import worker_tasks as tasks
 
 from sigma_net import experiments
 from sigma_net.agents import Controller
+from sigma_net.agents.registry import resolve_controller
 from sigma_net.experiments.cli.main import main
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.training.job import new_job, run_job
@@ -61,8 +63,12 @@ def from_python(**where):
 
 
 def train(config, out, workers):
-    summary = run_job(new_job(config, {}), Path(out), workers)
-    task = EpisodeTask(load_scenario("short.sumocfg"), summary["weights"], 0)
+    """A user's own recurrent model and reward, from a file that the nodes cannot see."""
+    mine = shutil.copy(Path(__file__).with_name("own_models.py"), Path("my work").absolute())
+    own = {"model": f"{mine}:Plain", "reward": {"name": f"{mine}:standing"}, "overlap": True}
+    summary = run_job(new_job(config, own), Path(out), workers)
+    trained = resolve_controller(summary["weights"], trust_code=True)
+    task = EpisodeTask(load_scenario("short.sumocfg"), trained, 0)
     (outcome,) = workers.map(run_episode, [task])
     return {"metrics": tiny_training.metrics(summary["run"]), "delay": outcome.row["delay"]}
 

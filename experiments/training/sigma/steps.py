@@ -1,4 +1,4 @@
-"""Keep an episode's arrays, step by step, with no second copy of them at its end."""
+"""A preallocated rollout buffer, so that an episode's arrays are never copied."""
 
 from typing import Any
 

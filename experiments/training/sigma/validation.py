@@ -1,4 +1,4 @@
-"""Judge weights on episodes that training never sees, at a cost that fits the run."""
+"""Validate weights on held-out episodes, at a cost that fits the run."""
 
 import time
 from collections.abc import Callable
