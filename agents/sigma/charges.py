@@ -20,9 +20,9 @@ _Shares = dict[str, dict[int, float]]
 
 
 class RewardAttribution:
-    """Charges each lane to the junction ahead, and in part to the one behind and its neighbours.
+    """Charges each lane to the junction ahead, and in part to the one behind and neighbours.
 
-    The nearest junction ahead is charged for all of it, however few of the lane's vehicles are bound
+    The nearest junction ahead is charged in full, however few of the lane's vehicles are bound
     there, since its queue holds up the others too.
 
     Args:
