@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FULL_WIDTH = str.maketrans("．，＋－", ".,+-")  # As typed in East Asia. Python reads the digits.
 _DECLARATION = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
 _NUMBER = {
     decimal: re.compile(
@@ -118,6 +119,7 @@ class Row:
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark for which it is a well-formed number."""
+    cell = cell.translate(_FULL_WIDTH)
     cell = re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", cell).replace("\N{MINUS SIGN}", "-")
     return {
         decimal: float(cell.replace(group, "").replace(decimal, "."))

@@ -262,7 +262,8 @@ def test_a_merged_cell_holds_in_each_of_its_rows(read, tmp_path, labels):
 
 
 @pytest.mark.parametrize(
-    ("value", "number_format"), [(5, '0.0"%"'), (5, r"0\%"), (0.05, "0.0%"), (5, "0_%")]
+    ("value", "number_format"),
+    [(5, '0.0"%"'), (5, r"0\%"), (0.05, "0.0%"), (5, "0_%"), ("５．０", "@")],
 )
 def test_a_per_cent_sign_scales_only_where_excel_does(read, tmp_path, value, number_format):
     rows = [["from", "to", "count", "HV %"], ["NB", "straight", 400, value]]
