@@ -78,7 +78,7 @@ def command(
     if not SLOWEST <= speed <= FASTEST:
         raise SigmaError(f"--speed must be from {SLOWEST:g} to {FASTEST:g}, not {speed:g}")
     driving = chosen_driving(driving, bluelight)
-    source = resolve_controller(controller)
+    source = resolve_controller(controller, choices.trust_code)
     loaded = choices.span(load_scenario(scenario))
     settings = choices.settings(loaded, [source])
     network = read_network(loaded, settings.phases, settings.lights)

@@ -105,7 +105,7 @@ def command(
     if speed is not None and not 0.01 <= speed < math.inf:
         raise SigmaError(f"--speed must be a factor of 0.01 or more, not {speed:g}")
     driving = chosen_driving(driving, bluelight)
-    source = resolve_controller(controller)
+    source = resolve_controller(controller, choices.trust_code)
     loaded = choices.span(load_scenario(scenario))
     settings = choices.settings(loaded, [source], gui)
     tracked = () if track is None else options.parse_list(track, "--track")

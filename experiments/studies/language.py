@@ -15,7 +15,7 @@ from sigma_net.llm.corpus.held_out import LabelledSet, labelled_sets
 from sigma_net.llm.corpus.scoring import Judge
 from sigma_net.llm.readers.endpoint import shown_address
 
-BACKENDS = ("tuned", "keywords", "google/flan-t5-base")
+BACKENDS = ("tuned", "tuned-alone", "keywords", "google/flan-t5-base")
 _QUICK_STRIDE = 10
 _TIMEOUT_S = 120.0
 _COLUMNS = ("instructions", "right %", "wrong priority %", "no valid reply %")
@@ -44,6 +44,8 @@ def run(study: Study) -> Findings:
         results=rows,
         settings={"backends": [*map(shown_address, backends)]},
         notes=[
+            "This study stands for the paper's figure of accuracy and latency across language"
+            " models. `tuned` is the shipped adapter, and `tuned-alone` the same without checks.",
             "The sets are model-written and model-labelled. Fallbacks are off: an instruction with"
             " no valid reply counts as missed. Latency covers the whole plan, but not loading."
         ],
