@@ -33,7 +33,7 @@ class Ticket(NamedTuple):
 
 
 @dataclass
-class _Passage:
+class _LightMet:
     light: str
     link: int
     arrived_s: float
@@ -43,10 +43,10 @@ class _Passage:
 
 
 @dataclass
-class _Trip:
+class _Journey:
     start: tuple[float, float]
     end: tuple[float, float]
-    passages: list[_Passage] = field(default_factory=list)
+    passages: list[_LightMet] = field(default_factory=list)
 
 
 class Responses(Hook):
@@ -54,7 +54,7 @@ class Responses(Hook):
 
     def __init__(self, vehicles: Callable[[], Iterable[str]]) -> None:
         self._vehicles = vehicles
-        self._trips: dict[str, _Trip] = {}
+        self._trips: dict[str, _Journey] = {}
         self._times_s: list[float] = []
         self._queues: list[Any] = []
 
@@ -107,11 +107,11 @@ class Responses(Hook):
         on_road = set(cars.getIDList())
         for vehicle in (one for one in self._vehicles() if one in on_road and cars.getRoadID(one)):
             here = cars.getPosition(vehicle)
-            trip = self._trips.setdefault(vehicle, _Trip(here, here))
+            trip = self._trips.setdefault(vehicle, _Journey(here, here))
             trip.end = here
             for light, link, away_m, state in cars.getNextTLS(vehicle)[:1]:
                 if not trip.passages or trip.passages[-1].light != light:
-                    trip.passages.append(_Passage(light, link, time_s, False, time_s))
+                    trip.passages.append(_LightMet(light, link, time_s, False, time_s))
                 passage, speed_m_s = trip.passages[-1], cars.getSpeed(vehicle)
                 passage.passed_s = time_s
                 if not passage.has_arrived:
@@ -124,7 +124,7 @@ class Responses(Hook):
                         state in "GgOo",
                     )
 
-    def _cost(self, queues: Any, passage: _Passage) -> tuple[float, float]:
+    def _cost(self, queues: Any, passage: _LightMet) -> tuple[float, float]:
         """Vehicle-seconds stood on the cross streets, and the seconds until they are as before."""
         index = self._network.index[passage.light]
         junction = self._network.junctions[index]
@@ -143,7 +143,7 @@ class Responses(Hook):
         return float(queue[watched] @ steps_s[watched]), min(recovery_s, _LONGEST_RECOVERY_S)
 
 
-def _ends(trip: _Trip | None) -> dict[str, float | None]:
+def _ends(trip: _Journey | None) -> dict[str, float | None]:
     values = [round(value, 1) for value in (*trip.start, *trip.end)] if trip else [None] * 4
     return dict(zip(("from_x", "from_y", "x", "y"), values, strict=True))
 

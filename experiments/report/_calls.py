@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from pydantic import BaseModel, ValidationError
 
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.report.palette import SERIES
-from sigma_net.experiments.results.document import FORMAT_VERSION, Table
+from sigma_net.experiments.report.palette import _case_styles
+from sigma_net.experiments.results.document import FORMAT_VERSION, Results, Table
 from sigma_net.experiments.results.folder import RESULTS_FILE
 from sigma_net.experiments.results.summary import (
     GREEN_WAVE,
@@ -83,7 +83,7 @@ def calls_section(folder: Path) -> dict[str, Any] | None:
     groups = group_rows(on_shared_seeds([call.model_dump() for call in stored.calls]))
     unplaced = [[one.line, one.text, one.reason] for one in stored.unplaced]
     return {
-        **_distributions(groups),
+        **_distributions(groups, Results.model_validate(document)),
         "map": _map(stored.call_map, groups),
         "summary": _summary(groups, stored.means),
         "each": _each_call(groups),
@@ -91,8 +91,8 @@ def calls_section(folder: Path) -> dict[str, Any] | None:
     }
 
 
-def _distributions(groups: Sequence[Group]) -> dict[str, Any]:
-    left, top, width, height = _PLOT
+def _distributions(groups: Sequence[Group], results: Results) -> dict[str, Any]:
+    (left, top, width, height), styles = _PLOT, _case_styles(results)
     longest_s = max(max(group.values("response_time"), default=1) for group in groups)
     ticks = MaxNLocator(6, steps=[1, 2, 3, 6, 10]).tick_values(0, max(longest_s, 1))
 
@@ -109,8 +109,12 @@ def _distributions(groups: Sequence[Group]) -> dict[str, Any]:
 
     return {
         "curves": [
-            (group.label, SERIES[i % len(SERIES)], steps(group.values("response_time")))
-            for i, group in enumerate(groups)
+            (
+                one.label,
+                styles[one.controller, one.condition][0],
+                steps(one.values("response_time")),
+            )
+            for one in groups
         ],
         "ticks": [(f"{tick:g}", round(left + width * tick / ticks[-1], 1)) for tick in ticks],
         "shares": [(f"{share:.0%}", top + height * (1 - share)) for share in (0, 0.5, 0.9, 1)],

@@ -21,7 +21,7 @@ from sigma_net.experiments.live import events
 from sigma_net.experiments.live.control_room import ControlRoom
 from sigma_net.experiments.live.orders import Orders
 from sigma_net.llm import Plan, Planner
-from sigma_net.llm.corpus._labels import Label, MapJudge, read_labels
+from sigma_net.llm.corpus._labels import LabelledLine, MapJudge, read_labels
 from sigma_net.llm.corpus.held_out import _FOLDER
 from sigma_net.scenarios import Scenario, load_scenario
 
@@ -30,7 +30,7 @@ _VERDICTS = ("right", "missed", "wrong priority")
 
 
 def converse(
-    scenario: Scenario, planner: Planner, labels: Sequence[Label]
+    scenario: Scenario, planner: Planner, labels: Sequence[LabelledLine]
 ) -> Iterator[tuple[Plan, list[str]]]:
     """Each line's plan and the units that it ended, as the console would confirm them.
 

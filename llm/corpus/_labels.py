@@ -37,7 +37,7 @@ _GIVES_PRIORITY = ("route", "light", "street")
 
 
 @dataclass(frozen=True)
-class Label:
+class LabelledLine:
     """One line, and what should come of it."""
 
     text: str
@@ -51,9 +51,9 @@ class Label:
         return [part.strip() for part in self.details.get(key, "").split(",") if part.strip()]
 
 
-def read_labels(path: Path) -> list[list[Label]]:
+def read_labels(path: Path) -> list[list[LabelledLine]]:
     """The file's blocks of lines."""
-    blocks: list[list[Label]] = [[]]
+    blocks: list[list[LabelledLine]] = [[]]
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not line.strip():
             blocks.append([])
@@ -63,7 +63,9 @@ def read_labels(path: Path) -> list[list[Label]]:
                 raise SigmaError(f"{path}, line {number}: expected TEXT => LABEL")
             (kind, _, what), *rest = (part.strip().partition(" ") for part in expected.split(";"))
             details = {key: value for key, _, value in rest} | {kind: what}
-            blocks[-1].append(Label(text.removeprefix("? "), kind, what, details, text[:2] == "? "))
+            blocks[-1].append(
+                LabelledLine(text.removeprefix("? "), kind, what, details, text[:2] == "? ")
+            )
     return list(filter(None, blocks))
 
 
@@ -79,7 +81,9 @@ class MapJudge:
             for name in [f"{place.name} {place.aliases[0]}"] if is_house else [place.name]:
                 self._points.setdefault(name, []).extend(filter(None, [place.position]))
 
-    def verdict(self, plan: Plan, label: Label, ended: Sequence[str] | None = None) -> Verdict:
+    def verdict(
+        self, plan: Plan, label: LabelledLine, ended: Sequence[str] | None = None
+    ) -> Verdict:
         """`ended` holds the units that lost their priority, if the line was part of a run."""
         wanted = label.listed("ends")
         if any(not best_matches(unit, wanted, SAME_UNIT) for unit in ended or ()):
@@ -101,7 +105,7 @@ class MapJudge:
         expected = "ask" if plan.status == "unresolved" else "none"
         return "right" if label.kind == expected else "missed"
 
-    def _fits(self, plan: Plan, label: Label) -> bool:
+    def _fits(self, plan: Plan, label: LabelledLine) -> bool:
         moves = [
             tuple(map(self._net.getEdge, pair))
             for light in plan.intersections
@@ -124,7 +128,7 @@ class MapJudge:
             for a, b in moves
         )
 
-    def _is_route(self, plan: Plan, label: Label) -> bool:
+    def _is_route(self, plan: Plan, label: LabelledLine) -> bool:
         edges = [self._net.getEdge(edge) for edge in plan.route]
         start, *stops, end = (spot.strip() for spot in label.what.split(" > "))
         driven = iter(_core(edge.getName()) for edge in edges)
@@ -140,7 +144,7 @@ class MapJudge:
             and "x" not in inner
         )
 
-    def _is_stretch(self, plan: Plan, label: Label) -> bool:
+    def _is_stretch(self, plan: Plan, label: LabelledLine) -> bool:
         given = {self._net.getEdge(e) for stretch in plan.stretches for e in stretch.edges}
         wanted = self._stretch(label.what, label)
         if not label.listed("between")[1:]:
@@ -149,7 +153,7 @@ class MapJudge:
             )
         return len(given & wanted) >= 0.75 * len(given | wanted)
 
-    def _stretch(self, street: str, label: Label) -> set[Any]:
+    def _stretch(self, street: str, label: LabelledLine) -> set[Any]:
         edges = {edge for edge in self._edges if _core(edge.getName()) == _core(street)}
         ends = [self._corner(street, other)[0] for other in label.listed("between")]
         if len(ends) == 1:
@@ -188,7 +192,7 @@ def _core(street: str) -> str:
     return re.sub(r"^(East|West) (?=\S+ \S)", "", street.strip())
 
 
-def _has_units(plan: Plan, label: Label) -> bool:
+def _has_units(plan: Plan, label: LabelledLine) -> bool:
     return all(best_matches(unit, plan.units, SAME_UNIT) for unit in label.listed("unit"))
 
 
