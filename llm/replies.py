@@ -99,7 +99,10 @@ def amended(atlas: Atlas, trip: Plan, reply: Plan) -> Plan | None:
     if reply.units or not is_part or not (is_correction or parts.via or parts.avoid):
         return None
     changed = _merged(intent, replace(parts, destination=parts.destination or parts.junction))
-    return resolve(atlas, whole, changed, reply) if changed != intent else None
+    if changed == intent:
+        return None
+    is_either_end = bool(parts.junction and not parts.destination)  # `Sorry, the stadium`
+    return resolve(atlas, whole, replace(changed, is_doubtful=is_either_end, rivals=()), reply)
 
 
 def _is_refusal(text: str) -> bool:

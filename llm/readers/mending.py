@@ -55,6 +55,7 @@ def mend(instruction: Instruction, tags: Sequence[Tag], gazetteer: Gazetteer) ->
 def _fit_names(instruction: Instruction, tags: Sequence[Tag], gazetteer: Gazetteer) -> list[Tag]:
     mender = _Mender(instruction, list(tags), gazetteer)
     if gazetteer.names:
+        mender.find_missing_ends()
         mender.complete_names()
         mender.complete_corners()
         mender.drop_descriptions()

@@ -1,4 +1,4 @@
-"""Mend a model's tags of compass points and turns, where the words around them leave no doubt."""
+"""For adapters of format 2: mend the tags of compass points and turns by the words around them."""
 
 import re
 from collections.abc import Sequence
