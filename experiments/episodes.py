@@ -226,8 +226,10 @@ def _final_figures(episode: Episode, meter: Meter) -> dict[str, Any]:
     }
     lock_up = find_lock_up(episode)
     episode.notes += meter.notes()
+    blocked_s = [[incident.time_s, incident.end_s] for incident in episode.incidents]
     return {
         **counts,
+        **({"blocked_s": blocked_s} if blocked_s else {}),
         "stuck": lock_up.vehicles,
         "lock_up_s": lock_up.since_s,
         "lock_up_roads": list(lock_up.roads),

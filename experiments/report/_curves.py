@@ -1,8 +1,7 @@
 """Line charts: delay over time, and delay against demand. Places are percentages of the plot."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sigma_net.experiments.report.palette import _case_styles
@@ -122,12 +121,9 @@ def _plot(
     return Plot(*titles, x_ticks, y_ticks, lines, has_dots, [(a, b) for a, b in bands if b > a])
 
 
-def _incidents_s(results: Results) -> Iterator[tuple[float, float]]:
-    """When the incidents of the settings began and ended, on the simulation's clock."""
-    for incident in results.settings.get("incidents") or ():
-        with suppress(KeyError, TypeError):
-            time_s = incident["time_s"] + results.settings["begin_s"] * incident["from_begin"]
-            yield time_s, time_s + incident["duration_s"]
+def _incidents_s(results: Results) -> list[tuple[float, float]]:
+    """When lanes were blocked in any episode, be it by the settings or from the console."""
+    return sorted({(a, b) for row in results.results for a, b in row.get("blocked_s") or ()})
 
 
 def _placing(first: float, last: float) -> Callable[[float], float]:

@@ -1,12 +1,15 @@
 """Who is named as worse off than under the network's own plan."""
 
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from odd_networks import WALKING, star, write_scenario
 
-from sigma_net.experiments.results.losers import is_loss
+from sigma_net.experiments.episodes import EpisodeTask, measured_episodes, run_episode
+from sigma_net.experiments.results.losers import is_loss, who_lost
+from sigma_net.scenarios import load_scenario
 
 STARVING = """
 from sigma_net.agents import Controller
@@ -72,3 +75,19 @@ def test_walkers_and_a_class_that_lose_are_named(cli, tmp_path):
     )
     assert lost["passenger"]["delay"] == pytest.approx(held["by_class"]["passenger"]["delay"])
     assert "walkers (" in found["who_lost"][0] and "cars (" in found["who_lost"][0]
+
+
+def test_a_large_loss_on_one_seed_alone_is_mentioned_but_not_listed():
+    outcome = run_episode(EpisodeTask(replace(load_scenario("grid:1x1"), end_s=120), "native", 0))
+    [measured] = measured_episodes([outcome])
+
+    def episode(controller, seed, bus_delay_s):
+        classes = {"by_class": {"bus": {"vehicles": 20, "delay": bus_delay_s}}}
+        row = {**measured.row, "controller": controller, "seed": seed, **classes}
+        return replace(measured, row=row, spreads_s={"bus": 10.0})
+
+    delays_s = {"native": (30, 30, 30), "mine": (120, 25, 35)}
+    episodes = [episode(name, n, s) for name, own in delays_s.items() for n, s in enumerate(own)]
+    found = who_lost(episodes, "native")
+    assert found["losers"] == [] and "left out as uncertain" in found["who_lost"][0]
+    assert "buses (60.0 s against 30.0 s)" in found["who_lost"][0]
