@@ -8,7 +8,7 @@ from sigma_net.llm.geography.places import Place
 from sigma_net.llm.intent import Instruction, Intent, Phrase, Unresolved, point_of
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.request import Request, Situation
-from sigma_net.llm.standdown import Scope
+from sigma_net.llm.standdown import Scope, _is_of_another
 from sigma_net.llm.units import service_of, units_of
 from sigma_net.llm.words import fold, listed, split_words
 
@@ -78,10 +78,16 @@ def resolve(
 
 
 def _with_clear_cue(instruction: Instruction, intent: Intent, plan: Plan) -> Intent:
-    """Whichever back end read it, a bare place or a bare destination reports no arrival."""
+    """Whichever back end read it, a bare place or a bare destination reports no arrival.
+
+    Nor does news of someone who has no priority, as in `PD is on scene`.
+    """
+    is_named = plan.units or plan.service
+    if intent.verdict == "arrival" and not is_named and _is_of_another(instruction.words):
+        return replace(intent, verdict="none")
     if intent.verdict != "arrival" or plan.scope.says_arrived or plan.scope.is_passing:
         return intent
-    if not (plan.units or plan.service):
+    if not is_named:
         return replace(intent, verdict="answer")
     is_a_trip = intent.destination and {"to", "for"} & {*instruction.words}
     return (

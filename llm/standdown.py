@@ -30,6 +30,10 @@ _REPORTS_ARRIVAL = re.compile(
     rf"{_THERE.pattern}|\b(on (location|site)|attendance|made it|got (to|in)|pull\w+ (up|in\w*)"
     r"|landed|docked|(off|un)loading|handed over|delivered|10 - (23|97)|done|pahunch|pohoch)\b"
 )
+_ANY_UNIT = re.compile(
+    r"(we|they|it|i|he|she|that)('\w+)?|the|our|unit|crew|vehicle|trip|run|transfer|transport|job"
+    r"|am|is|are|has|have|now|just|already|all|on|at|show|us|me|ok|okay|and|dispatch|control"
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,14 @@ class Scope:
             is_last=bool(_LAST.search(text)),
             is_passing=bool(_PASSING.search(text) and not _THERE.search(text)),
         )
+
+
+def _is_of_another(words: Sequence[str]) -> bool:
+    """Whether the one who has arrived is named, and is not simply `we` or `the unit`."""
+    text = " ".join(words)
+    cue = _REPORTS_ARRIVAL.search(text)
+    subject = re.split(r"[,.;:!] ", text[: cue.start()])[-1].split() if cue else []
+    return not all(map(_ANY_UNIT.fullmatch, subject[:2]))
 
 
 def ended_by(plan: "Plan", running: Sequence["Plan"]) -> list[int]:

@@ -2,8 +2,9 @@
 
     python -m sigma_net.experiments.studies._conversations MAPS [BACKEND,...] [LABELS]
 
-MAPS holds a scenario folder for each map, such as `austin`, and perhaps `austin-stations.csv`.
-LABELS holds `austin-lines.txt` and `austin-conversations.txt`; the default is the shipped sets.
+MAPS holds a scenario folder for each map, such as `austin`.
+LABELS holds `austin-lines.txt`, `austin-conversations.txt` and perhaps `austin-stations.csv`.
+The default is the shipped sets.
 """
 
 import sys
@@ -67,7 +68,7 @@ def score(maps: Path, backend: str, labels: Path) -> dict[str, Counter[str]]:
     counts: dict[str, Counter[str]] = {"lines": Counter(), "conversations": Counter()}
     for file in sorted(labels.glob("*-*.txt")):
         name, _, kind = file.stem.rpartition("-")
-        scenario, stations = load_scenario(maps / name), maps / f"{name}-stations.csv"
+        scenario, stations = load_scenario(maps / name), labels / f"{name}-stations.csv"
         table = stations if stations.is_file() else None
         planner = Planner(
             scenario, backend=backend, places=table, fallback="none", timeout_s=_PATIENCE_S

@@ -43,7 +43,7 @@ _ADAPTED = r"encoder\.block\.([3-9]|\d\d)\..*\.(q|k|v|o|wi_0|wi_1|wo)"
 
 @dataclass(frozen=True)
 class LanguageConfig:
-    """The defaults made the shipped adapter."""
+    """The shipped adapter began with the defaults, and was then continued with `start_from`."""
 
     base_model: str = "google/flan-t5-base"
     rank: int = 16

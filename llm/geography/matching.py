@@ -88,6 +88,12 @@ class NameIndex:
         if best and len(said) == 1 and best[1] and (of_kind := self._of_kind(said)):
             # "The hospital" is not the Pet Hospital just because the other is a Medical Center.
             return of_kind + ([] if best[-1] else found)
+        if best and best[1] and said[1:] and _is_only_a_kind(said, found[0]):
+            # "The parking garage" is any garage, whichever has both words in its name.
+            alike = (name for name in self._names if name.place.category == found[0].category)
+            return found + [
+                name.place for name in alike if _holds(name.words, short_form(said[-1]))
+            ]
         return found
 
     def _of_kind(self, said: Words) -> list[Place]:
@@ -165,10 +171,18 @@ def _is_main_part(said: Words, name: _Name, end: int) -> bool:
     return len(core) == len([w for w in map(short_form, said) if w not in _SIDES | STREET_TYPES])
 
 
+def _kind_words(place: Place) -> set[str]:
+    category = _category(place)
+    return {*category.split(), *_ALSO_CALLED.get(category, "").split(), *_ANY_BUILDING}
+
+
+def _is_only_a_kind(said: Words, place: Place) -> bool:
+    return bool(place.category) and {*map(short_form, said)} <= _kind_words(place)
+
+
 def _without_kind(said: Words, place: Place) -> Iterator[Words]:
     """People add what a place is to its name: `Mercy hospital` for Mercy Medical Center."""
-    category = _category(place)
-    fitting = {*category.split(), *_ALSO_CALLED.get(category, "").split(), *_ANY_BUILDING}
+    fitting = _kind_words(place)
     yield said
     while len(said) > 1 and short_form(said[-1]) in fitting:
         said = said[:-1]

@@ -14,7 +14,7 @@ from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.geography.gazetteer import Gazetteer
 from sigma_net.llm.intent import FIELDS, LIST_FIELDS, Instruction, Intent, Phrase, point_of
 from sigma_net.llm.readers.mending import _fit_names, mend
-from sigma_net.llm.readers.verdicts import _EVEN, _weighed, verdict_of
+from sigma_net.llm.readers.verdicts import verdict_of
 from sigma_net.llm.tagger import Tagger
 from sigma_net.llm.tags import JOINS, KINDS, ROLES, TURN_ROLES, Tag, phrases_of
 from sigma_net.llm.words import compass_of
@@ -50,11 +50,7 @@ class Tagging:
         tags = _without_faint_turns(tags, roles)
         intent = _intent(words, fit(instruction, tags, self._gazetteer))
         is_same = replace(intent, units=None) == second
-        if self._is_patched:
-            verdict, is_doubtful = verdict_of(chances, second.verdict, words, is_same=is_same)
-        else:
-            verdict, is_doubtful = _weighed(chances, second.verdict)
-            is_doubtful &= not (is_same and verdict == "request" and chances[verdict] >= _EVEN)
+        verdict, is_doubtful = verdict_of(chances, second.verdict, words, is_same=is_same)
         if verdict != "request" or is_same:
             return replace(intent, verdict=verdict, is_doubtful=is_doubtful)
         others = (fit(instruction, one, self._gazetteer) for one in _other_tags(tags, roles))

@@ -2,7 +2,6 @@
 
 The model is often sure of a remark that looks like a request. Plain words then tell: a denial, a
 trip that is over, or ordinary traffic. They never silence a request that the model is sure of.
-Only adapters of format 2 need those words, through `verdict_of`. Later ones are taught them.
 """
 
 import re

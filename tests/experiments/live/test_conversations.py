@@ -19,6 +19,7 @@ TALKS = {
         Engine 2 to the fire station => ask
         at City Hospital => route City Hospital > Central Fire Station ; unit Engine 2
         Medic 9 to the hospital => route * > City Hospital
+        PD is on scene at City Hospital => none
         Medic 9 has arrived => ends Medic 9""",
     "cancel that drops the open plan": f"""
         {MEDIC}
@@ -64,6 +65,22 @@ def test_a_conversation_is_followed(town, planner, name, tmp_path):
     [labels], judge = read_labels(tmp_path / "talk.txt"), MapJudge(town, None)
     for label, (plan, ended) in zip(labels, converse(town, planner, labels), strict=True):
         assert judge.verdict(plan, label, ended) == "right", (label.text, plan.readback)
+
+
+@pytest.mark.parametrize(
+    ("text", "ends"),
+    [
+        ("Stadium, Engine 2: lift rescue at the Primary School", "from Stadium to Primary School"),
+        ("Engine 2 is clear of the Stadium and available, heading back to the fire station", None),
+        ("Medic 1 staging at King and Mill until PD clears the scene", None),
+    ],
+)
+def test_radio_talk_gets_priority_only_for_a_response(planner, text, ends):
+    plan = planner.plan(text)
+    if plan.backend == "keywords" and ends:
+        assert plan.status == "unresolved"
+    else:
+        assert ends in plan.readback if ends else (plan.status, plan.kind) == ("none", None)
 
 
 def test_a_unit_keeps_to_the_stretch_that_it_names(town, planner):

@@ -19,6 +19,7 @@ PLACES = [
     ),
     (1.5, 1.05, {"name": "Plains State Capitol", "office": "government"}),
     (0.5, 2.05, {"name": "Capitol Garage", "amenity": "parking"}),
+    (1.2, 2.05, {"name": "Visitors Parking Garage", "amenity": "parking"}),
     (1.6, 2.05, {"name": "Городской музей", "name:en": "Prairie Museum", "tourism": "museum"}),
     (1.8, 1.05, {"name": "Doll Hospital", "shop": "toys"}),
     (1.4, 0.05, {"name": "Eagle's Gate", "historic": "yes"}),
@@ -141,3 +142,8 @@ def test_an_address_that_the_map_has_twice_gets_a_question(planner):
     assert asked.status == "unresolved" and len(asked.suggestions) == 2
     near, far = (planner.answer(asked, planner.plan(f"the one near {n}")) for n in ("22nd", "20th"))
     assert near.status == far.status == "ok" and len(near.route) < len(far.route)
+
+
+def test_a_kind_of_place_gets_a_question_though_one_name_holds_it(planner):
+    asked = planner.plan("Medic 4 from the parking garage to the Prairie Museum")
+    assert asked.suggestions == ("Capitol Garage", "Visitors Parking Garage")

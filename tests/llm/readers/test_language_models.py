@@ -11,6 +11,8 @@ from sigma_net.llm.adapter import Adapter
 from sigma_net.llm.corpus.held_out import labelled_sets
 from sigma_net.llm.corpus.scoring import Judge
 from sigma_net.llm.readers import SHIPPED_ADAPTER, prompted
+from sigma_net.llm.tagger import Heads
+from sigma_net.llm.tags import ROLES
 
 SMALL = "google/flan-t5-small"
 TEXT = "Ambulance from the north to the east"
@@ -70,6 +72,18 @@ def test_an_adapter_and_a_run_of_format_1_still_open(cli, crossroads, tmp_path):
     cli("train", "--resume", "--out", run, "--workers", 1)
     assert Adapter.load(run / "weights-format-1.safetensors").factors.keys() == factors.keys()
     assert Adapter.load(folder.weights_path).heads
+
+
+def test_an_adapter_of_format_2_still_reads_and_can_be_continued(crossroads, tmp_path):
+    shipped, rows = Adapter.load(SHIPPED_ADAPTER), {"kinds": 5, "roles": len(ROLES) - 1}
+    heads = {name: one[: rows.get(name.partition(".")[0])] for name, one in shipped.heads.items()}
+    Adapter(shipped.base_model, shipped.factors, heads).save(tmp_path / "old.safetensors")
+    assert (Adapter.load(tmp_path / "old.safetensors").version, shipped.version) == (2, 3)
+    plan = Planner(crossroads, backend=str(tmp_path / "old.safetensors"), timeout_s=300).plan(TEXT)
+    assert (plan.fallback, plan.intersections[0].movements) == (None, (("N_in", "E_out"),))
+    widened = Heads(heads["roles.weight"].shape[1])
+    widened.take(heads)
+    assert torch.equal(widened.kinds.weight[:5], heads["kinds.weight"])
 
 
 @pytest.mark.parametrize("content", [None, b"not weights"])
