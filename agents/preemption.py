@@ -55,7 +55,7 @@ class Preemption(ControllerWrapper):
         self._theta_until_s[has_theta] = snapshot.time_s
         is_recent = snapshot.time_s - self._theta_until_s <= _RECOVERY_S
         for junction in np.flatnonzero(is_recent & ~has_theta):
-            span = self.topology.span(junction)
+            span = self.topology.span(int(junction))
             waits_s = snapshot.readings.longest_wait_s[span] * (snapshot.readings.queue[span] > 0.5)
             owed[span][waits_s.argmax()] = waits_s.max() >= _WAITED_S
         return owed

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.emergencies._responses import Ticket
-from sigma_net.experiments.live._times import heading_unit_s, read_time_s
-from sigma_net.experiments.live.schedule import MAX_INSTRUCTIONS
+from sigma_net.experiments.emergencies._times import heading_unit_s, read_time_s
 from sigma_net.experiments.results.document import Row
 from sigma_net.files.grids import Grid, read_grids
 from sigma_net.llm.plan import Plan
@@ -40,7 +39,7 @@ _HEADINGS = {
     "longitude": (r"(incident )?(lon|long|lng|longitude)",),
 }
 """For each column, its usual headings, the likeliest first. A crew's clock starts at dispatch."""
-_TITLE_ROWS = 100
+_TITLE_ROWS, _MOST_CALLS = 100, 10_000
 _WITHIN_A_BUILDING = re.compile(r"(#|\b(apt|apartment|suite|ste|unit|room|floor|fl)\b).*", re.I)
 _TOTAL = re.compile(r"(grand |sub ?)?totals?\b.*|sum|count", re.I)
 _MARGIN_S = 300.0
@@ -80,8 +79,8 @@ def read_call_log(
     rows = list(_rows(path, needs_time=not spread))
     if not rows:
         raise SigmaError(f"{path} holds no call")
-    if len(rows) > MAX_INSTRUCTIONS:
-        raise SigmaError(f"{path} is over the limit of {MAX_INSTRUCTIONS:,} calls")
+    if len(rows) > _MOST_CALLS:
+        raise SigmaError(f"{path} is over the limit of {_MOST_CALLS:,} calls")
     calls: list[LoggedCall] = []
     unplaced: list[Row] = []
     for line, cells, unit_s in rows:
@@ -182,7 +181,7 @@ def _plan(cells: Mapping[str, str], planner: Planner) -> Plan:
         raise SigmaError(f"it has no {'address' if station else 'station'}")
     else:
         # Logs give a station by its number, and add a flat, a town or a postcode to an address.
-        station = f"Station {int(station)}" if station.isdecimal() else station
+        station = re.sub(r"^0*(\d+)([.,]0+)?$", r"Station \1", station)
         street = _WITHIN_A_BUILDING.sub("", address.partition(",")[0])
         ends = dict.fromkeys(filter(None, (address, street, ", ".join(spot) * all(spot))))
         plans = (planner.between(station, end) for end in ends)

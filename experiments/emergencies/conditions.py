@@ -13,6 +13,8 @@ from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.choices import parse_list
 from sigma_net.experiments.emergencies._crews import CarefulCrews
+from sigma_net.experiments.emergencies._fleet import Fleet
+from sigma_net.experiments.emergencies._rerouting import Navigator
 from sigma_net.experiments.emergencies._responses import Responses, Ticket
 from sigma_net.experiments.emergencies.vehicles import (
     Call,
@@ -21,8 +23,6 @@ from sigma_net.experiments.emergencies.vehicles import (
     with_vehicle_type,
 )
 from sigma_net.experiments.episodes import EpisodeOutcome, EpisodeTask, run_episode
-from sigma_net.experiments.live._rerouting import Navigator
-from sigma_net.experiments.live.fleet import Fleet
 from sigma_net.experiments.results.summary import (
     EMPTY_ROAD,
     GREEN_WAVE,

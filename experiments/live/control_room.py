@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError
+from sigma_net.experiments.emergencies._rerouting import Navigator
 from sigma_net.experiments.live import events
 from sigma_net.experiments.live._conversation import Conversation
-from sigma_net.experiments.live._rerouting import Navigator
 from sigma_net.experiments.live.orders import Order, Orders
 from sigma_net.experiments.live.schedule import TimedText
 from sigma_net.experiments.live.sources import LineSource

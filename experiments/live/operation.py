@@ -14,6 +14,8 @@ from sigma_net.agents.registry import Source
 from sigma_net.episode import Episode
 from sigma_net.experiments.emergencies._call_results import CALLS_FILE, with_calls
 from sigma_net.experiments.emergencies._crews import CarefulCrews, driving_name
+from sigma_net.experiments.emergencies._fleet import Rerun
+from sigma_net.experiments.emergencies._rerouting import Navigator
 from sigma_net.experiments.emergencies._responses import Responses, Ticket
 from sigma_net.experiments.emergencies.conditions import with_emergencies
 from sigma_net.experiments.emergencies.documents import wave_document
@@ -26,11 +28,9 @@ from sigma_net.experiments.episodes import (
     measured_episodes,
     run_episode,
 )
-from sigma_net.experiments.live._rerouting import Navigator
 from sigma_net.experiments.live.adjustments import Adjuster, split_schedule
 from sigma_net.experiments.live.control_room import ControlRoom
 from sigma_net.experiments.live.events import Listener
-from sigma_net.experiments.live.fleet import Rerun
 from sigma_net.experiments.live.orders import Order, Orders
 from sigma_net.experiments.live.pace import Pace
 from sigma_net.experiments.live.schedule import TimedText

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sigma_net.episode import Episode
+from sigma_net.experiments.emergencies._fleet import Fleet
+from sigma_net.experiments.emergencies._rerouting import News
 from sigma_net.experiments.emergencies.vehicles import Call, Spotter, route_ahead, vehicle_id
 from sigma_net.experiments.live import events
-from sigma_net.experiments.live._rerouting import News
-from sigma_net.experiments.live.fleet import Fleet
 from sigma_net.experiments.live.units import Assignment, Order, Revise, Roster
 from sigma_net.experiments.live.wording import describe
 from sigma_net.llm.geography.routing import Itinerary

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.live._times import TIME, check_in_run, heading_unit_s, read_time_s
+from sigma_net.experiments.emergencies._times import TIME, check_in_run, heading_unit_s, read_time_s
 from sigma_net.files.text import read_table, read_text
 from sigma_net.llm.planner import check_length
 from sigma_net.llm.times import DAY_S
@@ -38,6 +38,7 @@ class TimedText:
 
 def parse_line(line: str, scenario: Scenario, source: str) -> TimedText:
     """Read `TIME TEXT`. `source` says where the line came from, for errors."""
+    line = re.sub("[\u00a0\u2009\u202f]", " ", line)  # Such a space often stands before PM.
     match = _LINE.fullmatch(line.strip())
     text = _unquoted(match["text"].rstrip(",;| \t")) if match else ""
     if not match or not text:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sigma_net.episode import Episode
-from sigma_net.experiments.live.fleet import Fleet, spot_on
+from sigma_net.experiments.emergencies._fleet import Fleet, spot_on
 from sigma_net.llm.geography.routing import Errand
 from sigma_net.llm.intent import Unresolved
 from sigma_net.llm.plan import Plan

@@ -47,7 +47,7 @@ def run(study: Study) -> Findings:
             "This study stands for the paper's figure of accuracy and latency across language"
             " models. `tuned` is the shipped adapter, and `tuned-alone` the same without checks.",
             "The sets are model-written and model-labelled. Fallbacks are off: an instruction with"
-            " no valid reply counts as missed. Latency covers the whole plan, but not loading."
+            " no valid reply counts as missed. Latency covers the whole plan, but not loading.",
         ],
     )
 

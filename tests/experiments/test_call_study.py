@@ -38,6 +38,7 @@ def trips(log):
     "content",
     [
         "Time (s);From;To\n120;Stadium;City Hospital",
+        "time,station,address\n45717.00138889,Stadium,City Hospital",
         "Time (min)\tStation\tLocation\n2\tstadium\tCITY HOSP, Springfield",
         "Calls\n\nID,Call Received,DispatchTime,Fire Station,Incident Address,Response Time\n"
         "7,2025-03-01 00:01:10,3/1/2025 12:02 AM,Stadium,City Hospital #4,5:10\nTotal,1",

@@ -193,7 +193,7 @@ class LiveMap {
     pen.setLineDash([10, 5]);
     proposed.forEach((roads) => stroke(pen, line(roads), PROPOSED, width + 3));
     pen.setLineDash([]);
-    projection.drawNames(pen, projection.width > 600 ? 1.15 : 0.95);
+    projection.drawNames(pen, projection.width > 600 ? 1.15 : 0.95, projection.width - 8);
     projection.drawScale(pen);
   }
 

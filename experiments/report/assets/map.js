@@ -127,7 +127,7 @@ class Projection {
   }
 
   // Names that would overlap a light or an earlier name are left out. Of many places, only those that leave room for the streets.
-  drawNames(pen, textScale = 1) {
+  drawNames(pen, textScale = 1, longest = 130 * textScale) {
     const reach = this.roadWidth * 1.6;
     const taken = this.map.lights.map((light) => this.at(light.position)).map(([x, y]) => ({ x, y, across: reach, up: reach }));
     const isFree = ({ x, y, across, up }) =>
@@ -143,7 +143,7 @@ class Projection {
     pen.font = font(10.5 * textScale, 600);
     for (const place of this.map.places) {
       const [x, y] = this.at(place.position);
-      const name = shorten(pen, place.name, 130 * textScale);
+      const name = shorten(pen, place.name, longest);
       const half = pen.measureText(name).width / 2 + 2;
       const centre = Math.min(Math.max(x, half + 1), this.width - half - 1);
       if (x < 0 || x > this.width) continue;

@@ -1,6 +1,6 @@
 """The green wave against local preemption, at usual and peak demand, as a Markdown table.
 
-    python -m sigma_net.experiments.emergencies._table OUT SCENARIO@PEAK... [NAME=VALUE ...]
+    python -m sigma_net.experiments.cli._waves OUT SCENARIO@PEAK... [NAME=VALUE ...]
 
 PEAK is the `--scale` of a scenario's peak. A NAME is an argument of `greenwave`, such as
 `seeds=0-4`, `duration_s=1800` or `workers=2`. Finished episodes in OUT are not run again.

@@ -49,6 +49,8 @@ def read_time_s(
     said = dated["time"] if (dated := _DATED.fullmatch(said)) else said
     if (dated or is_of_day) and re.fullmatch(r"\d{1,2}:\d\d", said):
         said += ":00"
+    if is_of_day and (serial := re.fullmatch(r"[45]\d{4}[.,](\d{4,})", said)):  # A spreadsheet's.
+        return float(round(float(f"0.{serial[1]}") * 24 * _UNIT_S["h"]))
     bare = re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", said.removeprefix("+").strip())
     if re.match(r"[1-9]\d{0,2}[.,]\d{3}(?![\d.,:])", bare):
         raise SigmaError(f"the time {text} is ambiguous: write it without a separator")
@@ -85,6 +87,6 @@ def _seconds(text: str, unit_s: float) -> float:
         return sum(float(count.replace(",", ".")) * _UNIT_S[unit] for count, unit in parts)
     if re.fullmatch(_CLOCK, text):
         return parse_time_s(text.rstrip(" hrs"))
-    if not re.fullmatch(_NUMBER, text):
+    if not re.fullmatch(rf"{_NUMBER}(e\+?\d\d?)?", text):
         raise ValueError(text)
     return float(text.replace(",", ".")) * unit_s

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Literal
 
 from sigma_net.episode import Episode
+from sigma_net.experiments.emergencies._fleet import Fleet
 from sigma_net.experiments.emergencies.vehicles import route_ahead
-from sigma_net.experiments.live.fleet import Fleet
 from sigma_net.llm.geography.routing import Router
 from sigma_net.llm.intent import Unresolved
 
