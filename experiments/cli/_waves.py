@@ -52,7 +52,7 @@ def table_row(out: Path, scenario: str, scale: float, options: dict[str, Any]) -
         one["emergency_time_loss"] - empty["emergency_time_loss"] for one in (wave, local)
     )
     return [
-        *(exact["scenario"], f"{scale:g}", *(loss(exact, one) for one in (none, local, wave))),
+        *(Path(scenario).name, f"{scale:g}", *(loss(exact, one) for one in (none, local, wave))),
         *(loss(poor, poor["means"][0]), loss(exact, empty)),
         f"{wave_s / local_s:.2f}" if local_s > 0 else "–",
         f"{none['delay']:.1f}, {local['delay']:.1f}, {wave['delay']:.1f}"

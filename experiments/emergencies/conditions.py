@@ -150,6 +150,10 @@ class _AllGreen(Controller):
             logic = add_element(root, "tlLogic", id=light, type="static", programID=EMPTY_ROAD)
             add_element(logic, "phase", duration=_LONGEST_TRIP_S, state="G" * links)
         episode.load_programs(EMPTY_ROAD, xml_text(root), episode.network.index)
+        # A NEMA program sets its links as it loads, even if it is not the one that runs.
+        lights = episode.sumo.trafficlight
+        for light in episode.network.index:
+            lights.setRedYellowGreenState(light, "G" * len(lights.getRedYellowGreenState(light)))
 
 
 class _Dispatcher(Hook):

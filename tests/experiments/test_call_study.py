@@ -127,3 +127,9 @@ def test_the_wave_survives_poor_positions_and_not_their_loss(cli):
     )
     assert lost < poor > 0.85
     assert "--position-loss" in cli(*STUDY, "--position-loss", 2).error
+
+
+def test_the_empty_road_is_green_under_nema_programs(cli):
+    flags = ("--controller", "native", "--conditions", "empty-road", "--vehicles", 2, "--no-replay")
+    [row] = cli(STUDY[0], "corridor:3", *STUDY[2:], *flags).json["results"]
+    assert row["emergency_unfinished"] == 0 and row["emergency_time_loss"] < 10
