@@ -83,7 +83,7 @@ def test_a_switch_that_cannot_apply_is_refused(text, words):
 
 @given(st.sets(st.sampled_from(STAGES)), st.dictionaries(st.sampled_from(STAGES), st.booleans()))
 def test_a_switch_always_has_its_way(stages, wanted):
-    if wanted.get("reports"):
+    if wanted.get("reports") or wanted.get("history"):
         wanted["estimator"] = True
     text = "+".join(["a+b", *(name if on else f"no-{name}" for name, on in wanted.items())])
     base, switches = split_switches(text)

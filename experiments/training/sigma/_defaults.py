@@ -9,15 +9,24 @@ from sigma_net.experiments.training.config import merged
 from sigma_net.experiments.training.sigma.config import DomainRandomisation
 from sigma_net.scenarios import load_scenario
 
+# The policy is past its teacher by now, and a short actor trace leaves out the noise of arrivals.
 FINE_TUNE = {
     "minutes": 10,
     "iterations": 100_000,
-    "episodes": 8,
+    "episodes": 6,
     "validation_episodes": 6,
     "validate_every": 25,
-    "averaged_iterations": 10,
-    "learning": {"rate": 2e-4, "final_rate": 2e-5, "entropy": 0.002, "teacher_weight": 0.005},
-    "variety": {"sigma_phases": 0.0},
+    "averaged_iterations": 8,
+    "balanced_teacher": 0.0,
+    "learning": {
+        "rate": 5e-4,
+        "final_rate": 2e-5,
+        "epochs": 2,
+        "entropy": 0.002,
+        "teacher_weight": 0.005,
+    },
+    "reward": {"actor_trace": 0.35},
+    "variety": {"sigma_phases": 0.0, "steered": 0.1},
 }
 
 # As in their papers, the rivals learn from whole episodes of one task, with no teacher.

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -43,7 +44,7 @@ def test_vehicles_that_were_let_go_are_counted_by_their_time_to_the_next_light()
     for pipeline, snapshot, past in histories(90, cycle):
         travel_s = pipeline._history._travel_s
         departures.append((snapshot.time_s + travel_s, snapshot.readings.passed * (travel_s >= 0)))
-        for span, (near_s, far_s) in enumerate(zip(SENT_DUE_S, SENT_DUE_S[1:], strict=False)):
+        for span, (near_s, far_s) in enumerate(pairwise(SENT_DUE_S)):
             ahead = [(due_s - snapshot.time_s, count) for due_s, count in departures]
             expected = sum(count * (near_s <= s) * (s < far_s) for s, count in ahead)
             assert np.allclose(past["sent_due"][:, span], expected)

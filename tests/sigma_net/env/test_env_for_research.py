@@ -135,7 +135,7 @@ def test_padding_gives_every_network_the_same_spaces_and_columns():
 
 
 def test_the_graph_is_what_sigma_sees_and_batches():
-    sigma, inputs, graphs = make_controller("sigma+no-worst-approach"), [], []
+    sigma, inputs, graphs = make_controller("sigma+history"), [], []
     sigma.model.register_forward_pre_hook(lambda _, arguments: inputs.append(arguments[1]))
     with parallel_env("grid:2x2", observation="graph", dead_detectors=0.3, link_loss=0.5) as env:
         observations, _ = env.reset(seed=0)
