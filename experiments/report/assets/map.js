@@ -135,10 +135,10 @@ class Projection {
       taken.every((other) => Math.abs(other.x - x) > other.across + across || Math.abs(other.y - y) > other.up + up);
     const claim = (...boxes) => boxes.every(isFree) && taken.push(...boxes);
     const order = [this.drawPlaceNames, this.drawStreetNames];
-    for (const draw of this.map.places.length > FEW_PLACES ? order.reverse() : order) draw.call(this, pen, claim, textScale);
+    for (const draw of this.map.places.length > FEW_PLACES ? order.reverse() : order) draw.call(this, pen, claim, textScale, longest);
   }
 
-  drawPlaceNames(pen, claim, textScale) {
+  drawPlaceNames(pen, claim, textScale, longest) {
     const margin = this.map.places.length > FEW_PLACES ? 14 : 0;
     pen.font = font(10.5 * textScale, 600);
     for (const place of this.map.places) {

@@ -150,7 +150,8 @@ def test_signals_run_while_the_model_thinks_and_ctrl_c_keeps_the_results(slow_mo
         running.do("confirm", ticket=ticket)
         running.until(lambda state: state["units"])
         running.do("pause")
-        assert psutil.Process(running.process.pid).children(recursive=True) == []
+        children = psutil.Process(running.process.pid).children(recursive=True)
+        assert all("witness" in child.cmdline() for child in children)  # It reports a crash.
         running.process.send_signal(signal.SIGINT)
         document = running.document()
     assert running.process.returncode == 130
