@@ -27,6 +27,7 @@ _PAGE = """<!doctype html>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 70rem; margin: 2rem auto;
   padding: 0 1rem; }
+table { margin-bottom: 1.5rem; }
 main { display: grid; grid-template-columns: repeat(auto-fill, minmax(18rem, 1fr)); gap: 1rem; }
 figure { margin: 0; break-inside: avoid; } figure.wide { grid-column: 1 / -1; }
 figcaption { font-weight: 600; } img { width: 100%; } h1, td { overflow-wrap: anywhere; }
