@@ -154,6 +154,7 @@ def test_a_shift_from_the_first_instruction_to_its_replay(
     expect(phone.locator("#approaches tr")).to_have_count(4)
     assert phone.evaluate("document.documentElement.scrollWidth") <= 360
     phone.get_by_role("button", name="Confirm").click()
+    expect(phone.locator("#confirmed li")).to_have_count(1)
     phone.get_by_role("button", name="Stand down Medic 4").click()
     expect(phone.locator("#confirmed li")).to_have_count(2)
     phone.close()
