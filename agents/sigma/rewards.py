@@ -19,6 +19,7 @@ REFERENCE_S = 10.0
 
 _LEAST_LOSS = 2.0  # In vehicles. It keeps a quiet junction's noise from being blown up.
 _BLOCKED_M = 14.0  # An exit with less room than this, for two cars, holds its traffic back.
+_ROLLING_M_S = 4.0  # Creeping up a queue more slowly than this does not end a stop.
 _UNSEEN = -2  # In place of a lane. A parked vehicle's is -1.
 _MAX_WAIT_S = 150.0  # A longer wait is a gridlock, which no one choice caused.
 
@@ -60,14 +61,18 @@ class OutcomeMeter:
         episode: The episode to measure from now on.
         exit_share: The share of downstream time loss in a junction's reward.
         neighbour_share: The share of the time loss at the junctions that feed it.
+        stop_s: The seconds of lost time that a stop is worth, as in TRANSYT's performance index.
     """
 
-    def __init__(self, episode: Episode, exit_share: float, neighbour_share: float) -> None:
-        self._episode, self._before = episode, episode.snapshot
+    def __init__(
+        self, episode: Episode, exit_share: float, neighbour_share: float, stop_s: float = 0.0
+    ) -> None:
+        self._episode, self._before, self._stop_s = episode, episode.snapshot, stop_s
         self._charges = charges_of(episode.topology, exit_share, neighbour_share)
         self._lost_s: Floats = np.zeros(0)
         self._lane: Ints = np.zeros(0, int)
-        """These two are by each vehicle's number, as it was last seen."""
+        self._is_rolling: Bools = np.zeros(0, bool)
+        """These three are by each vehicle's number, as it was last seen."""
         self._entry: dict[str, int] = {}
         topology = episode.topology
         ahead = {
@@ -108,6 +113,11 @@ class OutcomeMeter:
         lost_s = np.fromiter(map(getter, vehicles.ids), float, len(number))
         loss_s, lane = lost_s - self._lost_s[number], self._lane[number]
         self._lost_s[number], self._lane[number] = lost_s, vehicles.lane
+        self._is_rolling = grown(self._is_rolling, size)
+        stopped = self._is_rolling[number] & (vehicles.waiting_s > 0)
+        self._is_rolling[number[stopped]] = False
+        self._is_rolling[number[vehicles.speed_m_s > _ROLLING_M_S]] = True
+        loss_s += self._stop_s * stopped
         return loss_s, np.where(lane == _UNSEEN, vehicles.lane, lane)
 
     def _held_back(self) -> Floats:

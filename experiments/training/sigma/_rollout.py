@@ -88,7 +88,7 @@ class _RolloutRecorder:
         if task.anchor and self._sees_all and settings.timing.decision_s >= REFERENCE_S:
             self._reference = Inference(runnable(task.anchor[0]), episode, stages)
             self._teacher_weight = task.anchor[1]
-        self._meter = OutcomeMeter(episode, task.reward.exit_share, task.reward.neighbour_share)
+        self._meter = self._new_meter()
         self._reward = None
         if task.reward.name != TIME_LOSS:
             self._reward = task.reward_code.load() if task.reward_code else task.reward.name
@@ -110,7 +110,7 @@ class _RolloutRecorder:
             self._pipeline.belief(snapshot := episode.snapshot)
             episode.step(np.where(snapshot.mask, rng.random(snapshot.mask.shape), -1).argmax(1))
         if task.burn_in_s:
-            self._meter = OutcomeMeter(episode, task.reward.exit_share, task.reward.neighbour_share)
+            self._meter = self._new_meter()
 
     def step(self) -> bool:
         """Record the present decision and, unless the episode is over, take it."""
@@ -168,6 +168,10 @@ class _RolloutRecorder:
             rewards=np.array(self._rewards) if self._rewards else None,
             delay_s=delay_s,
         )
+
+    def _new_meter(self) -> OutcomeMeter:
+        reward = self._task.reward
+        return OutcomeMeter(self._episode, reward.exit_share, reward.neighbour_share, reward.stop_s)
 
     def _teacher_scores(
         self, snapshot: Snapshot, belief: Belief, measured: Measured, own: Floats

@@ -18,6 +18,7 @@ from sigma_net.timing import as_timing
 TIME_LOSS = "time-loss"
 _ALGORITHMS = ("ppo", "dqn")
 _MOST_THREADS = 256
+_MOST_STOP_S = 600.0
 _OVERLAP_ABOVE = 12  # With no more episodes, there are too few workers to be worth stale weights.
 
 
@@ -87,10 +88,15 @@ class RewardConfig:
     """A λ for the actor alone, from its second step on. `trace` is then only the critic's."""
     name: str = TIME_LOSS
     """Ours, one of the environment's, or `file.py:function`."""
+    stop_s: float = 0.0
+    """The seconds of time loss that a stop is charged as."""
 
     def __post_init__(self) -> None:
-        if not all(0 <= (value or 0) <= 1 for key, value in vars(self).items() if key != "name"):
-            raise SigmaError("each value under reward must be from 0 to 1")
+        shares = (value for key, value in vars(self).items() if key not in ("name", "stop_s"))
+        if not all(0 <= (value or 0) <= 1 for value in shares):
+            raise SigmaError("each value under reward must be from 0 to 1, but for stop_s")
+        if not 0 <= self.stop_s <= _MOST_STOP_S:
+            raise SigmaError(f"reward.stop_s must be from 0 to {_MOST_STOP_S:g}")
         if self.name != TIME_LOSS and not self.is_code:
             as_reward(self.name)
 

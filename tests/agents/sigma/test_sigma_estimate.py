@@ -108,6 +108,18 @@ def test_a_tram_counts_at_its_weight_in_the_inputs_and_the_reward(tmp_path):
     assert queue_and_loss(7) == pytest.approx((1, 7, 7))
 
 
+def test_a_stop_is_charged_once(tmp_path):
+    scenario = two_streets(tmp_path, west_per_hour=0, south_per_hour=0, more=TRAM)
+    with Episode(scenario, Settings(transit_weight=1)) as episode:
+        _, red = west_and_its_red(episode.topology)
+        meters, charged_s = [OutcomeMeter(episode, 0, 0, stop_s) for stop_s in (0, 7)], 0
+        for _ in range(14):
+            episode.step([red])
+            free, charged = (meter.measure().loss[0] for meter in meters)
+            charged_s += (charged - free) * episode.settings.timing.decision_s
+    assert charged_s == pytest.approx(7)
+
+
 def test_a_junction_answers_for_traffic_that_its_queue_blocks_before_a_fork():
     for number in range(20):
         topology = topology_of(read_network(load_scenario(f"district:{number}")))
