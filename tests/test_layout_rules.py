@@ -16,7 +16,8 @@ def files_with(pattern):
 def test_only_the_safety_layer_sets_a_signal():
     setters = files_with(r"\.set(RedYellowGreenState|Program|ProgramLogic|Phase|PhaseDuration)\b")
     outside = {name for name in setters if not name.startswith("sigma_net/safety/")}
-    assert outside == {"experiments/benchmarks/floor.py"}
+    # Both are yardsticks: a replay of states that the layer gave, and a road with no other traffic.
+    assert outside == {"experiments/benchmarks/floor.py", "experiments/emergencies/_all_green.py"}
 
 
 def test_among_the_agents_only_rewards_read_the_truth():

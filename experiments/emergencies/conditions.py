@@ -4,14 +4,13 @@ from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from xml.etree.ElementTree import Element
 
-from sigma_net.agents.controller import Controller
 from sigma_net.agents.preemption import Preemption, serving_priority
 from sigma_net.agents.registry import make_controller
 from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError, suggestion
 from sigma_net.experiments.choices import parse_list
+from sigma_net.experiments.emergencies._all_green import AllGreen
 from sigma_net.experiments.emergencies._crews import CarefulCrews
 from sigma_net.experiments.emergencies._fleet import Fleet
 from sigma_net.experiments.emergencies._rerouting import Navigator
@@ -35,7 +34,6 @@ from sigma_net.llm.planner import Planner
 from sigma_net.metrics.trips import read_trips
 from sigma_net.priority._positioning import Positioning
 from sigma_net.priority.requests import Windows
-from sigma_net.scenarios.xmlfiles import add_element, xml_text
 
 ESTIMATES = "estimated-wave"
 PLANNER_DOWN = "planner-down"
@@ -86,7 +84,7 @@ def run_wave(task: WaveTask) -> EpisodeOutcome:
     assert folder is not None
     controller = make_controller(task.episode.controller)
     if task.condition == EMPTY_ROAD:
-        task, controller = _without_traffic(task), _AllGreen()
+        task, controller = _without_traffic(task), AllGreen()
     elif task.condition == LOCAL_PREEMPTION:
         controller = Preemption(controller)
     elif task.condition != NO_PRIORITY:
@@ -135,25 +133,6 @@ def _without_traffic(task: WaveTask) -> WaveTask:
     settings = replace(settings, sumo_options=(*settings.sumo_options, ("scale", "0")))
     episode = replace(task.episode, scenario=scenario, settings=settings, record=False)
     return replace(task, episode=episode)
-
-
-class _AllGreen(Controller):
-    """Shows green on every link, which is safe only because nobody else is there."""
-
-    drives = False
-
-    def start(self, episode: Episode) -> None:
-        super().start(episode)
-        root = Element("additional")
-        for light in episode.network.index:
-            links = len(episode.sumo.trafficlight.getRedYellowGreenState(light))
-            logic = add_element(root, "tlLogic", id=light, type="static", programID=EMPTY_ROAD)
-            add_element(logic, "phase", duration=_LONGEST_TRIP_S, state="G" * links)
-        episode.load_programs(EMPTY_ROAD, xml_text(root), episode.network.index)
-        # A NEMA program sets its links as it loads, even if it is not the one that runs.
-        lights = episode.sumo.trafficlight
-        for light in episode.network.index:
-            lights.setRedYellowGreenState(light, "G" * len(lights.getRedYellowGreenState(light)))
 
 
 class _Dispatcher(Hook):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sigma_net.experiments.studies._conversations import converse
+from sigma_net.experiments.cli._conversations import converse
 from sigma_net.llm import Planner
 from sigma_net.llm.corpus._labels import MapJudge, read_labels
 from sigma_net.llm.corpus.held_out import labelled_sets

@@ -1,6 +1,6 @@
 """Score the readers on real maps: single lines, and conversations in a running control room.
 
-    python -m sigma_net.experiments.studies._conversations MAPS [BACKEND,...] [LABELS]
+    python -m sigma_net.experiments.cli._conversations MAPS [BACKEND,...] [LABELS]
 
 MAPS holds a scenario folder for each map, such as `austin`.
 LABELS holds `austin-lines.txt`, `austin-conversations.txt` and perhaps `austin-stations.csv`.
