@@ -25,7 +25,6 @@ MAX_CHECKPOINT_BYTES = 1_000_000_000
 STAGES_NOTE = "stages"
 _KEY = "sigma_net"
 _FIRST_RELEASE_INPUTS = 57
-_SAME_WEIGHTS = {"sigma-0.2": "sigma"}
 _LENGTH_BYTES = 8
 _PICKLE_STARTS = (b"PK\x03\x04", b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
@@ -42,7 +41,7 @@ class Checkpoint:
 
 def shipped_weights(name: str) -> Path:
     """Where the package keeps the weights of the controller `name`."""
-    return Path(__file__).parent / "weights" / f"{_SAME_WEIGHTS.get(name, name)}{SUFFIX}"
+    return Path(__file__).parent / "weights" / f"{name}{SUFFIX}"
 
 
 def stages_of(checkpoint: Checkpoint) -> tuple[str, ...]:
