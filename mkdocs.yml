@@ -24,8 +24,8 @@ plugins:
 nav:
   - README.md
   - tutorial.md
-  - Your network: [networks.md, counts.md, safety.md, sensing.md, figures.md]
-  - Operating: [instructions.md, green-waves.md, console.md]
-  - Research: [python-api.md, comparing.md, from-sumo-rl.md, training.md, own-models.md]
+  - Your network: [networks.md, counts.md, safety.md, sensing.md, figures.md, corridors.md]
+  - Operating: [instructions.md, green-waves.md, call-logs.md, console.md]
+  - Research: [own-models.md, training.md, python-api.md, comparing.md]
   - Evidence: [benchmarks.md, model-card.md, paper.md]
   - Reference: [command-line.md, controllers.md, reference.md, formats.md, architecture.md]
