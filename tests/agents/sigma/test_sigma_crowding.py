@@ -20,7 +20,7 @@ from sigma_net.timing import as_timing
 FIELD = Settings(as_timing("field"))
 
 
-def controller(name="sigma", **options):
+def controller(name="sigma-0.2", **options):
     return SigmaController(load_checkpoint(shipped_weights(name)), **options)
 
 
