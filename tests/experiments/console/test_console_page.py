@@ -88,6 +88,16 @@ def confirm_by_key(page):
     expect(page.locator("#proposals li")).to_have_count(0)
 
 
+def press(button):
+    """Click until it counts: the page ignores a click on a button that has only just moved."""
+    listen = "one => { window.heard = false; one.addEventListener('click', () => heard = true) }"
+    while True:
+        button.evaluate(listen)
+        button.click()
+        if button.page.evaluate("heard"):
+            return
+
+
 def click_map(page, x, y):
     across, down = page.evaluate("place => operatorConsole.map.projection.at(place)", [x, y])
     page.locator("#map").click(position={"x": across, "y": down})
@@ -127,17 +137,17 @@ def test_a_shift_from_the_first_instruction_to_its_replay(
     click_map(page, *lights["B2"]["position"])
     expect(page.locator("#phases")).to_contain_text(MARKUP)
     assert len({float(score) for score in page.locator("#phases output").all_inner_texts()}) == 2
-    page.get_by_role("button", name="Fail all detectors").click()
-    page.locator("#neighbours button").first.click()
-    page.get_by_role("button", name="Block the road").click()
+    press(page.get_by_role("button", name="Fail all detectors"))
+    press(page.locator("#neighbours button").first)
+    press(page.get_by_role("button", name="Block the road"))
     page.locator("#junction-tab").press("ArrowRight")
     page.get_by_label("Preset").select_option("fairness")
-    page.get_by_role("button", name="Apply").click()
+    press(page.get_by_role("button", name="Apply"))
     page.locator("#weights-tab").press("ArrowRight")
-    page.get_by_role("button", name="Fail the model").click()
+    press(page.get_by_role("button", name="Fail the model"))
 
     # Two points: one by mouse, and one under the keyboard's cross.
-    page.get_by_role("button", name="Pick on map").click()
+    press(page.get_by_role("button", name="Pick on map"))
     click_map(page, 80, 560)
     for key in ("ArrowDown", "ArrowRight", "Enter"):
         page.keyboard.press(key)
@@ -153,9 +163,9 @@ def test_a_shift_from_the_first_instruction_to_its_replay(
     phone.locator("#map").press("Enter")
     expect(phone.locator("#approaches tr")).to_have_count(4)
     assert phone.evaluate("document.documentElement.scrollWidth") <= 360
-    phone.get_by_role("button", name="Confirm").click()
+    press(phone.get_by_role("button", name="Confirm"))
     expect(phone.locator("#confirmed li")).to_have_count(1)
-    phone.get_by_role("button", name="Stand down Medic 4").click()
+    press(phone.get_by_role("button", name="Stand down Medic 4"))
     expect(phone.locator("#confirmed li")).to_have_count(2)
     phone.close()
     say(page, "Engine 2 from the Fire Station to Town Hall")
@@ -289,7 +299,7 @@ def test_a_double_click_confirms_one_plan_and_it_can_be_withdrawn(desk, shared):
     expect(confirm).to_have_count(1)
     desk.mouse.down(click_count=2)
     desk.mouse.up(click_count=2)
-    desk.get_by_role("button", name="Withdraw").click()
+    press(desk.get_by_role("button", name="Withdraw"))
     state = shared.until(lambda state: not state["confirmed"])
     assert ["Medic 2" in one["readback"] for one in state["proposals"]] == [True]
     assert not run_until(shared, lambda now: now["time_s"] > state["time_s"] + 4)["units"]
@@ -308,8 +318,8 @@ def test_failures_name_the_approach_and_a_double_click_mends_one(desk, shared):
 
 def test_a_dead_back_end_is_not_called_working(desk, shared):
     desk.locator("#failures-tab").click()
-    desk.get_by_role("button", name="Fail the model").click()
-    desk.get_by_role("button", name="Mend the model").click()
+    press(desk.get_by_role("button", name="Fail the model"))
+    press(desk.get_by_role("button", name="Mend the model"))
     expect(desk.get_by_role("button", name="Try again")).to_be_visible()
     expect(desk.locator("#model-state")).to_contain_text("The back end off failed")
 
@@ -325,7 +335,7 @@ def test_an_open_diversion_follows_its_unit_and_the_log_tells_of_the_arrival(des
     stale = {"do": "confirm", "ticket": first["ticket"], "revision": first["revision"]}
     assert "has just changed" in shared.request("/api/command", json.dumps(stale))[2]
     expect(desk.locator("#proposals")).to_contain_text(shown["readback"])
-    desk.get_by_role("button", name="Confirm").click()
+    press(desk.get_by_role("button", name="Confirm"))
     expect(desk.locator("#confirmed li")).to_have_count(1)
     state = run_until(shared, lambda state: not state["confirmed"])
     if state[
@@ -354,7 +364,7 @@ def test_a_suggestion_leaves_the_draft(desk):
     say(desk, "Medic 7 from the Stadium to the station")
     expect(desk.locator("#question li")).to_have_count(1)
     desk.locator("#text").fill("Engine 9 from")
-    desk.get_by_role("button", name="Railway Station").click()
+    press(desk.get_by_role("button", name="Railway Station"))
     expect(desk.locator("#proposals")).to_contain_text("to Railway Station")
     expect(desk.locator("#text")).to_have_value("Engine 9 from")
     desk.locator("#text").clear()
