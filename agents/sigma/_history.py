@@ -43,6 +43,7 @@ class TrafficHistory:
         count, reports = len(topology.movements), Reports(topology)
         self._stop_lane, self._records = topology.stop_lane, np.zeros(count, HISTORY_RECORD)
         self._sent, self._time_s = np.zeros((count, _SLOTS)), -math.inf
+        self._zeros = np.zeros(count)
         first_leaving, leaving, *_ = self._ends = reports._ends
         self._share = reports._roads["share"].copy()
         self._travel_s = np.full(count, -1)
@@ -51,28 +52,27 @@ class TrafficHistory:
             self._travel_s[movements] = min(reports._roads["travel_s"][road], _SLOTS - 1)
 
     def added(self, snapshot: Snapshot, belief: Belief) -> Belief:
-        """`belief` with its history. A link that is down relays nothing."""
+        """The estimator's `belief` with its history. A link that is down relays nothing."""
         if snapshot.time_s > self._time_s:
             before_s = snapshot.time_s if math.isinf(self._time_s) else self._time_s
             self._time_s, table = snapshot.time_s, belief.readings.table
-            starved_s = np.zeros(len(table)) if snapshot.starved_s is None else snapshot.starved_s
+            starved_s = self._zeros if snapshot.starved_s is None else snapshot.starved_s
             _remember(
-                *(self._records, table, belief.vehicles_halted, belief.lanes, self._stop_lane),
+                *(self._records, table, belief.extra_cars, belief.lanes, self._stop_lane),
                 *(starved_s, float(snapshot.time_s - before_s), VEHICLE_SPACE_M),
             )
-            clock = int(before_s), int(snapshot.time_s)
-            _follow_departures(self._records, self._sent, table, self._travel_s, *clock)
-            _relay(
-                self._records, table, self._stop_lane, snapshot.links_up, self._share, *self._ends
-            )
-        return belief._replace(history=self._records)
+            if len(self._share):  # A junction with no neighbours has nothing to send or relay.
+                clock, links_up = (int(before_s), int(snapshot.time_s)), snapshot.links_up
+                _follow_departures(self._records, self._sent, table, self._travel_s, *clock)
+                _relay(self._records, table, self._stop_lane, links_up, self._share, *self._ends)
+        return Belief(*belief[:-1], self._records)
 
 
 @compiled
 def _remember(
     history: Records,
     table: Records,
-    queue: Floats,
+    extra_cars: Floats,
     lanes: Records,
     stop_lane: Ints,
     starved_s: Floats,
@@ -83,9 +83,10 @@ def _remember(
     discharge_kept = np.exp(-elapsed_s / _DISCHARGE_MEMORY_S)
     for m in range(len(history)):
         row, lane = history[m], lanes[stop_lane[m]]
-        fullness = queue[m] / min(max(lane.stored_m / space_m, 1.0), _LONGEST_ROAD)
+        queue = table[m].queue - extra_cars[m] * table[m].transit_halted
+        fullness = queue / min(max(lane.stored_m / space_m, 1.0), _LONGEST_ROAD)
         overflow = min(max(fullness - _OVERFLOWS_FROM, 0.0) / (1 - _OVERFLOWS_FROM), 1.0)
-        row.mean_queue += new * (queue[m] - row.mean_queue)
+        row.mean_queue += new * (queue - row.mean_queue)
         row.overflow += new * (overflow - row.overflow)
         row.green_time += new * (1.0 * (lane.green_s > 0) - row.green_time)
         row.discharge = discharge_kept * row.discharge + lane.passed

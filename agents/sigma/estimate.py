@@ -94,7 +94,7 @@ class Estimator:
         elapsed_s, self._time_s = float(snapshot.time_s - before_s), snapshot.time_s
         clock = elapsed_s, math.exp(-elapsed_s / _MEMORY_S)
         readings, extra_cars = seen.revised(), self._extra_cars
-        if snapshot.theta.any():  # No bus may outweigh an ambulance.
+        if np.count_nonzero(snapshot.theta):  # No bus may outweigh an ambulance.
             extra_cars = extra_cars * ~topology.junction_any(snapshot.theta)[topology.junction]
         passed = _watch_lines(
             *(lanes, readings.table, topology.stop_lane, topology.junction, topology.grade),

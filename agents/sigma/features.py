@@ -138,7 +138,7 @@ class Observer:
             *(snapshot.phase, snapshot.green_s, snapshot.lock_s, snapshot.unserved_s),
             *(snapshot.theta, steering),
         )
-        if snapshot.theta.any():
+        if np.count_nonzero(snapshot.theta):
             theta_fit = topology.theta_fit(snapshot.theta)
             fit = theta_fit, theta_phases(theta_fit)
         phases = _measure_phases(

@@ -54,7 +54,8 @@ class Reports:
             is_up: For each road, whether its link works.
             clock: The time since the last reading, and how much of a mean flow outlasts that.
         """
-        _send_departures(lanes, coming, passed, is_up, self._roads, *self._ends, *clock)
+        if len(is_up):
+            _send_departures(lanes, coming, passed, is_up, self._roads, *self._ends, *clock)
 
     def send_blocking(self, lanes: Records, estimate: Records, is_up: Bools) -> Floats:
         """Set each lane's `held_behind`, and return how full each movement's next road is.
@@ -64,6 +65,8 @@ class Reports:
             estimate: [M]: the readings, with what is unseen added.
             is_up: For each road, whether its link works.
         """
+        if not len(is_up):
+            return np.zeros(len(estimate))
         return _send_blocking(lanes, estimate, self._lane_movement, is_up, self._roads, *self._ends)
 
 
