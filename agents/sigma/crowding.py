@@ -13,6 +13,7 @@ from sigma_net.agents.sigma.features import emphasis
 from sigma_net.agents.sigma.teacher import Teacher
 from sigma_net.arrays import Floats
 from sigma_net.episode import Episode
+from sigma_net.network.topology import Topology
 from sigma_net.objectives import Weights
 from sigma_net.snapshot import Snapshot
 
@@ -23,6 +24,12 @@ _NOTE = (
     f"Where a lane's queue was estimated at over {QUEUES[0]:g} vehicles, a pressure rule"
     " overruled some of the sigma policy's choices: see the model card."
 )
+
+
+def _crowding(topology: Topology, belief: Belief, most: float) -> Floats:
+    """[J]: from 0 to `most`, as each junction's longest queue grows through `QUEUES`."""
+    longest = np.maximum.reduceat(belief.vehicles_halted, topology.first[:-1])
+    return np.asarray(np.interp(longest, QUEUES, (0, most)))
 
 
 class OversaturationFallback:
@@ -36,12 +43,10 @@ class OversaturationFallback:
 
     def joined(self, scores: Floats, snapshot: Snapshot, belief: Belief) -> Floats:
         """The policy's `scores` [J, P] plus the rule's, which reads the traffic in `belief`."""
-        believed, queue = belief.readings, belief.vehicles_halted
-        if queue.max(initial=0) <= QUEUES[0]:
+        believed, teacher = belief.readings, self._teacher
+        if belief.vehicles_halted.max(initial=0) <= QUEUES[0]:
             return scores
-        teacher = self._teacher
-        longest = np.maximum.reduceat(queue, teacher.topology.first[:-1])
-        weight = np.interp(longest, QUEUES, (0, _FULL_WEIGHT))
+        weight = _crowding(teacher.topology, belief, _FULL_WEIGHT)
         joined = scores + weight[:, None] * teacher.scores(replace(snapshot, readings=believed))
         if _NOTE not in self._notes:
             alone, together = (teacher.best_phases(one, snapshot) for one in (scores, joined))

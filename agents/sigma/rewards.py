@@ -22,6 +22,8 @@ _BLOCKED_M = 14.0  # An exit with less room than this, for two cars, holds its t
 _ROLLING_M_S = 4.0  # Creeping up a queue more slowly than this does not end a stop.
 _UNSEEN = -2  # In place of a lane. A parked vehicle's is -1.
 _MAX_WAIT_S = 150.0  # A longer wait is a gridlock, which no one choice caused.
+_HELD_UP_MEMORY_S = 120.0
+_HELD_UP_SHARES = (0.4, 0.8)  # Of that memory, after one and after three minutes of standing.
 
 # Costs are in units of the junction's mean lost time over `REFERENCE_S`. Each is multiplied by the
 # emphasis on its objective, about 0.3 for a preset that leads with it.
@@ -62,18 +64,28 @@ class OutcomeMeter:
         exit_share: The share of downstream time loss in a junction's reward.
         neighbour_share: The share of the time loss at the junctions that feed it.
         stop_s: The seconds of lost time that a stop is worth, as in TRANSYT's performance index.
+        overflow_weight: The extra weight of a vehicle that has been held up for minutes. Its queue
+            outlasts the critic's horizon, so serving it saves more than the critic can see.
     """
 
     def __init__(
-        self, episode: Episode, exit_share: float, neighbour_share: float, stop_s: float = 0.0
+        self,
+        episode: Episode,
+        exit_share: float,
+        neighbour_share: float,
+        stop_s: float = 0.0,
+        overflow_weight: float = 0.0,
     ) -> None:
         self._episode, self._before, self._stop_s = episode, episode.snapshot, stop_s
+        self._overflow_weight = overflow_weight
         self._charges = charges_of(episode.topology, exit_share, neighbour_share)
         self._lost_s: Floats = np.zeros(0)
         self._lane: Ints = np.zeros(0, int)
         self._is_rolling: Bools = np.zeros(0, bool)
-        """These three are by each vehicle's number, as it was last seen."""
+        self._held_up: Floats = np.zeros(0)
+        """These four are by each vehicle's number, as it was last seen."""
         self._entry: dict[str, int] = {}
+        self._pending_since_s: dict[str, float] = {}
         topology = episode.topology
         ahead = {
             road.exit: road.target
@@ -91,6 +103,7 @@ class OutcomeMeter:
         loss = loss_s / (now.time_s - before.time_s)
         urgent = [ids.index(vehicle) for vehicle in episode.priorities.vehicles]
         weighed = loss * (1 + (episode.settings.transit_weight - 1) * _is_transit(truth))
+        weighed *= self._overflow(self._held_up_now(loss, now.time_s - before.time_s))
         backlog, figures = self._backlog(), figures_of(topology)
         self._before, changed = now, now.phase != before.phase
         return Outcome(
@@ -120,6 +133,16 @@ class OutcomeMeter:
         loss_s += self._stop_s * stopped
         return loss_s, np.where(lane == _UNSEEN, vehicles.lane, lane)
 
+    def _held_up_now(self, loss: Floats, elapsed_s: float) -> Floats:
+        """The share of the last minutes that each vehicle has lost, as a running mean of `loss`."""
+        number = self._episode.truth.vehicles.number
+        self._held_up = grown(self._held_up, len(self._lost_s))
+        self._held_up[number] += _renewed(elapsed_s) * (loss - self._held_up[number])
+        return np.asarray(self._held_up[number])
+
+    def _overflow(self, held_up: Floats) -> Floats:
+        return np.asarray(np.interp(held_up, _HELD_UP_SHARES, (1, 1 + self._overflow_weight)))
+
     def _held_back(self) -> Floats:
         """[J]: the vehicles that stand at earlier lights, with no room on the road to this one."""
         truth, count = self._episode.truth, len(self._episode.topology.phase_count)
@@ -128,12 +151,19 @@ class OutcomeMeter:
 
     def _backlog(self) -> Floats:
         sumo, index = self._episode.sumo, self._episode.topology.lane_index
-        pending = sumo.simulation.getPendingVehicles()
+        pending, now_s = sumo.simulation.getPendingVehicles(), self._episode.time_s
         for vehicle in set(pending) - self._entry.keys():
             lanes = self._episode.network.net.getEdge(sumo.vehicle.getRoute(vehicle)[0]).getLanes()
             self._entry[vehicle] = index.get(lanes[-1].getID(), -1)
+            self._pending_since_s[vehicle] = now_s
         entries = np.fromiter(map(self._entry.__getitem__, pending), int, len(pending))
-        return self._charges.total(entries, np.ones(len(entries)))
+        since_s = np.fromiter(map(self._pending_since_s.__getitem__, pending), float, len(pending))
+        return self._charges.total(entries, self._overflow(_renewed(now_s - since_s)))
+
+
+def _renewed(elapsed_s: Floats | float) -> Floats:
+    """The share of a running mean that is new after `elapsed_s`."""
+    return np.asarray(1 - np.exp(-elapsed_s / _HELD_UP_MEMORY_S))
 
 
 def _is_transit(truth: Readings) -> Bools | bool:

@@ -49,12 +49,13 @@ def ppo_experience(task: "Rollout", path: Trajectory) -> AnyExperience:
     # A choice that stands for longer matters more.
     advantage = pace**0.5 * advantage / (advantage.std(correction=0) + _LEAST_SPREAD)
     mask = path.mask[:-1]
+    taught = path.teacher_scores.masked_fill(~mask, NEVER).softmax(-1)
     decisions = Decisions(
         mask=mask,
         serves_theta=path.serves_theta,
         action=path.actions,
         log_probability=path.scores[:-1].masked_fill(~mask, NEVER).log_softmax(-1),
-        taught=path.teacher_weight * path.teacher_scores.masked_fill(~mask, NEVER).softmax(-1),
+        taught=path.teacher_weight[..., None] * taught,
         advantage=advantage,
         value_target=returns,
         hindsight=hindsight[:-1],

@@ -16,6 +16,7 @@ from sigma_net.agents._policy_model import NEVER
 from sigma_net.agents._stages import StagePipeline
 from sigma_net.agents.checkpoint import stages_of
 from sigma_net.agents.sigma._inference import Inference, Measured, as_array, choices
+from sigma_net.agents.sigma.crowding import _crowding
 from sigma_net.agents.sigma.estimate import Belief, unaided
 from sigma_net.agents.sigma.features import Observation, theta_phases
 from sigma_net.agents.sigma.graph import Graph
@@ -54,7 +55,7 @@ class Trajectory:
     actions: Tensor
     serves_theta: Tensor
     teacher_scores: Tensor
-    teacher_weight: float
+    teacher_weight: Tensor
     true_movements: Tensor
     """[T, M, feature]: the inputs as exact detectors would give them."""
     outcomes: list[Outcome]
@@ -129,12 +130,14 @@ class _RolloutRecorder:
             return False
         if policy.state is not None:
             self._states.add(as_array(policy.state))
-        taught = self._teacher_scores(snapshot, belief, measured, scores)
+        crowded = 0.0 if self._reference else task.crowded_teacher
+        pull = self._teacher_weight + _crowding(episode.topology, belief, crowded)
+        taught = self._teacher_scores(snapshot, belief, measured, scores) if pull.any() else scores
         action = self._explore(taught if task.teacher_drives else scores, mask)
         serves = np.zeros_like(snapshot.mask)
         if snapshot.theta.any():
             serves = theta_phases(episode.topology.theta_fit(snapshot.theta))
-        self._taken.add(action, serves, taught)
+        self._taken.add(action, serves, taught, pull.astype(np.float32))
         if not self._sees_all:
             self._truth.add(policy.observe(snapshot, unaided(episode.topology, episode.truth))[0])
         episode.step(
@@ -151,7 +154,7 @@ class _RolloutRecorder:
         if not self._outcomes:
             raise SigmaError(f"{self._episode.scenario.name} has no traffic, or ends as it begins")
         movements, phases, channels_up, mask, scores, summaries = self._seen.tensors()
-        actions, serves_theta, teacher_scores = self._taken.tensors()
+        actions, serves_theta, teacher_scores, teacher_weight = self._taken.tensors()
         return Trajectory(
             graph=self._policy.extractor.graph,
             observations=Observation(movements, phases, channels_up),
@@ -162,7 +165,7 @@ class _RolloutRecorder:
             actions=actions,
             serves_theta=serves_theta,
             teacher_scores=teacher_scores,
-            teacher_weight=self._teacher_weight,
+            teacher_weight=teacher_weight,
             true_movements=next(iter(self._truth.tensors()), movements[:-1]),
             outcomes=self._outcomes,
             rewards=np.array(self._rewards) if self._rewards else None,
@@ -171,13 +174,14 @@ class _RolloutRecorder:
 
     def _new_meter(self) -> OutcomeMeter:
         reward = self._task.reward
-        return OutcomeMeter(self._episode, reward.exit_share, reward.neighbour_share, reward.stop_s)
+        shares = reward.exit_share, reward.neighbour_share
+        return OutcomeMeter(self._episode, *shares, reward.stop_s, reward.overflow_weight)
 
     def _teacher_scores(
         self, snapshot: Snapshot, belief: Belief, measured: Measured, own: Floats
     ) -> Floats:
         has_choice = np.count_nonzero(snapshot.mask) > len(snapshot.mask)
-        if not has_choice or not self._teacher_weight:
+        if not has_choice:
             return own
         if self._reference:
             return self._reference(snapshot, measured)[0]

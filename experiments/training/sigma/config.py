@@ -17,8 +17,9 @@ from sigma_net.timing import as_timing
 
 TIME_LOSS = "time-loss"
 _ALGORITHMS = ("ppo", "dqn")
+_TEACHER_FACTORS = ("balanced_teacher", "crowded_teacher")
 _MOST_THREADS = 256
-_MOST_STOP_S = 600.0
+_REWARD_LIMITS = {"stop_s": 600.0, "overflow_weight": 100.0}  # The other values are shares.
 _OVERLAP_ABOVE = 12  # With no more episodes, there are too few workers to be worth stale weights.
 
 
@@ -90,13 +91,14 @@ class RewardConfig:
     """Ours, one of the environment's, or `file.py:function`."""
     stop_s: float = 0.0
     """The seconds of time loss that a stop is charged as."""
+    overflow_weight: float = 0.0
+    """The extra weight on the time loss of a vehicle that has been held up for minutes."""
 
     def __post_init__(self) -> None:
-        shares = (value for key, value in vars(self).items() if key not in ("name", "stop_s"))
-        if not all(0 <= (value or 0) <= 1 for value in shares):
-            raise SigmaError("each value under reward must be from 0 to 1, but for stop_s")
-        if not 0 <= self.stop_s <= _MOST_STOP_S:
-            raise SigmaError(f"reward.stop_s must be from 0 to {_MOST_STOP_S:g}")
+        for key, value in vars(self).items():
+            most = _REWARD_LIMITS.get(key, 1.0)
+            if key != "name" and not 0 <= (value or 0) <= most:
+                raise SigmaError(f"reward.{key} must be from 0 to {most:g}")
         if self.name != TIME_LOSS and not self.is_code:
             as_reward(self.name)
 
@@ -171,6 +173,11 @@ class SigmaConfig:
     """The learner's. The result depends on their number, so it is a setting."""
     device: str = "cpu"
     """The learner's. Workers always act on the CPU."""
+    crowded_teacher: float = 0.0
+    """What is added to the rule's pull at a junction with a very long queue.
+
+    A confident policy never tries another phase there, and so cannot learn what it is worth.
+    """
 
     @property
     def overlaps(self) -> bool:
@@ -184,10 +191,9 @@ class SigmaConfig:
         for name in (*counts, "averaged_iterations", "episode_s", "minutes"):
             if getattr(self, name) is not None and getattr(self, name) <= 0:
                 raise SigmaError(f"{name} must be above 0")
-        if min(self.seed, self.imitation_iterations, self.anchor, self.balanced_teacher) < 0:
-            raise SigmaError(
-                "seed, imitation_iterations, anchor and balanced_teacher must be 0 or more"
-            )
+        for name in ("seed", "imitation_iterations", "anchor", *_TEACHER_FACTORS):
+            if getattr(self, name) < 0:
+                raise SigmaError(f"{name} must be 0 or more")
         if self.anchor and self.start_from is None:
             raise SigmaError("anchor holds on to the starting weights, so it needs start_from")
         if not 1 <= self.threads <= _MOST_THREADS:

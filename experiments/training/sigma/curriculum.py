@@ -98,6 +98,7 @@ class Curriculum:
             teacher_drives=imitates and iteration < _TEACHER_ITERATIONS,
             anchor=self._anchor,
             teacher_weight=1.0 if imitates else pull * is_taught,
+            crowded_teacher=config.crowded_teacher * (is_taught and not imitates),
             scale=rng.uniform(*_OVERLOADS) if happens(variety.overload) else 1.0,
             burn_in_s=rng.uniform(*_BURN_IN_S) if happens(variety.congested_start) else 0.0,
             has_incident=happens(variety.incidents),

@@ -62,6 +62,8 @@ class Rollout(Task):
     """The user's own reward function, if `reward` names one."""
     epsilon: float | None = None
     """For Q-learning, the chance of a random action. None samples from the policy, for PPO."""
+    crowded_teacher: float = 0.0
+    """What is added to `teacher_weight` at a junction with a very long queue."""
 
 
 def validate(task: Task, length_s: float | None = None, baseline: str | None = None) -> float:
