@@ -65,7 +65,8 @@ class OutcomeMeter:
         neighbour_share: The share of the time loss at the junctions that feed it.
         stop_s: The seconds of lost time that a stop is worth, as in TRANSYT's performance index.
         overflow_weight: The extra weight of a vehicle that has been held up for minutes. Its queue
-            outlasts the critic's horizon, so serving it saves more than the critic can see.
+            outlasts the critic's horizon, so serving it saves more than the critic can see. One
+            that waits to enter the network gets none: it blocks nobody there.
     """
 
     def __init__(
@@ -85,7 +86,6 @@ class OutcomeMeter:
         self._held_up: Floats = np.zeros(0)
         """These four are by each vehicle's number, as it was last seen."""
         self._entry: dict[str, int] = {}
-        self._pending_since_s: dict[str, float] = {}
         topology = episode.topology
         ahead = {
             road.exit: road.target
@@ -103,7 +103,7 @@ class OutcomeMeter:
         loss = loss_s / (now.time_s - before.time_s)
         urgent = [ids.index(vehicle) for vehicle in episode.priorities.vehicles]
         weighed = loss * (1 + (episode.settings.transit_weight - 1) * _is_transit(truth))
-        weighed *= self._overflow(self._held_up_now(loss, now.time_s - before.time_s))
+        weighed *= self._overflow(loss, now.time_s - before.time_s)
         backlog, figures = self._backlog(), figures_of(topology)
         self._before, changed = now, now.phase != before.phase
         return Outcome(
@@ -133,15 +133,13 @@ class OutcomeMeter:
         loss_s += self._stop_s * stopped
         return loss_s, np.where(lane == _UNSEEN, vehicles.lane, lane)
 
-    def _held_up_now(self, loss: Floats, elapsed_s: float) -> Floats:
-        """The share of the last minutes that each vehicle has lost, as a running mean of `loss`."""
+    def _overflow(self, loss: Floats, elapsed_s: float) -> Floats:
+        """Each vehicle's weight, by the running mean of its `loss`."""
         number = self._episode.truth.vehicles.number
-        self._held_up = grown(self._held_up, len(self._lost_s))
-        self._held_up[number] += _renewed(elapsed_s) * (loss - self._held_up[number])
-        return np.asarray(self._held_up[number])
-
-    def _overflow(self, held_up: Floats) -> Floats:
-        return np.asarray(np.interp(held_up, _HELD_UP_SHARES, (1, 1 + self._overflow_weight)))
+        held_up = self._held_up = grown(self._held_up, len(self._lost_s))
+        held_up[number] += (1 - np.exp(-elapsed_s / _HELD_UP_MEMORY_S)) * (loss - held_up[number])
+        weights = 1, 1 + self._overflow_weight
+        return np.asarray(np.interp(held_up[number], _HELD_UP_SHARES, weights))
 
     def _held_back(self) -> Floats:
         """[J]: the vehicles that stand at earlier lights, with no room on the road to this one."""
@@ -151,19 +149,12 @@ class OutcomeMeter:
 
     def _backlog(self) -> Floats:
         sumo, index = self._episode.sumo, self._episode.topology.lane_index
-        pending, now_s = sumo.simulation.getPendingVehicles(), self._episode.time_s
+        pending = sumo.simulation.getPendingVehicles()
         for vehicle in set(pending) - self._entry.keys():
             lanes = self._episode.network.net.getEdge(sumo.vehicle.getRoute(vehicle)[0]).getLanes()
             self._entry[vehicle] = index.get(lanes[-1].getID(), -1)
-            self._pending_since_s[vehicle] = now_s
         entries = np.fromiter(map(self._entry.__getitem__, pending), int, len(pending))
-        since_s = np.fromiter(map(self._pending_since_s.__getitem__, pending), float, len(pending))
-        return self._charges.total(entries, self._overflow(_renewed(now_s - since_s)))
-
-
-def _renewed(elapsed_s: Floats | float) -> Floats:
-    """The share of a running mean that is new after `elapsed_s`."""
-    return np.asarray(1 - np.exp(-elapsed_s / _HELD_UP_MEMORY_S))
+        return self._charges.total(entries, np.ones(len(entries)))
 
 
 def _is_transit(truth: Readings) -> Bools | bool:

@@ -174,9 +174,10 @@ class SigmaConfig:
     device: str = "cpu"
     """The learner's. Workers always act on the CPU."""
     crowded_teacher: float = 0.0
-    """What is added to the rule's pull at a junction with a very long queue.
+    """What is added to the rule's pull at a junction with a very long queue, at first.
 
     A confident policy never tries another phase there, and so cannot learn what it is worth.
+    The pull fades to nothing by the last of `iterations`.
     """
 
     @property

@@ -84,6 +84,7 @@ class Curriculum:
         holds_priority = rng.random() < variety.held_priority
         is_taught = config.algorithm == "ppo" and config.learning.teacher_weight > 0
         pull = config.balanced_teacher if settings.weights == Weights() else 1.0
+        crowded = config.crowded_teacher * max(1 - iteration / config.iterations, 0) ** 2
         return Rollout(
             scenario=scenario,
             settings=self._sequenced(
@@ -98,7 +99,7 @@ class Curriculum:
             teacher_drives=imitates and iteration < _TEACHER_ITERATIONS,
             anchor=self._anchor,
             teacher_weight=1.0 if imitates else pull * is_taught,
-            crowded_teacher=config.crowded_teacher * (is_taught and not imitates),
+            crowded_teacher=crowded * (is_taught and not imitates),
             scale=rng.uniform(*_OVERLOADS) if happens(variety.overload) else 1.0,
             burn_in_s=rng.uniform(*_BURN_IN_S) if happens(variety.congested_start) else 0.0,
             has_incident=happens(variety.incidents),
