@@ -120,6 +120,18 @@ def test_a_stop_is_charged_once(tmp_path):
     assert charged_s == pytest.approx(7)
 
 
+def test_only_a_wait_of_minutes_has_the_overflow_weight(tmp_path):
+    scenario = two_streets(tmp_path, west_per_hour=0, south_per_hour=0, more=TRAM, end_s=300)
+    timing = Settings().timing.changed(max_wait_s=float("inf"))
+    with Episode(scenario, Settings(timing, transit_weight=1)) as episode:
+        _, red = west_and_its_red(episode.topology)
+        meters, charged = [OutcomeMeter(episode, 0, 0, 0, extra) for extra in (0, 3)], []
+        while not episode.done:
+            episode.step([red])
+            charged.append([meter.measure().loss[0] for meter in meters])
+    assert charged[13] == pytest.approx([1, 1]) and charged[-1] == pytest.approx([1, 4])
+
+
 def test_a_junction_answers_for_traffic_that_its_queue_blocks_before_a_fork():
     for number in range(20):
         topology = topology_of(read_network(load_scenario(f"district:{number}")))

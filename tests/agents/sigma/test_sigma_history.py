@@ -84,6 +84,17 @@ def test_under_a_sequence_a_rollout_chooses_among_all_phases_after_its_burn_in()
     assert experience.observations.phases[..., PHASE_INPUTS.column("is_sequenced")].all()
 
 
+def test_the_teacher_pulls_only_at_crowded_junctions_and_fades():
+    given = {"scenarios": ["grid:1x2:4"], "start_from": "sigma", "episodes": 1, "episode_s": 400}
+    config = new_job(None, given | {"iterations": 10, "crowded_teacher": 8}).config
+    config = replace(config, variety=replace(config.variety, steered=0.0))
+    weights = load_checkpoint(shipped_weights("sigma"))
+    tasks = [Curriculum(config).rollouts(iteration, weights)[0] for iteration in (0, 5, 10)]
+    assert [task.crowded_teacher for task in tasks] == [8, 2, 0]
+    pull = collect(tasks[1])[0].decisions.taught.sum(-1)
+    assert not pull[:10].any() and float(pull.max()) == pytest.approx(2, abs=1e-4)
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_quarter_has_unsignalled_junctions_between_its_lights(seed):
     network = read_network(load_scenario(f"quarter:{seed}"))
