@@ -41,7 +41,7 @@ _CUE = re.compile(
 )
 _CORRECTS = re.compile(
     r"\b(sorry|correction|actually|instead|rather|i meant?|make (that|it)|change|should be|wait"
-    r"|my (bad|mistake))\b|^no\b"
+    r"|my bad|mistake|typo)\b|^no\b"
 )
 _SLOTS = {"from": "From", "to": "To", "via": "Via", "avoid": "Avoid"}
 _POSITIONS = {"first": 0, "former": 0, "second": 1, "third": 2, "last": -1, "latter": -1}
@@ -193,7 +193,7 @@ def _chosen(said: str, asked: Unresolved) -> str | None:
         return offers[0]
     if (choice := _CHOICE.fullmatch(said)) and _POSITIONS[choice[2]] < len(offers) > 0:
         return offers[_POSITIONS[choice[2]]]
-    bare = re.sub(r"^(the( \w+)?) one\b", r"\1", _LEAD_IN.sub("", said))
+    bare = re.sub(r"^(the( \w+)*?) one\b", r"\1", _LEAD_IN.sub("", said))
     words = set(name_key(bare)) - {"the", "near", "by", "at", "on"}
     fitting = [offer for offer in offers if words and words <= set(name_key(offer))]
     return fitting[0] if len(fitting) == 1 else None
@@ -208,6 +208,9 @@ def _with_unit(
     rest = [word for i, word in enumerate(words) if not any(i in sign for sign in signs)]
     rest = _LEAD_IN.sub("", _plain(rest) + " ").split()
     is_bare = not set(rest) - {"and", "the", "one", "all", "both", "of", "them", "units"}
+    is_part = bool(reply.reading and reply.reading[1].verdict == "answer")
+    is_mended = signs and not _plain(words[signs[-1].stop :]) and _CORRECTS.search(" ".join(words))
+    is_bare |= bool(is_mended or (is_part and signs))
     if intent.verdict == "request":
         units = tuple(range(start + sign.start, start + sign.stop) for sign in signs)
         return (
@@ -215,7 +218,7 @@ def _with_unit(
             if signs and is_bare
             else None
         )
-    is_described = rest[:1] in (["the"], ["to"]) and ("one" in rest or len(rest) <= 3)
+    is_described = is_part or (rest[:1] in (["the"], ["to"]) and ("one" in rest or len(rest) <= 3))
     if not ((is_bare and (signs or {"all", "both"} & set(rest))) or is_described):
         return None
     own = atlas.gazetteer.mark(whole.text[whole.text.rindex(" ; ") + 3 :])

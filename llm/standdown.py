@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from sigma_net.llm.intent import Unresolved
-from sigma_net.llm.units import best_matches
+from sigma_net.llm.units import _kind_of, best_matches
 from sigma_net.llm.words import listed
 
 if TYPE_CHECKING:
@@ -118,6 +118,7 @@ def _described(plan: "Plan", running: Sequence["Plan"], positions: list[int]) ->
     """With no call sign, the places and the kind of vehicle must leave one unit, or say `all`."""
     scope = plan.scope
     fitting = [i for i in positions if _fits(plan, running[i])]
+    fitting = [i for i in fitting if _is_called_by_kind(plan, running[i])] or fitting
     is_every = plan.kind == "cancel" and (scope.is_all or (scope.is_both and len(fitting) == 2))
     shared = {i: _shared(plan, running[i]) for i in fitting}
     if plan.names and (not is_every or scope.origins or scope.destinations or any(shared.values())):
@@ -138,6 +139,12 @@ def _fits(plan: "Plan", other: "Plan") -> bool:
     if not plan.service:
         return True
     return other.service == plan.service or (not other.service and other.kind != "street")
+
+
+def _is_called_by_kind(plan: "Plan", other: "Plan") -> bool:
+    """`The ladder` is Ladder 7 and not Engine 7. `The fire engine` may be either."""
+    text, kind = " ".join(plan.reading[0].words if plan.reading else ()), _kind_of(other.unit or "")
+    return bool(kind and plan.service) and f" the {kind} " in f" {text} "
 
 
 def _shared(plan: "Plan", other: "Plan") -> int:

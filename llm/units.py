@@ -33,6 +33,10 @@ _BEFORE_THE_NUMBER = ("no", "number", "-", ".")
 _COMPACT = re.compile(r"(?!(?:p|c|cat|pri|x|eta|code|no|covid)\d$)[a-z]{1,4}\d{1,4}[a-z]?")
 _QUANTITY = re.compile(r"(sec|min|hour|hr|patient|people|year|metre|meter|mile|block|km)\w*")
 _LEFT_OUT = re.compile(r"\b(except|but|not|keep|leave|replacing|than|besides|apart from)( for)?$")
+_ALL_BUT = re.compile(
+    r"\b(all|every\w*)(?P<between>( [^.;]*)?) (but|except|bar|besides|apart from|other than)"
+    r"( for| #| and| ,)*$"
+)
 _GOES_ON = re.compile(
     r"(, )?((is|will|should|must|can|to) )*(carr\w+ on|continu\w+|keeps? |still |stays|remains"
     r"|proceed\w*|goes on|not cancelled)"
@@ -65,6 +69,8 @@ def units_of(instruction: Instruction, intent: Intent) -> tuple[tuple[str, ...],
             meant.append(span)
     if not meant and (intent.units is None or len(known) == 1):
         meant = [s for s in known if not _LEFT_OUT.search(" ".join(words[: s.start]))]
+    if intent.verdict == "cancel":
+        meant = [span for span in meant if not _is_excepted(words, span)]
     if intent.verdict in ("cancel", "arrival") and len(known) > 1:
         # Whichever back end read it, a unit that is said to go on keeps its priority.
         going_on = [span for span in known if _GOES_ON.match(" ".join(words[span.stop :]))]
@@ -116,6 +122,18 @@ def service_of(words: Sequence[str]) -> str | None:
     return next(filter(None, named), None)
 
 
+def _is_excepted(words: Sequence[str], span: range) -> bool:
+    """Whether the call sign is left out, as in `all but Medic 4` or `cancel all runs bar M4`."""
+    signs = {i for sign in find_call_signs(words) for i in sign} | {*span}
+    before, after = (
+        " ".join("#" if i in signs else words[i] for i in part)
+        for part in (range(span.start), range(span.stop, len(words)))
+    )
+    found = _ALL_BUT.search(before)
+    is_in_the_subject = found and found["between"] in ("", " units")
+    return bool(is_in_the_subject or (found and re.match(r"((#|and) ?)*([,.;!]|$)", after)))
+
+
 def _call_sign_end(words: Sequence[str], start: int) -> int | None:
     word, at = words[start], start + 1
     if _COMPACT.fullmatch(word) or (re.match(r"[a-z]+(?=\d)", word) and _is_kind(word)):
@@ -143,12 +161,13 @@ def _goes_on(words: Sequence[str], first: int, at: int) -> bool:
         return False
     if words[at] in _DIGITS:
         return at == first or words[at - 1] in _DIGITS
-    return at == first and bool(re.fullmatch(r"\d{1,4}[a-z]?", words[at]))
+    return at == first and bool(re.fullmatch(r"\d{1,4}[a-z]?('s)?", words[at]))
 
 
 def _parts(call_sign: str) -> tuple[tuple[str, ...], str]:
     """The words before the number, and the number. `108 ambulance` is a service, and has none."""
-    tokens = re.findall(r"\d+|[^\W\d_]+", " ".join(split_words(fold(call_sign))))
+    text = " ".join(split_words(fold(call_sign))).removesuffix("'s")
+    tokens = re.findall(r"\d+|[^\W\d_]+", text)
     numbers = [int(t) if t.isdecimal() else _DIGITS.get(t) for t in tokens]
     first = next((i for i, number in enumerate(numbers) if number is not None), None)
     if first is None or (first == 0 and numbers[-1] is None):
@@ -159,6 +178,10 @@ def _parts(call_sign: str) -> tuple[tuple[str, ...], str]:
         number = number[: -1 if is_twenty_one else None] + str(token if value is None else value)
     kind = tuple(token for token in tokens[:first] if token not in _BEFORE_THE_NUMBER)
     return kind, number.lstrip("0") or "0"
+
+
+def _kind_of(call_sign: str) -> str:
+    return " ".join(_parts(call_sign)[0])
 
 
 def _distinct(instruction: Instruction, spans: Sequence[range]) -> tuple[str, ...]:

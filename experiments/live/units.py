@@ -8,11 +8,12 @@ from typing import Any
 from sigma_net.episode import Episode
 from sigma_net.experiments.emergencies._fleet import Fleet, spot_on
 from sigma_net.llm.geography.routing import Errand
-from sigma_net.llm.intent import Unresolved
+from sigma_net.llm.intent import FIELDS, LIST_FIELDS, Unresolved
 from sigma_net.llm.plan import Plan
 from sigma_net.llm.request import Situation
 from sigma_net.llm.standdown import ended_by, which_unit
 from sigma_net.llm.units import SAME_UNIT, best_matches
+from sigma_net.llm.words import listed
 
 Revise = Callable[[Plan, Situation], Plan]
 """Such as `Planner.revise`."""
@@ -104,6 +105,9 @@ class Roster:
         try:
             if plan.kind in ("cancel", "arrival"):
                 self.ended_by(episode, plan)
+            elif _changes_no_trip(plan) and plan.units and self.diverted_by(plan):
+                readback = f"That changes nothing for {listed(plan.units, 'and')}."
+                return Plan(plan.text, "none", plan.backend, readback, fallback=plan.fallback)
             elif plan.reading and plan.reading[1].verdict == "request":
                 moving = self.diverted_by(plan)
                 plan = revise(plan, self.situation(episode, plan, moving[0] if moving else None))
@@ -228,6 +232,15 @@ class Roster:
         light_id, light_s = upcoming[0] if upcoming else (None, None)
         destination = plan.trip.destination.name if plan.trip else None
         return UnitStatus(*about, destination, edges, light_id, light_s, max(due_s[-1], 0.0))
+
+
+def _changes_no_trip(plan: Plan) -> bool:
+    """Whether a line was taken for a request, though it names no place and no direction."""
+    intent = plan.reading and plan.reading[1]
+    if not intent or intent.verdict not in ("request", "ask", "unsure") or plan.scope.is_diversion:
+        return False
+    parts = (*FIELDS.values(), *LIST_FIELDS.values(), "heading", "turn")
+    return not any(getattr(intent, part) for part in parts)
 
 
 def _drive_s(episode: Episode, edge_id: str, from_m: float) -> float:

@@ -37,10 +37,13 @@ def stretch(net: Any, gazetteer: Gazetteer, street: Place, limits: Sequence[Plac
             raise Unresolved(f"{limit.name} is not on {street.name}; where is meant?", slot="Limit")
     found = [e for e in edges if len(points) == 2 and _is_between(e, *points)]
     if not found:
-        reach_m = min(_away_m(points[0], edge) for edge in edges) + _SAME_STREET_M
-        found = [edge for edge in edges if _away_m(points[0], edge) <= reach_m]
+        reach_m = max(min(_away_m(point, edge) for edge in edges) for point in points)
+        middle = fmean(x for x, _ in points), fmean(y for _, y in points)
+        found = [edge for edge in edges if _away_m(middle, edge) <= reach_m + _SAME_STREET_M]
     names = [gazetteer.short_name(place) for place in (street, *limits)]
     where = f"between {names[1]} and {names[2]}" if limits[1:] else f"at {names[1]}"
+    if not found:
+        raise Unresolved(f"The map has no {names[0]} {where}; where is meant?", slot="Limit")
     return Place(f"{names[0]} {where}", "street", edges=tuple(edge.getID() for edge in found))
 
 

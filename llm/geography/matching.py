@@ -23,6 +23,7 @@ _VAGUE = re.compile(
     r"|of|the|and|at|by|for|in|on|to"
 )
 _ANY_BUILDING = frozenset({"bldg", "office", "offices", "complex", "campus", "premises", "site"})
+_LEAST_CLIPPED = 4
 _SIDES = frozenset({"n", "e", "s", "w", "ne", "nw", "se", "sw"})
 _AFTERTHOUGHT = re.compile(r" (?:at|by|of|in|on|-|–) |[,:(]")
 _KINDS = (
@@ -62,7 +63,8 @@ class NameIndex:
         for place in places:
             for name in (place.name, *place.aliases):
                 words, main = name_words(name), name_words(_AFTERTHOUGHT.split(name)[0])
-                self._names.append(_Name(words, place, name != place.name, len(main) - 1))
+                head = len(main) - 1 - (len(main) > 1 and main[-1].isdigit())  # `Station 2`
+                self._names.append(_Name(words, place, name != place.name, head))
                 for initial in {c for word in words for c in (word[0], short_form(word)[0])}:
                     self._by_initial[initial].append(self._names[-1])
 
@@ -87,7 +89,8 @@ class NameIndex:
         found = [place for rank, place in ranked if rank == best]
         if best and len(said) == 1 and best[1] and (of_kind := self._of_kind(said)):
             # "The hospital" is not the Pet Hospital just because the other is a Medical Center.
-            return of_kind + ([] if best[-1] else found)
+            allied = [one for rank, one in ranked if rank[1] == 1 and _is_only_a_kind(said, one)]
+            return of_kind + allied + ([] if best[-1] else found)
         if best and best[1] and said[1:] and _is_only_a_kind(said, found[0]):
             # "The parking garage" is any garage, whichever has both words in its name.
             alike = (name for name in self._names if name.place.category == found[0].category)
@@ -208,6 +211,8 @@ def _steps(said: Words, words: Words, at: int, *, is_alone: bool) -> Iterator[tu
     first = said[0]
     if (cost := word_cost(first, words[at])) is not None:
         yield cost // 2 * 2, 1, at + 1
+    elif not is_alone and len(first) >= _LEAST_CLIPPED and words[at].startswith(first):
+        yield 2, 1, at + 1  # `Admin` for Administration
     if first == "".join(words[at : at + 2]) and at + 1 < len(words):
         yield 0, 1, at + 2
     if len(said) > 1 and first + said[1] == words[at]:

@@ -22,7 +22,9 @@ from sigma_net.llm.words import compass_of
 _CLEAR = 0.65
 _RIVAL = 0.3
 """Another role with this chance makes a rival reading."""
-_SMALL_WORDS = re.compile(r"^((the|a|an|at|to|from|of|on|and|uh|um|er|\W) )+|( (the|and|to|\W))+$")
+_SMALL_WORDS = re.compile(
+    r"^((the|a|an|at|to|from|off?|on|and|uh|um|er|\W) )+|( (the|and|to|\W))+$"
+)
 
 
 class Tagging:
@@ -51,6 +53,8 @@ class Tagging:
         intent = _intent(words, fit(instruction, tags, self._gazetteer))
         is_same = replace(intent, units=None) == second
         verdict, is_doubtful = verdict_of(chances, second.verdict, words, is_same=is_same)
+        if verdict == second.verdict in ("closure", "reopening") and not intent.avoid:
+            intent = replace(intent, avoid=second.avoid)
         if verdict != "request" or is_same:
             return replace(intent, verdict=verdict, is_doubtful=is_doubtful)
         others = (fit(instruction, one, self._gazetteer) for one in _other_tags(tags, roles))

@@ -87,4 +87,4 @@ def _weighed(chances: Mapping[str, float], second: str) -> tuple[str, bool]:
         if chances[other] >= least and (kind, other) != ("arrival", "cancel"):
             return other, True
     ends = chances[kind] + chances["cancel"] * (kind == "arrival")
-    return kind, kind in _ACTS_IF_SURE and ends < _SURE
+    return kind, kind in _ACTS_IF_SURE and kind != second and ends < _SURE

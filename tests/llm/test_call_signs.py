@@ -1,6 +1,8 @@
 import pytest
 
-from sigma_net.llm.units import SAME_UNIT, likeness
+from sigma_net.llm.intent import Instruction, Intent
+from sigma_net.llm.units import SAME_UNIT, find_call_signs, likeness, units_of
+from sigma_net.llm.words import split_words
 
 
 @pytest.mark.parametrize(
@@ -51,3 +53,18 @@ def test_a_stand_down_never_ends_another_unit(in_town):
     assert in_town("Cancel all ambulances").stands_down(running) == [0, 1, 2]
     assert in_town("Unit 2, stand down").stands_down(running) == []
     assert in_town("Unit 2, stand down").stands_down(running[:3]) == [2]
+
+
+@pytest.mark.parametrize(
+    ("text", "ended"),
+    [
+        ("everybody stand down but medic 15", ()),
+        ("cancel all units except for medic 15 and engine 2.", ()),
+        ("all but medic 15 stand down", ()),
+        ("all others carry on but medic 15 is cancelled", ("medic 15",)),
+    ],
+)
+def test_a_unit_that_is_excepted_is_spared_whatever_the_reader_says(text, ended):
+    words = tuple(split_words(text))
+    intent = Intent("cancel", units=tuple(find_call_signs(words)))
+    assert units_of(Instruction(text, words), intent)[0] == ended

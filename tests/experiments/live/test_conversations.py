@@ -40,6 +40,20 @@ TALKS = {
     "second thoughts": """
         ? Engine 2 from the Primary School to the Stadium => route Primary School > Stadium
         sorry, to City Hospital => route Primary School > City Hospital ; unit Engine 2""",
+    "a line with no place leaves a running unit alone": f"""
+        {MEDIC}
+        Medic 9 is responding with lights and sirens => none""",
+    "a unit goes by its kind": """
+        Ladder 7 from the Stadium to City Hospital => route Stadium > City Hospital
+        Engine 7 from the Primary School to City Hospital => route Primary School > City Hospital
+        Cancel the fire engine => ask
+        Cancel the ladder => ends Ladder 7""",
+    "a slip in a call sign is mended": f"""
+        {MEDIC}
+        Medic 8 is cancelled => ask
+        typo, Medic 9 => ends Medic 9
+        {MEDIC}
+        Medic 9's on scene => ends Medic 9""",
     "a closure is remembered": f"""
         {CLOSURE} => closed {STRETCH}
         {MEDIC} ; avoid {STRETCH}
@@ -81,6 +95,11 @@ def test_radio_talk_gets_priority_only_for_a_response(planner, text, ends):
         assert plan.status == "unresolved"
     else:
         assert ends in plan.readback if ends else (plan.status, plan.kind) == ("none", None)
+
+
+@pytest.mark.parametrize("text", ["Medic 4 to the hospital", "Engine 2 to the stadium"])
+def test_a_destination_alone_is_kept(planner, text):
+    assert planner.plan(text).readback.endswith("start from?")
 
 
 def test_a_unit_keeps_to_the_stretch_that_it_names(town, planner):

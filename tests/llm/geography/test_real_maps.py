@@ -11,6 +11,7 @@ from sigma_net.scenarios.importing.osm import import_map
 
 LAT, LON, STEP = 40.0, -100.0, 0.002
 AVENUES = ["Alder Avenue", "Mary Ann Evans Boulevard", "Cedar Avenue"]
+GAP = ((0, -1), (1, 1))  # Dune Road has no part between 20th and 21st Street.
 PLACES = [
     (
         0.4,
@@ -21,6 +22,11 @@ PLACES = [
     (0.5, 2.05, {"name": "Capitol Garage", "amenity": "parking"}),
     (1.2, 2.05, {"name": "Visitors Parking Garage", "amenity": "parking"}),
     (1.6, 2.05, {"name": "Городской музей", "name:en": "Prairie Museum", "tourism": "museum"}),
+    (0.2, 2.05, {"name": "Lark Cafe", "amenity": "cafe"}),
+    (1.9, 2.05, {"name": "Cafe Wren", "amenity": "restaurant"}),
+    (0.8, 1.05, {"name": "Guard Depot", "building": "yes"}),
+    (1.1, 0.05, {"name": "Depot 2", "building": "yes"}),
+    (0.7, 2.05, {"name": "Prairie Administration Annex", "building": "yes"}),
     (1.8, 1.05, {"name": "Doll Hospital", "shop": "toys"}),
     (1.4, 0.05, {"name": "Eagle's Gate", "historic": "yes"}),
     (1.5, 0.05, {"name": "Eagle Gate", "historic": "yes"}),
@@ -60,6 +66,7 @@ def city(tmp_path_factory):
     for y, street in enumerate(["20th", "21st", "22nd"]):
         parts += [way(10 + y, [grid[x, y] for x in (-1, 0, 1)], f"West {street} Street")]
         parts += [way(20 + y, [grid[x, y] for x in (1, 2, 3)], f"East {street} Street")]
+    parts += [way(30 + y, [grid[3, y], grid[3, y + step]], "Dune Road") for y, step in GAP]
     (folder / "city.osm").write_text(f'<osm version="0.6">{"".join(parts)}</osm>', "utf-8")
     return import_map(folder / "city.osm", folder, left_hand=False)
 
@@ -83,6 +90,7 @@ def find(planner, said):
         ("AKL Medical Center", 0.4, 0.05),
         ("the Capitol", 1.5, 1.05),
         ("Prairie Museum", 1.6, 2.05),
+        ("Prairie Admin Annex", 0.7, 2.05),
         ("Eagles Gate", 1.4, 0.05),
         ("Marten Inn", 0.3, 1.05),
         ("Martin Inn", 1.8, 0.05),
@@ -108,6 +116,8 @@ def test_a_place_is_found_however_it_is_said(city, planner, said, x, y):
 @pytest.mark.parametrize(
     ("place", "question"),
     [
+        ("the cafe", "Cafe Wren or Lark Cafe"),
+        ("the depot", "Depot 2 or Guard Depot"),
         ("9000 Cedar Avenue", "no number 9000 on Cedar Avenue"),
         ("East 21st Street and Alder Avenue", "do not cross"),
         ("12.3456, 65.4321", "not near any road"),
@@ -147,3 +157,9 @@ def test_an_address_that_the_map_has_twice_gets_a_question(planner):
 def test_a_kind_of_place_gets_a_question_though_one_name_holds_it(planner):
     asked = planner.plan("Medic 4 from the parking garage to the Prairie Museum")
     assert asked.suggestions == ("Capitol Garage", "Visitors Parking Garage")
+
+
+def test_a_block_that_the_map_lacks_is_not_taken_for_the_next(planner):
+    assert planner.plan("Dune Road is blocked between 21st and 22nd").kind == "closure"
+    plan = planner.plan("Dune Road is blocked between 20th and 21st")
+    assert plan.status == "unresolved" and "The map has no Dune Road between" in plan.readback
