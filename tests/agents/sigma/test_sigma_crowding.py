@@ -59,11 +59,10 @@ def test_a_side_road_that_blocks_others_is_not_starved(fork):
     assert is_announced(helped) and not is_announced(alone)
 
 
-def test_the_fallback_does_the_same_for_the_newest_weights(fork):
-    names = ("sigma+fallback", "sigma", "native")
-    helped, alone, plan = (run_episode(EpisodeTask(fork, name, 0, FIELD)) for name in names)
-    assert helped.row["delay"] < min(alone.row["delay"], plan.row["delay"])
-    assert is_announced(helped) and not is_announced(alone)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_newest_weights_need_no_fallback_for_that(fork, seed):
+    alone, plan = (run_episode(EpisodeTask(fork, one, seed, FIELD)) for one in ("sigma", "native"))
+    assert alone.row["delay"] < plan.row["delay"] and not is_announced(alone)
 
 
 def test_the_first_weights_run_as_they_did(fork):

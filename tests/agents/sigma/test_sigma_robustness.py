@@ -24,7 +24,7 @@ def delay_s(scenario, name="sigma", **settings):
     return episode_delay_s(task, make_controller(name))
 
 
-@pytest.mark.parametrize(("name", "ready"), [("sigma", "city"), ("sigma-0.2", "robust")])
+@pytest.mark.parametrize(("name", "ready"), [("sigma", "peak"), ("sigma-0.2", "robust")])
 def test_the_shipped_weights_come_from_their_ready_config(name, ready):
     notes, config = load_checkpoint(shipped_weights(name)).notes, new_job(ready, {}).config
     stored = build_config(type(config), notes["training"], "")  # Later keys have their defaults.
