@@ -38,20 +38,12 @@ def test_a_queue_outside_a_short_entry_is_served(tmp_path, sensing):
     assert delay_s(scenario, sensing=sensing) < delay_s(scenario, "native")
 
 
-@pytest.mark.parametrize(
-    ("name", "sensing"), [("sigma", "loops"), ("sigma-0.2", "camera"), ("sigma-0.2", "loops")]
-)
+@pytest.mark.parametrize("name", ["sigma", "sigma-0.2"])
+@pytest.mark.parametrize("sensing", ["camera", "loops"])
 def test_real_detectors_leave_it_ahead_of_the_rules(name, sensing):
     rivals = ("native", "max-pressure", "advanced-pressure")
     rivals_s = [delay_s("arterial", rival, sensing=sensing) for rival in rivals]
     assert delay_s("arterial", name, sensing=sensing) < min(rivals_s)
-
-
-def test_cameras_leave_it_ahead_of_the_plan_and_level_with_the_best_rule():
-    names = ("sigma", "native", "max-pressure", "advanced-pressure")
-    own_s, *behind_s, best_s = (delay_s("arterial", name, sensing="camera") for name in names)
-    assert own_s < min(behind_s)
-    assert own_s < 1.1 * best_s  # One seed's delay varies by about that much.
 
 
 def test_dead_detectors_cost_little_and_less_with_neighbours():
