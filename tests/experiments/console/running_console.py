@@ -8,6 +8,8 @@ import time
 from contextlib import closing, contextmanager
 from urllib.parse import parse_qs, urlsplit
 
+from sigma_net.experiments.console.guards import Allowance
+
 PATIENCE_S = 120
 
 
@@ -19,6 +21,8 @@ class RunningConsole:
         [self.url] = json.loads(line).values()
         parts = urlsplit(self.url)
         self.port, [self.token] = parts.port, parse_qs(parts.query)["token"]
+        # Less than the server allows, so that a page's click is never the one too many.
+        self._commands = Allowance(4, 15)
 
     def request(self, path, body=None, **headers):
         """(status, headers, text). The token is sent unless `Authorization` is given."""
@@ -30,6 +34,8 @@ class RunningConsole:
 
     def do(self, name, **arguments):
         body = json.dumps({"do": name, **arguments})
+        while not self._commands.take():
+            time.sleep(0.02)
         while (answer := self.request("/api/command", body))[0] == 429:
             time.sleep(0.2)
         status, _, text = answer

@@ -90,12 +90,9 @@ def confirm_by_key(page):
 
 def press(button):
     """Click until it counts: the page ignores a click on a button that has only just moved."""
-    listen = "one => { window.heard = false; one.addEventListener('click', () => heard = true) }"
-    while True:
-        button.evaluate(listen)
+    button.page.evaluate("() => { window.heard = false; window.onclick = () => (heard = true) }")
+    while not button.page.evaluate("heard"):
         button.click()
-        if button.page.evaluate("heard"):
-            return
 
 
 def click_map(page, x, y):
@@ -254,6 +251,20 @@ def propose(running, text):
     return state["proposals"][-1]
 
 
+def confirm_as_shown(page, running):
+    """Confirm a paused run's one plan, and again if confirming finds that it has changed."""
+    is_drawn = "key => document.querySelector('#proposals').kept.has(key)"
+    for _ in range(3):
+        [shown] = running.until(bool)["proposals"]
+        page.wait_for_function(is_drawn, arg=f"{shown['ticket']} {shown['revision']}")
+        expect(page.locator("#proposals")).to_contain_text(shown["readback"])
+        with page.expect_response("**/api/command") as answer:
+            press(page.get_by_role("button", name="Confirm"))
+        if (state := running.until(bool))["confirmed"]:
+            return shown
+    pytest.fail(f"{answer.value.text()} {state['log']}")
+
+
 def show_junction(page, search):
     page.locator("#junction-tab").click()
     page.locator("#find").fill(search)
@@ -331,16 +342,13 @@ def test_an_open_diversion_follows_its_unit_and_the_log_tells_of_the_arrival(des
     run_until(shared, lambda state: state["units"] and state["units"][0]["position"])
     first = propose(shared, "Medic 4 diverting to the Town Hall")
     run_until(shared, lambda state: state["proposals"][0]["revision"])
-    [shown] = shared.until(bool)["proposals"]
     stale = {"do": "confirm", "ticket": first["ticket"], "revision": first["revision"]}
     assert "has just changed" in shared.request("/api/command", json.dumps(stale))[2]
-    expect(desk.locator("#proposals")).to_contain_text(shown["readback"])
-    press(desk.get_by_role("button", name="Confirm"))
+    shown = confirm_as_shown(desk, shared)
     expect(desk.locator("#confirmed li")).to_have_count(1)
     state = run_until(shared, lambda state: not state["confirmed"])
-    if state[
-        "proposals"
-    ]:  # It passed its turn in the last seconds, so the operator is asked again.
+    # If it passed its turn in the last seconds, the operator is asked again.
+    if state["proposals"]:
         assert state["units"][0]["destination"] == "City Hospital"
     else:
         driven = state["units"][0]["route"][1:]
