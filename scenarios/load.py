@@ -35,6 +35,11 @@ def load_scenario(source: str | Path | Scenario) -> Scenario:
     return scenario
 
 
+def _is_named(source: str) -> bool:
+    """Whether `source` is a built-in or a data set, and so no path."""
+    return is_built_in(source) or is_data_set(source)
+
+
 def has_demand(scenario: Scenario) -> bool:
     """Whether there is a route file, or any vehicle or walker in an additional file."""
     tags: set[str] = set()

@@ -14,7 +14,7 @@ from sigma_net.experiments.choices import parse_controllers, parse_list
 from sigma_net.experiments.results.folder import WEIGHTS_FILE
 from sigma_net.scenarios import Scenario
 from sigma_net.scenarios.config import scenario_name
-from sigma_net.scenarios.registry import is_built_in
+from sigma_net.scenarios.load import _is_named
 
 PLACEHOLDER = "{network}"
 
@@ -31,7 +31,7 @@ def headed_scenarios(sources: Sequence[str]) -> dict[str, Scenario]:
     for item in sources:
         name, source = _split_name(item)
         path = Path(source).expanduser()
-        if path.is_file() or (not path.is_dir() and is_built_in(source)):
+        if path.is_file() or (not path.is_dir() and _is_named(source)):
             headings[source] = name or (scenario_name(path) if path.is_file() else source)
             continue
         configs = configs_in(path)

@@ -73,7 +73,7 @@ def command(
     from sigma_net.llm import Planner
     from sigma_net.llm.geography.places import named_places
     from sigma_net.network.reader import read_network
-    from sigma_net.scenarios.registry import is_built_in
+    from sigma_net.scenarios.load import _is_named
 
     if not SLOWEST <= speed <= FASTEST:
         raise SigmaError(f"--speed must be from {SLOWEST:g} to {FASTEST:g}, not {speed:g}")
@@ -103,7 +103,7 @@ def command(
     own = {"controller": controller, "seed": seed, "backend": reader, "places": places}
     own |= {"driving": None if driving == "legal" else driving, "timeout": _REPLAY_TIMEOUT_S}
     own |= {"fallback": None if fallback == "keywords" else fallback}
-    anchored = scenario if is_built_in(scenario) else _anchored_files(scenario)
+    anchored = scenario if _is_named(scenario) else _anchored_files(scenario)
     again = ["sigma-net", "run", anchored, *_flags(own | _changed(choices))]
     about = {"controller": str(source), "backend": reader, "fallback": fallback}
 

@@ -54,7 +54,7 @@ def _places(values: Sequence[Any]) -> int:
     fractions = [abs(v) for v in values if isinstance(v, float) and not v.is_integer()]
     if not fractions:
         return 0
-    return 2 if min(fractions) < 1 else 1
+    return 2 if min(fractions) < 3 else 1
 
 
 def _printed_parts(table: Table) -> list[tuple[list[str], list[list[str]]]]:

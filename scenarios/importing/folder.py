@@ -25,10 +25,9 @@ from sigma_net.scenarios.importing.survey import read_survey
 from sigma_net.scenarios.importing.trial import TRIAL_S, bearable_share
 from sigma_net.scenarios.importing.trips import write_trips
 from sigma_net.scenarios.inputs import input_files
-from sigma_net.scenarios.load import has_demand, load_scenario
+from sigma_net.scenarios.load import _is_named, has_demand, load_scenario
 from sigma_net.scenarios.netfile import read_net_file
 from sigma_net.scenarios.paths import exists, expanded
-from sigma_net.scenarios.registry import is_built_in
 from sigma_net.scenarios.scenario import Scenario
 from sigma_net.scenarios.span import adjusted, begin_from
 
@@ -144,7 +143,7 @@ def make_scenario(recipe: Recipe, choose_folder: Callable[[str], Path], overwrit
 def _base(recipe: Recipe, folder: Path) -> _Draft:
     """The source as a scenario. A user's own SUMO files stay where they are."""
     path = expanded(recipe.source).absolute()
-    is_file = not is_built_in(recipe.source) and exists(path)
+    is_file = not _is_named(recipe.source) and exists(path)
     if recipe.flow and not (is_file and is_roadnet(path)):
         raise SigmaError(
             f"--flow goes with CityFlow's roadnet.json, and {recipe.source} is not one"
@@ -161,7 +160,7 @@ def _base(recipe: Recipe, folder: Path) -> _Draft:
     if is_file and is_roadnet(path):
         return _from_roadnet(path, recipe, folder)
     scenario = load_scenario(recipe.source)
-    if is_built_in(recipe.source) or is_data_set(recipe.source):
+    if _is_named(recipe.source):
         for file in _files(scenario):
             shutil.copy(file, folder)
         scenario = _moved(scenario, scenario.net_file.parent, folder)

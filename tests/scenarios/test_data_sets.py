@@ -51,6 +51,12 @@ def test_a_download_is_kept_credited_and_mended(served, tmp_path, caplog):
     assert load_scenario("resco:ours") == scenario and len(served[1]) == 4
 
 
+def test_a_table_takes_a_data_set_by_name(served, cli):
+    short = ("--controller", "native", "--seeds", 0, "--duration", 60, "--workers", 1, "--json")
+    found = cli("benchmark", "table", "mine=resco:ours", "--timing", "field", *short).json
+    assert [row["network"] for row in found["results"]] == ["resco:ours"]
+
+
 def test_a_wrong_or_missing_file_is_refused(served):
     (served[0] / "ours.sumocfg").write_text("<configuration/>")
     with pytest.raises(SigmaError, match=r"checksum is wrong.*SIGMA_NET_DATA"):
