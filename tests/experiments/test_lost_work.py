@@ -120,8 +120,9 @@ def test_finished_episodes_outlive_the_command(cli, tmp_path, ending):
     arguments = ["evaluate", "grid:1x1", "--controller=own.py:WaitsOnSeedOne", "--seeds=0,1"]
     arguments += ["--duration=30", "--workers=1", "--out=out"]
     ours, its = pty.openpty()
-    environment = {**os.environ, "WAIT": "1"}
-    with subprocess.Popen(COMMAND + arguments, stdout=its, stderr=its, env=environment) as process:
+    options = {"stdout": its, "stderr": its, "env": {**os.environ, "WAIT": "1"}}
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)  # Undo `nohup`.
+    with subprocess.Popen(COMMAND + arguments, **options) as process:
         try:
             wait_for(tmp_path / "waiting", process)
             wait_for(tmp_path / "out/corridors.csv", process)

@@ -38,12 +38,12 @@ def test_a_queue_outside_a_short_entry_is_served(tmp_path, sensing):
     assert delay_s(scenario, sensing=sensing) < delay_s(scenario, "native")
 
 
-@pytest.mark.parametrize("name", ["sigma", "sigma-0.2"])
 @pytest.mark.parametrize("sensing", ["camera", "loops"])
-def test_real_detectors_leave_it_ahead_of_the_rules(name, sensing):
+def test_real_detectors_leave_it_ahead_of_the_rules(sensing):
     rivals = ("native", "max-pressure", "advanced-pressure")
     rivals_s = [delay_s("arterial", rival, sensing=sensing) for rival in rivals]
-    assert delay_s("arterial", name, sensing=sensing) < min(rivals_s)
+    for name in ("sigma", "sigma-0.2"):
+        assert delay_s("arterial", name, sensing=sensing) < min(rivals_s), name
 
 
 def test_dead_detectors_cost_little_and_less_with_neighbours():
