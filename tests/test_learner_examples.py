@@ -1,5 +1,6 @@
 """The programs in examples/ train a real learner through several short episodes."""
 
+import csv
 import json
 import runpy
 import subprocess
@@ -59,3 +60,38 @@ def test_the_yardstick_measures_sumo_rls_agents_and_sigma_alike(tmp_path):
     delays_s = json.loads(done.stdout.splitlines()[-1])
     assert list(delays_s) == ["DQN", "PPO", "sigma"] and done.stderr.count("round") == 4
     assert all(1 < delay_s < 100 for delay_s in delays_s.values())
+
+
+def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd):
+    """The script's commands run in this process, which saves starting one for each."""
+    script = runpy.run_path(str(YARDSTICK.with_name("rivals_table.py")))["main"].__globals__
+    config, commands = tmp_path / "one.sumocfg", []
+    write_config(replace(load_scenario("grid:1x1"), end_s=100.0), config)
+
+    def run(*words):
+        commands.append(words[0])
+        done = cli(*words)
+        assert done.status == 0, done
+
+    script.update(
+        sigma_net=run,
+        NETWORKS=[script["Network"]("One", str(config), "resco")],
+        CANDIDATES={"MPLight": script["CANDIDATES"]["MPLight"]},
+        RULES=["native"],
+        TRAINING_SEEDS=(1, 2),
+        TEST_SEEDS="0",
+        FINE_TUNING=["iterations=1", "episodes=1", "validation_episodes=1"],
+        FIRST_ITERATIONS=1,
+        MORE_ITERATIONS=1,
+        MOST_ITERATIONS=2,
+    )
+    script["main"](tmp_path / "out", 1)
+    table = capfd.readouterr().out
+    assert all(f"| {name} |" in table for name in ("sigma", "MPLight", "sigma-fine-tuned"))
+    rows = list(csv.DictReader((tmp_path / "out" / "training.csv").open()))
+    assert [row["episodes"] for row in rows] == ["4", "4", "4", "1"]
+    assert sum(row["chosen"] == "True" for row in rows) == 3
+    assert (tmp_path / "out" / "curves.png").stat().st_size > 5000
+    commands.clear()
+    script["main"](tmp_path / "out", 1)
+    assert commands == ["benchmark"] and capfd.readouterr().out == table

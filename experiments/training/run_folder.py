@@ -38,7 +38,7 @@ class RunFolder:
         """Record the config to go on with, and remove what a kill left half written."""
         for scratch in self.path.glob(_SCRATCH_FILES):
             scratch.unlink()
-        self.record(config=plain(config))
+        self.record(config=plain(config), summary=None)
 
     def record(self, **entries: Any) -> None:
         """Add entries to run.json, or replace them."""

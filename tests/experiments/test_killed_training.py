@@ -16,6 +16,7 @@ from worker_tasks import is_running, wait_until
 from sigma_net import configs
 from sigma_net.experiments.training.config import parse_setting
 from sigma_net.experiments.training.job import new_job, resumed_job, run_job
+from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.training.state import read_state
 from sigma_net.experiments.workers import InlineWorkers
 
@@ -90,3 +91,11 @@ def test_the_sweep_asks_for_real_settings_and_a_logged_metric(whole, end):
     (setting,) = create_sweep_command_args({"args": drawn})["args_json"]
     config = new_job(words[words.index("--config") + 1], parse_setting(setting)).config
     assert config.learning.rate == drawn["learning.rate"]["value"]
+
+
+def test_a_lengthened_run_is_not_taken_for_finished(tmp_path):
+    run = RunFolder(tmp_path)
+    run.begin("sigma", {"iterations": 1})
+    run.record(summary={"iterations": 1})
+    run.resume({"iterations": 2})
+    assert run.read()["summary"] is None and run.read()["config"] == {"iterations": 2}
