@@ -5,12 +5,14 @@ import json
 import runpy
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from stable_baselines3 import PPO
 
+from sigma_net.experiments import workers
 from sigma_net.scenarios import load_scenario
 from sigma_net.scenarios.config import write_config
 
@@ -62,8 +64,9 @@ def test_the_yardstick_measures_sumo_rls_agents_and_sigma_alike(tmp_path):
     assert all(1 < delay_s < 100 for delay_s in delays_s.values())
 
 
-def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd):
+def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd, monkeypatch):
     """The script's commands run in this process, which saves starting one for each."""
+    monkeypatch.setattr(workers, "open_workers", lambda *_: nullcontext(workers.InlineWorkers()))
     script = runpy.run_path(str(YARDSTICK.with_name("rivals_table.py")))["main"].__globals__
     config, commands = tmp_path / "one.sumocfg", []
     write_config(replace(load_scenario("grid:1x1"), end_s=100.0), config)
