@@ -6,7 +6,6 @@ benchmark, `curves.png`, and `training.csv` with what each run was given and rea
 
 import csv
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -16,6 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+
+from sigma_net.experiments.workers import core_count
+from sigma_net.files.spreadsheets import write_csv
 
 
 @dataclass(frozen=True)
@@ -149,12 +151,17 @@ def draw(runs: dict[tuple[Network, str], list[Path]], sigma_s: dict[str, float],
 
 def list_runs(out: Path, chosen: list[Path]) -> None:
     """Write a row for every run, with those that lost the tuning."""
-    with (out / "training.csv").open("w", newline="") as file:
-        rows = csv.writer(file)
-        rows.writerow(["network", "run", "chosen", "episodes", "best_validation_delay"])
-        for run in sorted((out / "runs").glob("*/*")):
-            best_s = record(run)["summary"]["best_delay"]
-            rows.writerow([run.parent.name, run.name, run in chosen, max(curve(run)), best_s])
+    rows = [
+        {
+            "network": run.parent.name,
+            "run": run.name,
+            "chosen": run in chosen,
+            "episodes": max(curve(run)),
+            "best_validation_delay": record(run)["summary"]["best_delay"],
+        }
+        for run in sorted((out / "runs").glob("*/*"))
+    ]
+    write_csv(out / "training.csv", rows)
 
 
 def main(out: Path, cores: int) -> None:
@@ -175,6 +182,6 @@ if __name__ == "__main__":
     if len(sys.argv) not in (2, 3) or not all(word.isdigit() for word in sys.argv[2:]):
         sys.exit(__doc__)
     try:
-        main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else os.cpu_count() or 1)
+        main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else core_count())
     except subprocess.CalledProcessError as error:
         sys.exit(error.returncode)

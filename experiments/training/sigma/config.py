@@ -180,7 +180,8 @@ class SigmaConfig:
     The pull fades to nothing by the last of `iterations`.
     """
     specialist: str | None = None
-    """Weights that teach wherever queues are short, except on corridors and under `own`.
+    """Weights that teach wherever queues are short, except on corridors, in overloads and
+    under `own`.
 
     Little is at stake there, so the rewards of busier junctions would train away what they know.
     """
