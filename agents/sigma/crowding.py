@@ -26,12 +26,10 @@ _NOTE = (
 )
 
 
-def _crowding(
-    topology: Topology, belief: Belief, most: float, queues: tuple[float, float] = QUEUES
-) -> Floats:
-    """[J]: from 0 to `most`, as each junction's longest queue grows through `queues`."""
+def _crowding(topology: Topology, belief: Belief, most: float) -> Floats:
+    """[J]: from 0 to `most`, as each junction's longest queue grows through `QUEUES`."""
     longest = np.maximum.reduceat(belief.vehicles_halted, topology.first[:-1])
-    return np.asarray(np.interp(longest, queues, (0, most)))
+    return np.asarray(np.interp(longest, QUEUES, (0, most)))
 
 
 class OversaturationFallback:

@@ -51,8 +51,8 @@ def read_values(source: str) -> dict[str, Any]:
         raise SigmaError(f"{path} holds no settings")
     if isinstance(values.get("scenarios"), list):
         values["scenarios"] = [anchored(name, path.parent) for name in values["scenarios"]]
-    for key in values.keys() & {"start_from", "specialist"}:
-        values[key] = anchored(values[key], path.parent)
+    if "start_from" in values:
+        values["start_from"] = anchored(values["start_from"], path.parent)
     return with_code_anchored(values, path.parent)
 
 

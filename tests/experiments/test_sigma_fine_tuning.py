@@ -6,7 +6,7 @@ from sigma_net.agents.checkpoint import load_checkpoint, shipped_weights
 from sigma_net.agents.sigma.model import widened
 from sigma_net.experiments.training.job import new_job, run_job
 from sigma_net.experiments.training.sigma import episodes
-from sigma_net.experiments.training.sigma.config import DomainRandomisation, SigmaConfig
+from sigma_net.experiments.training.sigma.config import SigmaConfig
 from sigma_net.experiments.training.sigma.curriculum import Curriculum
 from sigma_net.experiments.training.sigma.validation import Validation
 from sigma_net.experiments.workers import InlineWorkers
@@ -38,29 +38,6 @@ def test_the_starting_weights_teach_only_at_the_slowest_clock(timing, pull):
     torch.testing.assert_close(taken.taught.sum(-1), torch.full(taken.action.shape, float(pull)))
     is_own = torch.allclose(taken.taught / pull, taken.log_probability.exp(), atol=1e-5)
     assert is_own == (timing == "resco")
-
-
-def test_a_specialist_teaches_only_where_queues_are_short():
-    start = load_checkpoint(shipped_weights("sigma"))
-    options = {"episodes": 1, "timing": "field", "specialist": "sigma-0.2", "episode_s": 400}
-    config = SigmaConfig(("grid:1x1:4",), "sigma", **options)
-    (task,) = Curriculum(config).rollouts(0, start)
-    taken = episodes.collect(task)[0].decisions
-    pull = taken.taught.sum(-1)[:, 0]
-    assert pull[0] == pytest.approx(config.specialist_teacher) and pull.min() == 0
-    assert not torch.allclose(taken.taught.argmax(-1), taken.log_probability.argmax(-1))
-
-
-def test_a_specialist_leaves_corridors_and_overloads_to_the_rewards():
-    variety = DomainRandomisation(corridors=0.3, overload=0.3)
-    config = SigmaConfig(start_from="sigma", specialist="sigma-0.2", episodes=40, variety=variety)
-    tasks = Curriculum(config).rollouts(0, None)
-    expected = [task.scale == 1 and "corridor" not in task.scenario for task in tasks]
-    assert [bool(task.specialist) for task in tasks] == expected and 0 < sum(expected) < 40
-
-
-def test_a_specialist_of_another_model_is_refused(cli):
-    assert "not dqn" in cli("train", "--set", f"specialist={shipped_weights('dqn')}").error
 
 
 def test_training_and_validation_share_no_network_or_seed():

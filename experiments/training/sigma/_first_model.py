@@ -32,18 +32,6 @@ def starting_file(name: str) -> Path:
     return path / WEIGHTS_FILE if path.is_dir() else path
 
 
-def specialist_weights(config: SigmaConfig) -> Checkpoint | None:
-    """The weights that `specialist` names. They read the policy's inputs, so both are stock."""
-    if not config.specialist:
-        return None
-    weights = load_checkpoint(starting_file(config.specialist))
-    if {weights.model, config.model} != {STOCK}:
-        raise SigmaError(
-            f"specialist and model must be {STOCK}, not {weights.model} and {config.model}"
-        )
-    return weights
-
-
 def first_model(config: SigmaConfig) -> PolicyModel:
     """The model of `config`, with its stages set. Fresh weights come from PyTorch's own seed."""
     start = load_checkpoint(starting_file(config.start_from)) if config.start_from else None

@@ -38,7 +38,6 @@ if TYPE_CHECKING:
 _HOLD_EVERY_S = 250.0
 _HOLD_S = (15.0, 50.0)  # About as long as an emergency vehicle takes to come through.
 _INCIDENT_S = (60.0, 240.0)
-_SHORT_QUEUES = (6.0, 15.0)  # Vehicles in a lane, over which a specialist's pull fades.
 DIVERGED = "the model's scores are not finite"
 
 
@@ -87,10 +86,9 @@ class _RolloutRecorder:
         self._teacher.start(episode)
         self._sees_all = settings.sensing == "exact" and not settings.dead_detectors
         self._reference = None
-        is_anchored = self._sees_all and settings.timing.decision_s >= REFERENCE_S
-        if reference := task.specialist or (is_anchored and task.anchor):
-            self._reference = Inference(runnable(reference[0]), episode, stages)
-            self._teacher_weight = reference[1]
+        if task.anchor and self._sees_all and settings.timing.decision_s >= REFERENCE_S:
+            self._reference = Inference(runnable(task.anchor[0]), episode, stages)
+            self._teacher_weight = task.anchor[1]
         self._meter = self._new_meter()
         self._reward = None
         if task.reward.name != TIME_LOSS:
@@ -132,7 +130,8 @@ class _RolloutRecorder:
             return False
         if policy.state is not None:
             self._states.add(as_array(policy.state))
-        pull = self._pull(belief)
+        crowded = 0.0 if self._reference else task.crowded_teacher
+        pull = self._teacher_weight + _crowding(episode.topology, belief, crowded)
         taught = self._teacher_scores(snapshot, belief, measured, scores) if pull.any() else scores
         action = self._explore(taught if task.teacher_drives else scores, mask)
         serves = np.zeros_like(snapshot.mask)
@@ -177,14 +176,6 @@ class _RolloutRecorder:
         reward = self._task.reward
         shares = reward.exit_share, reward.neighbour_share
         return OutcomeMeter(self._episode, *shares, reward.stop_s, reward.overflow_weight)
-
-    def _pull(self, belief: Belief) -> Floats:
-        """[J]: the weight of the teacher's choice."""
-        topology, weight = self._episode.topology, self._teacher_weight
-        if self._task.specialist:
-            return weight - _crowding(topology, belief, weight, _SHORT_QUEUES)
-        crowded = 0.0 if self._reference else self._task.crowded_teacher
-        return weight + _crowding(topology, belief, crowded)
 
     def _teacher_scores(
         self, snapshot: Snapshot, belief: Belief, measured: Measured, own: Floats

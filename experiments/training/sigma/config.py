@@ -17,7 +17,7 @@ from sigma_net.timing import as_timing
 
 TIME_LOSS = "time-loss"
 _ALGORITHMS = ("ppo", "dqn")
-_TEACHER_FACTORS = ("balanced_teacher", "crowded_teacher", "specialist_teacher")
+_TEACHER_FACTORS = ("balanced_teacher", "crowded_teacher")
 _MOST_THREADS = 256
 _REWARD_LIMITS = {"stop_s": 600.0, "overflow_weight": 100.0}  # The other values are shares.
 _OVERLAP_ABOVE = 12  # With no more episodes, there are too few workers to be worth stale weights.
@@ -179,14 +179,6 @@ class SigmaConfig:
     A confident policy never tries another phase there, and so cannot learn what it is worth.
     The pull fades to nothing by the last of `iterations`.
     """
-    specialist: str | None = None
-    """Weights that teach wherever queues are short, except on corridors, in overloads and
-    under `own`.
-
-    Little is at stake there, so the rewards of busier junctions would train away what they know.
-    """
-    specialist_teacher: float = 25.0
-    """The factor on `teacher_weight` for `specialist`."""
 
     @property
     def overlaps(self) -> bool:

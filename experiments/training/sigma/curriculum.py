@@ -6,7 +6,6 @@ import numpy as np
 
 from sigma_net.agents.checkpoint import Checkpoint
 from sigma_net.experiments.training import TRAINING_SEEDS
-from sigma_net.experiments.training.sigma._first_model import specialist_weights
 from sigma_net.experiments.training.sigma.config import SigmaConfig
 from sigma_net.experiments.training.sigma.episodes import Rollout, Task
 from sigma_net.objectives import PRESETS, Weights
@@ -43,8 +42,6 @@ class Curriculum:
     def __init__(self, config: SigmaConfig, start: Checkpoint | None = None) -> None:
         self._config = config
         self._anchor = (start, config.anchor) if start and config.anchor else None
-        specialist = specialist_weights(config)
-        self._specialist = (specialist, config.specialist_teacher) if specialist else None
         self._own = [load_scenario(name) for name in config.scenarios]
 
     def imitates(self, iteration: int) -> bool:
@@ -88,7 +85,7 @@ class Curriculum:
         is_taught = config.algorithm == "ppo" and config.learning.teacher_weight > 0
         pull = config.balanced_teacher if settings.weights == Weights() else 1.0
         crowded = config.crowded_teacher * max(1 - iteration / config.iterations, 0) ** 2
-        task = Rollout(
+        return Rollout(
             scenario=scenario,
             settings=self._sequenced(
                 settings, scenario, rng.random() if variety.own_sequence else 1
@@ -107,9 +104,6 @@ class Curriculum:
             burn_in_s=rng.uniform(*_BURN_IN_S) if happens(variety.congested_start) else 0.0,
             has_incident=happens(variety.incidents),
         )
-        is_usual = task.scale == 1 and task.settings.sequence == "free" and not imitates
-        is_its_kind = is_usual and not _is_corridor(scenario)
-        return replace(task, specialist=self._specialist if is_its_kind else None)
 
     def _scenario(self, number: int) -> Scenario | str:
         """A generated network goes by name, so that the workers share the work of making it."""
@@ -159,16 +153,13 @@ class Curriculum:
 
     def _sequenced(self, settings: Settings, scenario: Scenario | str, draw: float) -> Settings:
         """`settings` with the run's sequence. Only a program's own phases have one."""
-        config, binds = self._config, _is_corridor(scenario) or self._own
-        share = config.variety.own_sequence * (1 if binds else _OWN_ELSEWHERE)
+        config = self._config
+        is_corridor = isinstance(scenario, str) and scenario.startswith("corridor:")
+        share = config.variety.own_sequence * (1 if is_corridor or self._own else _OWN_ELSEWHERE)
         is_own = settings.timing.keeps_min_green and draw < share
         if (config.sequence or ("own" if is_own else "free")).lower() == "own":
             return replace(settings, sequence="own", phases="program")
         return settings
-
-
-def _is_corridor(scenario: Scenario | str) -> bool:
-    return isinstance(scenario, str) and scenario.startswith("corridor:")
 
 
 def _is_due(index: int, share: float) -> bool:

@@ -64,8 +64,6 @@ class Rollout(Task):
     """For Q-learning, the chance of a random action. None samples from the policy, for PPO."""
     crowded_teacher: float = 0.0
     """What is added to `teacher_weight` at a junction with a very long queue."""
-    specialist: tuple[Checkpoint, float] | None = None
-    """A policy and its weight. It teaches where queues are short, in place of any other teacher."""
 
 
 def validate(task: Task, length_s: float | None = None, baseline: str | None = None) -> float:

@@ -21,11 +21,7 @@ from sigma_net.experiments.training import Trainer
 from sigma_net.experiments.training.run_folder import RunFolder
 from sigma_net.experiments.training.sigma._defaults import FINE_TUNE as FINE_TUNE
 from sigma_net.experiments.training.sigma._defaults import implied
-from sigma_net.experiments.training.sigma._first_model import (
-    first_model,
-    specialist_weights,
-    starting_file,
-)
+from sigma_net.experiments.training.sigma._first_model import first_model, starting_file
 from sigma_net.experiments.training.sigma._learner import (
     NOT_FINITE,
     Learner,
@@ -61,7 +57,6 @@ def _check(config: SigmaConfig, resumes: bool) -> None:
         return
     with torch.random.fork_rng(devices=[]):
         first_model(config)
-    specialist_weights(config)
     if (code := config.reward.code()) and not callable(code.load()):
         raise SigmaError(f"the reward {code} is not a function")
 
