@@ -42,6 +42,8 @@ class Course:
     """The start and the end of each edge in turn."""
     marks_s: tuple[float, ...]
     """When a vehicle at the speed limit passes each mark."""
+    beyond: Stop | None = None
+    """The light at the end of the last edge. It is not crossed, but its queue may be in the way."""
 
     def time_at_s(self, along_m: float) -> float:
         """Driving time from the start to a point, at the speed limit."""
@@ -80,7 +82,8 @@ class Surveyor:
             if onward and (signal := self._signals.get((edge.getID(), onward.getID()))):
                 index, numbers = signal
                 stops.append(_stop(self._network.junctions[index], index, numbers, *marks_m[-2:]))
-        return Course(tuple(route), tuple(stops), tuple(marks_m), tuple(marks_s))
+        beyond = self._stop_at_end(edges[-1], marks_m[-1])
+        return Course(tuple(route), tuple(stops), tuple(marks_m), tuple(marks_s), beyond)
 
     def movements(self, junction_id: str, pairs: Iterable[EdgePair]) -> tuple[int, tuple[int, ...]]:
         """A junction's index, and the indices of its movements between these pairs of edges."""
@@ -97,6 +100,21 @@ class Surveyor:
         if not numbers:
             raise SigmaError(f"a priority at '{junction_id}' needs at least one movement")
         return index, tuple(sorted(numbers))
+
+    def _stop_at_end(self, edge: Any, line_m: float) -> Stop | None:
+        """The signal for the main way on from `edge`: straight ahead, or else the widest turn."""
+        pairs = [(edge.getID(), onward.getID()) for onward in edge.getOutgoing()]
+        signals = [self._signals[pair] for pair in pairs if pair in self._signals]
+        if not signals:
+            return None
+        index = signals[0][0]
+        junction = self._network.junctions[index]
+
+        def rank(numbers: list[int]) -> tuple[bool, bool, int]:
+            turn = junction.movements[numbers[0]].turn
+            return turn == "straight", turn != "u-turn", len(numbers)
+
+        return _stop(junction, index, max((own for _, own in signals), key=rank), line_m, line_m)
 
     def _edge(self, edge_id: str) -> Any:
         if not self._network.net.hasEdge(edge_id):

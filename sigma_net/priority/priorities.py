@@ -33,6 +33,7 @@ _LEAST_URGENCY = 0.25
 _FULL_SHARE = 0.7  # Of a road's storage. The rest is taken by the junction, and by those who move.
 _START_UP_S = 1.0  # For each vehicle, as a queue gets moving from its head.
 _UNSEEN_QUEUE = 8.0  # The vehicles taken to stand on a blind approach, or behind a full view.
+_LONG_QUEUE, _CAUGHT_S = 8.0, 4.0  # The vehicles, or the standing, that make a last road slow.
 
 
 class Priorities:
@@ -205,8 +206,11 @@ class Priorities:
                 key = (number, claim.stop)
                 if isinstance(request, Hold):
                     is_open = True
+                elif key not in self._open_s and self._is_needless(claim, readings):
+                    is_open = False
                 elif request.windows.reach_m is not None:
-                    is_open = claim.away_m <= request.windows.reach_m
+                    if is_open := claim.away_m <= request.windows.reach_m:
+                        leads_s[key] = 0.0
                 else:
                     lead_s = urgency * self._lead_s(claim.stop, request.windows, readings)
                     if behind:
@@ -218,6 +222,13 @@ class Priorities:
                     found[claim.stop.junction].append((number, claim))
         self._open_s = leads_s
         return found
+
+    def _is_needless(self, claim: Claim, readings: Readings) -> bool:
+        """A light beyond the destination is wanted only to move a queue that is in the way."""
+        if not claim.is_beyond:
+            return False
+        is_caught = claim.standing_s >= _CAUGHT_S
+        return self._queue(claim.stop, readings) < (0.5 if is_caught else _LONG_QUEUE)
 
     def _lead_s(self, stop: Stop, windows: Windows, readings: Readings) -> float:
         """The time needed to end the current green, clear the junction and drain the queue."""

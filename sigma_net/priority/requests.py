@@ -49,6 +49,8 @@ class Claim:
     away_m: float = 0.0
     standing_s: float = 0.0
     """How long a tracked vehicle has made no headway, if this junction is its next."""
+    is_beyond: bool = False
+    """Whether the trip ends before this light."""
 
 
 @dataclass
@@ -180,13 +182,14 @@ class Tracked:
             return
         start_s = max(since_s - time_s, 0.0) - self.course.time_at_s(self._along_m)
         ahead = [stop for stop in self.course.stops if self._surely_m <= stop.past_m]
+        ahead += [beyond] if (beyond := self.course.beyond) else []
         for stop in ahead:
             due_s, away_m = (
                 start_s + self.course.time_at_s(stop.line_m),
                 stop.line_m - self._along_m,
             )
             standing_s = time_s - since_s if self.on_road and stop is ahead[0] else 0.0
-            yield Claim(stop, max(due_s, 0.0), away_m, standing_s)
+            yield Claim(stop, max(due_s, 0.0), away_m, standing_s, stop is beyond)
             if stop is ahead[0] and time_s - since_s >= self.windows.held_s:
                 start_s += (
                     time_s
