@@ -17,6 +17,7 @@ from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
 from sigma_net.experiments.progress import ProgressBar
 from sigma_net.experiments.workers import open_workers
 from sigma_net.scenarios.tools import sumo_home
+from sigma_net.simulation import _import_libsumo
 from sigma_net.timing import Timing
 
 Actions = list[dict[str, int]]
@@ -100,19 +101,25 @@ def _our_runs(task: EpisodeTask) -> tuple[_Runs, int]:
     return runs, len(watcher.phases) - 1
 
 
+def _sumo_rl_on_libsumo() -> Any:
+    """sumo-rl's environment class. Its own switch to libsumo does nothing once traci is loaded."""
+    os.environ.update(SUMO_HOME=str(sumo_home()))
+    from sumo_rl.environment import env
+
+    env.traci, env.LIBSUMO = _import_libsumo(), True
+    return env.SumoEnvironment
+
+
 def _sumo_rl_runs(task: EpisodeTask) -> tuple[_Runs, int]:
     """The same for sumo-rl at its fastest: on libsumo, with its optional infos off.
 
     Its phases differ from ours, so it serves the longest queue and has a floor of its own.
     """
-    os.environ.update(SUMO_HOME=str(sumo_home()), LIBSUMO_AS_TRACI="quiet")
-    from sumo_rl import SumoEnvironment
-
     timing = task.settings.timing
     scenario = replace(task.scenario, additional_files=(), options=(), step_s=1.0)
     if scenario.end_s is None:
         raise SigmaError("it needs an end time")
-    env = SumoEnvironment(
+    env = _sumo_rl_on_libsumo()(
         str(scenario.net_file),
         ",".join(map(str, scenario.route_files)),
         begin_time=int(scenario.begin_s),

@@ -2,6 +2,8 @@
 
 import csv
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -190,6 +192,20 @@ def test_speed_replays_both_libraries_exactly(cli):
     low, middle, high = sorted(one["env_s"] / one["floor_s"] for one in row["rounds"])
     assert (row["env"], row["ranges"]["env"]) == (middle, [low, high])
     assert min(row[key] for key in ("env", "evaluation", "sumo_rl")) > 0
+
+
+def test_sumo_rl_is_timed_on_libsumo_after_our_own_episodes():
+    script = """
+import subprocess
+from sigma_net.experiments.benchmarks import speed
+from sigma_net.scenarios import load_scenario
+
+task = speed.EpisodeTask(speed.replace(load_scenario("grid:1x1"), end_s=30.0), "max-pressure", 0)
+speed._our_runs(task)
+subprocess.Popen.__init__ = None  # Over a socket, SUMO would be another process.
+print(speed._sumo_rl_runs(task)[1])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["6"]
 
 
 def test_a_replay_that_gives_other_traffic_is_no_floor():
