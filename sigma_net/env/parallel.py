@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from operator import ne
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -49,6 +50,7 @@ Observations = dict[str, Any]
 Infos = dict[str, dict[str, Any]]
 
 _WARMUP_GREEN_S = 20.0
+_INFO = (*FIGURES, "action_mask", "overridden")
 _SAVED = ("_holds", "_controllers", "_weights", "_graph", "_overridden")
 
 
@@ -187,7 +189,7 @@ class SignalEnv(ParallelEnv):
             )
         asked = self._phases(actions, before.phase)
         self._advance(episode, asked)
-        self._overridden = (episode.snapshot.phase != asked).tolist()
+        self._overridden = list(map(ne, episode.snapshot.phase.tolist(), asked.tolist()))
         rewards = np.asarray(self._reward(episode, before), float)
         if rewards.shape != (len(agents),):
             raise SigmaError(f"the reward has shape {rewards.shape}, not one number for each agent")
@@ -361,12 +363,8 @@ class SignalEnv(ParallelEnv):
         masks[:, : episode.snapshot.mask.shape[1]] = episode.snapshot.mask
         figures = figures_of(episode.topology).rows(episode.truth)
         infos = {
-            agent: dict(
-                zip(FIGURES, figures[index], strict=True),
-                action_mask=masks[index],
-                overridden=self._overridden[index],
-            )
-            for index, agent in enumerate(agents)
+            agent: dict(zip(_INFO, (*own, masks[n], self._overridden[n]), strict=True))
+            for n, (agent, own) in enumerate(zip(agents, figures, strict=True))
         }
         return {agent: rows[index] for index, agent in enumerate(agents)}, infos
 

@@ -132,8 +132,9 @@ def clear_part(
     """
     letters, is_open = list(after), True
     for conflict in conflicts:
-        waiting = [link for link in conflict.links if shown[link] != after[link]]
-        if not waiting or not conflict.stands(sumo, waited_s):
+        if not conflict.stands(sumo, waited_s):
+            continue
+        if not (waiting := [link for link in conflict.links if shown[link] != after[link]]):
             continue
         is_held = waited_s < conflict.limit_s - EPSILON_S
         is_open &= not is_held

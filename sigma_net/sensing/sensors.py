@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from itertools import compress, repeat
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,7 @@ class Sensors:
             if entering:
                 outside, seen = set(entering.ids), readings.vehicles
                 readings.vehicles = seen.only(np.array([v not in outside for v in seen.ids], bool))
-        elif type(self) is not Sensors or self.dead.any():
+        elif type(self) is not Sensors or np.count_nonzero(self.dead):
             return self.read(self._read_exactly())
         else:
             readings = self._read_exactly()
@@ -140,20 +140,16 @@ class Sensors:
         return [direct(getattr(self._sumo.vehicle, name)) for name in names]
 
     def _vehicles(self) -> Vehicles:
-        ids, (lane_of, position_of, speed_of, waiting_of) = (
-            self._sumo.vehicle.getIDList(),
-            self._getters,
-        )
+        lane_of, position_of, speed_of, waiting_of = self._getters
+        ids = self._sumo.vehicle.getIDList()
         if self.hidden:
             ids = tuple(name for name in ids if name not in self.hidden)
         count = len(ids)
         lanes = map(self.topology.lane_index.get, map(lane_of, ids), repeat(-1))
-        speed_m_s, waiting_s = (
-            np.fromiter(map(speed_of, ids), float, count),
-            np.zeros(count),
-        )
-        stands = speed_m_s <= HALTED_M_S  # Only these have a waiting time to ask for.
-        waiting_s[stands] = list(map(waiting_of, compress(ids, stands.tolist())))
+        speeds = list(map(speed_of, ids))
+        # Only those that stand have a waiting time to ask for.
+        waits = [waiting_of(ids[n]) if v <= HALTED_M_S else 0.0 for n, v in enumerate(speeds)]
+        speed_m_s, waiting_s = np.fromiter(speeds, float, count), np.fromiter(waits, float, count)
         position_m = np.fromiter(map(position_of, ids), float, count)
         lane, number = np.fromiter(lanes, int, count), self._register.numbers(ids)
         is_transit = self._register.is_transit[number]
