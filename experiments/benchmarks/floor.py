@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sigma_net.errors import SigmaError
 from sigma_net.scenarios import Scenario
 from sigma_net.scenarios.launch import sumo_options
-from sigma_net.simulation import Simulation
+from sigma_net.simulation import Simulation, _import_libsumo
 
 
 @dataclass
@@ -62,24 +62,51 @@ def replay(scenario: Scenario, seed: int, log: SignalLog) -> None:
 
 def least_cpu_s(runs: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
     """Each run's least CPU time over `repeats` rounds."""
-    rounds = _rounds_cpu_s(runs, repeats)
-    return {name: min(one[name] for one in rounds) for name in runs}
+    rounds = _timed_rounds(runs, repeats)
+    return {name: min(one[name].whole_s for one in rounds) for name in runs}
 
 
-def _rounds_cpu_s(runs: dict[str, Callable[[], object]], repeats: int) -> list[dict[str, float]]:
+class _CpuTime(NamedTuple):
+    """A run's CPU time, and the part of it that SUMO's steps took."""
+
+    whole_s: float
+    stepping_s: float
+
+    def at_pace_of(self, floor: "_CpuTime") -> float:
+        """The whole, had the machine been as fast as in a `floor` run of the same traffic.
+
+        A shared machine's speed can halve from one second to the next. SUMO's steps do the same
+        work in both runs, and are spread all through them, so they show how fast it was.
+        """
+        return self.whole_s * (floor.stepping_s / self.stepping_s if self.stepping_s else 1)
+
+
+def _timed(run: Callable[[], object]) -> _CpuTime:
+    native = _import_libsumo().libsumo._libsumo
+    step, steps_s = native.simulation_step, []
+
+    def timed_step(*arguments: float) -> None:
+        started_s = time.thread_time()
+        step(*arguments)
+        steps_s.append(time.thread_time() - started_s)
+
+    native.simulation_step, started_s = timed_step, time.thread_time()
+    try:
+        run()
+    finally:
+        native.simulation_step = step
+    return _CpuTime(time.thread_time() - started_s, sum(steps_s))
+
+
+def _timed_rounds(runs: dict[str, Callable[[], object]], repeats: int) -> list[dict[str, _CpuTime]]:
     """Each run's CPU time in each round.
 
     They take turns, forwards and backwards, so that a busy spell or a drift does not fall on one.
     """
-    rounds = []
-    for number in range(repeats):
-        times_s = {}
-        for name in reversed(runs) if number % 2 else runs:
-            started_s = time.thread_time()
-            runs[name]()
-            times_s[name] = time.thread_time() - started_s
-        rounds.append(times_s)
-    return rounds
+    return [
+        {name: _timed(runs[name]) for name in (reversed(runs) if number % 2 else runs)}
+        for number in range(repeats)
+    ]
 
 
 def _traffic(sumo: Any) -> tuple[int, float]:

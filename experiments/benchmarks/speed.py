@@ -11,7 +11,7 @@ from sigma_net.agents import make_controller
 from sigma_net.env import parallel_env
 from sigma_net.episode import Episode, Hook
 from sigma_net.errors import SigmaError
-from sigma_net.experiments.benchmarks.floor import SignalLog, _rounds_cpu_s, least_cpu_s, replay
+from sigma_net.experiments.benchmarks.floor import SignalLog, _timed_rounds, least_cpu_s, replay
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.findings.frame import Findings, Row, Study, Table
 from sigma_net.experiments.progress import ProgressBar
@@ -69,12 +69,18 @@ def _time_both(trial: Trial) -> Row:
             runs |= theirs
     except Exception as error:  # It refuses some networks, with whatever its own code raises.
         notes.append(f"sumo-rl is left out on {trial.task.scenario.name}: {error}")
-    rounds = [with_ratios(one) for one in _rounds_cpu_s(runs, trial.repeats)]
+    timed = _timed_rounds(runs, trial.repeats)
+    floors = {name: "sumo_rl_floor_s" if "sumo_rl" in name else "floor_s" for name in runs}
+    rounds = [
+        with_ratios({name: one[name].at_pace_of(one[floors[name]]) for name in runs})
+        for one in timed
+    ]
     for one in rounds:
         for name, count in counts.items():
-            floor_s = one["floor_s" if name == "env" else "sumo_rl_floor_s"]
+            floor_s = one[floors[f"{name}_s"]]
             one[f"{name}_ms"] = 1000 * (one[f"{name}_s"] - floor_s) / max(count, 1)
     row: Row = {"notes": notes, "rounds": rounds, "ranges": {}}
+    row["unpaced"] = [with_ratios({name: one[name].whole_s for name in runs}) for one in timed]
     for key in rounds[0]:
         known = [one[key] for one in rounds if one[key] is not None]
         row[key] = median(known) if known else None
@@ -164,7 +170,8 @@ def run(_study: Study, tasks: Sequence[EpisodeTask], repeats: int) -> Findings:
         list(_COLUMNS.values()),
         [[_with_range(row, key) for key in _COLUMNS] for row in results],
         "Ratios of CPU time to bare libsumo replaying the same signal states, and the time above"
-        f" that floor: the median of {repeats} rounds, with their range.",
+        f" that floor: the median of {repeats} rounds, with their range. Each run is corrected for"
+        " the machine's pace, as SUMO's own steps show it.",
     )
     return Findings(
         "Speed",

@@ -15,7 +15,7 @@ from sigma_net.agents.checkpoint import load_checkpoint, save_checkpoint, shippe
 from sigma_net.errors import SigmaError
 from sigma_net.experiments.benchmarks import messages, steering, table
 from sigma_net.experiments.benchmarks.episodes import measure
-from sigma_net.experiments.benchmarks.floor import SignalLog, replay
+from sigma_net.experiments.benchmarks.floor import SignalLog, _CpuTime, replay
 from sigma_net.experiments.benchmarks.speed import with_ratios
 from sigma_net.experiments.episodes import EpisodeTask, run_episode
 from sigma_net.experiments.findings.frame import Study
@@ -189,6 +189,11 @@ def test_speed_replays_both_libraries_exactly(cli):
     document = cli("benchmark", "speed", "grid:1x2", "--repeats=3", "--timing=field", *RULE).json
     (row,) = document["results"]
     assert document["notes"] == []  # So sumo-rl too decided every 2 s.
+    for paced, unpaced in zip(row["rounds"], row["unpaced"], strict=True):
+        assert {key for key in paced if paced[key] == unpaced.get(key)} - {"overhead"} == {
+            "floor_s",
+            "sumo_rl_floor_s",
+        }
     low, middle, high = sorted(one["env_s"] / one["floor_s"] for one in row["rounds"])
     assert (row["env"], row["ranges"]["env"]) == (middle, [low, high])
     assert min(row[key] for key in ("env", "evaluation", "sumo_rl")) > 0
@@ -206,6 +211,12 @@ subprocess.Popen.__init__ = None  # Over a socket, SUMO would be another process
 print(speed._sumo_rl_runs(task)[1])
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["6"]
+
+
+def test_a_run_on_a_machine_at_half_speed_is_not_charged_for_it():
+    floor = _CpuTime(whole_s=1.1, stepping_s=1.0)
+    assert _CpuTime(whole_s=3.0, stepping_s=2.0).at_pace_of(floor) == 1.5
+    assert floor.at_pace_of(floor) == 1.1
 
 
 def test_a_replay_that_gives_other_traffic_is_no_floor():
