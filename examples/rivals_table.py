@@ -1,7 +1,8 @@
 """Train IDQN, MPLight and CoLight on each benchmark network, and set them beside sigma.
 
 `python examples/rivals_table.py OUT [CORES]`. Run it again to resume. OUT gets a table for each
-benchmark, `curves.png`, and `training.csv` with what each run was given and reached.
+benchmark, `curves.png`, `training.csv` with what each run was given and reached, and
+`approach_times.csv` with the travel time that papers on CityFlow report.
 """
 
 import csv
@@ -16,6 +17,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from sigma_net import parallel_env
+from sigma_net.agents import make_controller
 from sigma_net.experiments.workers import core_count
 from sigma_net.files.spreadsheets import write_csv
 
@@ -38,9 +41,16 @@ NETWORKS = [
     Network("Jinan1", "cityflow:jinan1:4", "cityflow", is_trained_on=False),
     Network("Manhattan", "cityflow:manhattan:4", "cityflow", is_trained_on=False),
 ]
+# IDQN's own reward is clipped, and so tells it nothing in a jam. This is CoLight's.
+QUEUE_REWARD = [
+    "reward.name=queue",
+    "reward.gamma=0.8",
+    "dqn.reward_scale=0.25",
+    "dqn.reward_clip=10",
+]
 # Each rival's settings are chosen on each network, by the validation delay of the first seed.
 CANDIDATES = {
-    "IDQN": {"published": [], "short-horizon": ["reward.gamma=0.9"]},
+    "IDQN": {"published": [], "queue": QUEUE_REWARD},
     "MPLight": {"published": [], "advanced": ["model_args.advanced=true"]},
     "CoLight": {"published": [], "advanced": ["model_args.advanced=true"]},
 }
@@ -164,6 +174,37 @@ def list_runs(out: Path, chosen: list[Path]) -> None:
     write_csv(out / "training.csv", rows)
 
 
+def approach_time_s(network: Network, controller: str) -> float:
+    """XLight's travel time on seed 0: the time on lights' approaches, a vehicle that got in."""
+    driver, seconds, entered = make_controller(controller), [], []
+    with parallel_env(network.scenario, timing=network.timing) as env:
+        env.reset(seed=0)
+        sumo = env.episode.sumo
+        roads = {one.approach for light in env.network.junctions for one in light.movements}
+
+        def count(_episode: object) -> None:
+            seconds.append(sum(map(sumo.edge.getLastStepVehicleNumber, roads)))
+            entered.append(sumo.simulation.getDepartedNumber())
+
+        env.episode.on_second.append(count)
+        while env.agents:
+            env.step(env.actions_of(driver))
+    return sum(seconds) / sum(entered)
+
+
+def list_approach_times(out: Path) -> None:
+    """Write that figure for the best rule, sigma and each learner's first training seed."""
+    rows = []
+    for network in (one for one in NETWORKS if one.timing == "cityflow"):
+        found = sorted(out.glob(f"chosen/*/{network.heading}/{TRAINING_SEEDS[0]}.safetensors"))
+        named = {RULES[-1]: RULES[-1], "sigma": "sigma"} | {p.parts[-3]: str(p) for p in found}
+        rows += [
+            {"network": network.heading, "controller": name, "s": approach_time_s(network, source)}
+            for name, source in named.items()
+        ]
+    write_csv(out / "approach_times.csv", rows)
+
+
 def main(out: Path, cores: int) -> None:
     """Train, and then measure."""
     learners = [*CANDIDATES, "sigma-fine-tuned"]
@@ -176,6 +217,7 @@ def main(out: Path, cores: int) -> None:
         sigma_s |= tabulate(out, timing, learners, cores)
         print((out / timing / "table.md").read_text("utf-8"))
     draw(runs, sigma_s, out / "curves.png")
+    list_approach_times(out)
 
 
 if __name__ == "__main__":

@@ -78,9 +78,9 @@ def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd, mo
 
     script.update(
         sigma_net=run,
-        NETWORKS=[script["Network"]("One", str(config), "resco")],
+        NETWORKS=[script["Network"]("One", str(config), "cityflow")],
         CANDIDATES={"MPLight": script["CANDIDATES"]["MPLight"]},
-        RULES=["native"],
+        RULES=["max-pressure"],
         TRAINING_SEEDS=(1, 2),
         TEST_SEEDS="0",
         FINE_TUNING=["iterations=1", "episodes=1", "validation_episodes=1"],
@@ -95,6 +95,8 @@ def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd, mo
     assert [row["episodes"] for row in rows] == ["4", "4", "4", "1"]
     assert sum(row["chosen"] == "True" for row in rows) == 3
     assert (tmp_path / "out" / "curves.png").stat().st_size > 5000
+    times = list(csv.DictReader((tmp_path / "out" / "approach_times.csv").open()))
+    assert len(times) == 4 and all(5 < float(row["s"]) < 100 for row in times)
     commands.clear()
     script["main"](tmp_path / "out", 1)
     assert commands == ["benchmark"] and capfd.readouterr().out == table
