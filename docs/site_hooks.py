@@ -7,7 +7,7 @@ from typing import Any
 from mkdocs.structure.files import File, Files
 
 _ROOT = Path(__file__).parents[1]
-_OUTSIDE = re.compile(r"\]\(\.\./([^)]+)\)")
+_OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)[^)]*\)")  # A copy is plain text, with no anchors.
 
 
 def on_files(files: Files, config: Any) -> Files:
