@@ -42,8 +42,7 @@ class MPLight(Rival):
         embedded = [layer(x).sigmoid() for layer, x in zip(self.embed, inputs, strict=True)]
         movements = self.demand(torch.cat(embedded, 1)).relu()
         greens = _greens(graph, width) * is_controlled
-        lanes = (greens * observation.movements[:, PART, None])[..., None] * movements[:, None]
-        demand = _junction_sums(lanes, graph)
+        demand = _phase_sums(movements * observation.movements[:, PART, None], greens, graph)
         overlaps = _junction_sums(greens[:, :, None] * greens[:, None], graph) > 0
         pairs = (self.own(demand)[:, :, None] + self.other(demand)[:, None]).relu()
         relations = self.relation(torch.arange(2, device=demand.device))[overlaps.long()]
@@ -60,6 +59,14 @@ def _greens(graph: Graph, width: int) -> Tensor:
     greens = graph.channel_features.new_zeros(len(graph.movement_junction), width)
     greens[graph.green_movement, graph.phase_number[graph.green_slot // GREEN_GRADES]] = 1
     return greens
+
+
+def _phase_sums(values: Tensor, greens: Tensor, graph: Graph) -> Tensor:
+    """[J, width, units]: the sum of `values` over the movements that each phase serves."""
+    (movement, phase), width = greens.nonzero(as_tuple=True), greens.shape[1]
+    rows = graph.movement_junction[movement] * width + phase
+    sums = values.new_zeros(graph.junction_count * width, values.shape[1])
+    return sums.index_add_(0, rows, values.index_select(0, movement)).unflatten(0, (-1, width))
 
 
 def _junction_sums(values: Tensor, graph: Graph) -> Tensor:
