@@ -48,18 +48,19 @@ QUEUE_REWARD = [
     "dqn.reward_scale=0.25",
     "dqn.reward_clip=10",
 ]
-# Each rival's settings are chosen on each network, by the validation delay of the first seed.
+# Each rival's settings are chosen on each network, by the validation delay of a short trial.
 CANDIDATES = {
     "IDQN": {"published": [], "queue": QUEUE_REWARD},
     "MPLight": {"published": [], "advanced": ["model_args.advanced=true"]},
     "CoLight": {"published": [], "advanced": ["model_args.advanced=true"]},
 }
 RULES = ["native", "max-pressure", "advanced-pressure+estimator"]
-TRAINING_SEEDS = (1, 2, 3)
+TRAINING_SEEDS = (1,)  # Each further seed adds nearly as many hours again.
 TEST_SEEDS = "0-4"
 FINE_TUNING = ["minutes=10"]
-# An iteration is two whole episodes. A run is lengthened while it still gains.
-FIRST_ITERATIONS, MORE_ITERATIONS, MOST_ITERATIONS, LEAST_GAIN = 30, 10, 100, 0.02
+# An iteration is two whole episodes. The best trial goes on, and is lengthened while it gains.
+TRIAL_ITERATIONS, LEAST_ITERATIONS, MORE_ITERATIONS, MOST_ITERATIONS = 12, 27, 9, 99
+LEAST_GAIN = 0.02
 VALIDATION = ["validate_every=3", "validation_episodes=1"]
 
 
@@ -98,24 +99,31 @@ def train(run: Path, network: Network, options: list[object], settings: list[str
         sigma_net("train", "--resume", "--out", run, "--workers", 1)
 
 
-def train_rival(out: Path, network: Network, rival: str, candidate: str, seed: int) -> Path:
-    """Train until validation stops improving, and return the run's folder."""
+def trial(out: Path, network: Network, rival: str, candidate: str, seed: int) -> Path:
+    """Train a rival briefly, and return the run's folder."""
     run = out / "runs" / network.heading / f"{rival}-{candidate}-{seed}"
-    settings = [*CANDIDATES[rival][candidate], *VALIDATION, f"iterations={FIRST_ITERATIONS}"]
+    settings = [*CANDIDATES[rival][candidate], *VALIDATION, f"iterations={TRIAL_ITERATIONS}"]
     train(run, network, ["--model", rival.lower(), "--seed", seed], settings)
-    while is_improving(run) and (done := record(run)["config"]["iterations"]) < MOST_ITERATIONS:
-        longer = f"iterations={done + MORE_ITERATIONS}"
+    return run
+
+
+def lengthen(run: Path) -> Path:
+    """Train on until validation stops improving."""
+    while (done := record(run)["config"]["iterations"]) < LEAST_ITERATIONS or (
+        done < MOST_ITERATIONS and is_improving(run)
+    ):
+        longer = f"iterations={max(done + MORE_ITERATIONS, LEAST_ITERATIONS)}"
         sigma_net("train", "--resume", "--out", run, "--workers", 1, "--set", longer)
     return run
 
 
 def learn(out: Path, network: Network, learner: str) -> list[Path]:
     """The runs whose weights go into the table, one for each training seed."""
-    first, *others = TRAINING_SEEDS
+    first = TRAINING_SEEDS[0]
     if learner in CANDIDATES:
-        tried = {c: train_rival(out, network, learner, c, first) for c in CANDIDATES[learner]}
+        tried = {c: trial(out, network, learner, c, first) for c in CANDIDATES[learner]}
         best = min(tried, key=lambda candidate: min(curve(tried[candidate]).values()))
-        runs = [tried[best], *(train_rival(out, network, learner, best, seed) for seed in others)]
+        runs = [lengthen(trial(out, network, learner, best, seed)) for seed in TRAINING_SEEDS]
     else:
         runs = [out / "runs" / network.heading / learner]
         train(runs[0], network, ["--from", "sigma", "--seed", first], FINE_TUNING)

@@ -84,7 +84,8 @@ def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd, mo
         TRAINING_SEEDS=(1, 2),
         TEST_SEEDS="0",
         FINE_TUNING=["iterations=1", "episodes=1", "validation_episodes=1"],
-        FIRST_ITERATIONS=1,
+        TRIAL_ITERATIONS=1,
+        LEAST_ITERATIONS=1,
         MORE_ITERATIONS=1,
         MOST_ITERATIONS=2,
     )
@@ -92,8 +93,8 @@ def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd, mo
     table = capfd.readouterr().out
     assert all(f"| {name} |" in table for name in ("sigma", "MPLight", "sigma-fine-tuned"))
     rows = list(csv.DictReader((tmp_path / "out" / "training.csv").open()))
-    assert [row["episodes"] for row in rows] == ["4", "4", "4", "1"]
-    assert sum(row["chosen"] == "True" for row in rows) == 3
+    lengths = sorted((row["chosen"], row["episodes"]) for row in rows)
+    assert lengths == [("False", "2"), ("True", "1"), ("True", "4"), ("True", "4")]
     assert (tmp_path / "out" / "curves.png").stat().st_size > 5000
     times = list(csv.DictReader((tmp_path / "out" / "approach_times.csv").open()))
     assert len(times) == 4 and all(5 < float(row["s"]) < 100 for row in times)
