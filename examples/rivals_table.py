@@ -7,6 +7,7 @@ benchmark, `curves.png`, `training.csv` with what each run was given and reached
 
 import csv
 import json
+import math
 import shutil
 import subprocess
 import sys
@@ -48,7 +49,7 @@ QUEUE_REWARD = [
     "dqn.reward_scale=0.25",
     "dqn.reward_clip=10",
 ]
-# Each rival's settings are chosen on each network, by the validation delay of a short trial.
+# Each rival's settings are chosen on each network, by validation delay.
 CANDIDATES = {
     "IDQN": {"published": [], "queue": QUEUE_REWARD},
     "MPLight": {"published": [], "advanced": ["model_args.advanced=true"]},
@@ -58,9 +59,11 @@ RULES = ["native", "max-pressure", "advanced-pressure+estimator"]
 TRAINING_SEEDS = (1,)  # Each further seed adds nearly as many hours again.
 TEST_SEEDS = "0-4"
 FINE_TUNING = ["minutes=10"]
-# An iteration is two whole episodes. The best trial goes on, and is lengthened while it gains.
+# An iteration is two whole episodes. A run is lengthened while it gains.
 TRIAL_ITERATIONS, LEAST_ITERATIONS, MORE_ITERATIONS, MOST_ITERATIONS = 12, 27, 9, 99
 LEAST_GAIN = 0.02
+# A short trial cannot tell close settings apart, so all within this share of the best go on.
+CLOSE = 0.1
 VALIDATION = ["validate_every=3", "validation_episodes=1"]
 
 
@@ -75,9 +78,10 @@ def record(run: Path) -> dict[str, Any]:
     return dict(json.loads((run / "run.json").read_text()))
 
 
-def curve(run: Path) -> dict[int, float]:
-    """The validation delay after each number of episodes."""
-    rows = map(json.loads, (run / "metrics.jsonl").read_text().splitlines())
+def curve(run: Path, iterations: float = math.inf) -> dict[int, float]:
+    """The validation delay after each number of episodes, over a run's first iterations."""
+    logged = map(json.loads, (run / "metrics.jsonl").read_text().splitlines())
+    rows = [row for row in logged if row["step"] <= iterations]
     episodes = record(run)["config"]["episodes"]
     return {r["step"] * episodes: r["validation_delay"] for r in rows if "validation_delay" in r}
 
@@ -117,16 +121,22 @@ def lengthen(run: Path) -> Path:
     return run
 
 
+def tune(out: Path, network: Network, rival: str) -> str:
+    """The candidate that trains best. Those that clearly lose their trial are dropped there."""
+    runs = {c: trial(out, network, rival, c, TRAINING_SEEDS[0]) for c in CANDIDATES[rival]}
+    early_s = {c: min(curve(run, TRIAL_ITERATIONS).values()) for c, run in runs.items()}
+    close = [c for c in runs if early_s[c] <= (1 + CLOSE) * min(early_s.values())]
+    return min(close, key=lambda candidate: min(curve(lengthen(runs[candidate])).values()))
+
+
 def learn(out: Path, network: Network, learner: str) -> list[Path]:
     """The runs whose weights go into the table, one for each training seed."""
-    first = TRAINING_SEEDS[0]
     if learner in CANDIDATES:
-        tried = {c: trial(out, network, learner, c, first) for c in CANDIDATES[learner]}
-        best = min(tried, key=lambda candidate: min(curve(tried[candidate]).values()))
+        best = tune(out, network, learner)
         runs = [lengthen(trial(out, network, learner, best, seed)) for seed in TRAINING_SEEDS]
     else:
         runs = [out / "runs" / network.heading / learner]
-        train(runs[0], network, ["--from", "sigma", "--seed", first], FINE_TUNING)
+        train(runs[0], network, ["--from", "sigma", "--seed", TRAINING_SEEDS[0]], FINE_TUNING)
     chosen = out / "chosen" / learner / network.heading
     chosen.mkdir(parents=True, exist_ok=True)
     for seed, run in zip(TRAINING_SEEDS, runs, strict=False):

@@ -85,6 +85,7 @@ def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd, mo
         TEST_SEEDS="0",
         FINE_TUNING=["iterations=1", "episodes=1", "validation_episodes=1"],
         TRIAL_ITERATIONS=1,
+        CLOSE=0.0,
         LEAST_ITERATIONS=1,
         MORE_ITERATIONS=1,
         MOST_ITERATIONS=2,
@@ -101,3 +102,22 @@ def test_the_rivals_table_trains_until_flat_and_resumes(tmp_path, cli, capfd, mo
     commands.clear()
     script["main"](tmp_path / "out", 1)
     assert commands == ["benchmark"] and capfd.readouterr().out == table
+
+
+def test_a_rival_that_narrowly_loses_its_trial_trains_on_and_can_win(tmp_path):
+    script = runpy.run_path(str(YARDSTICK.with_name("rivals_table.py")))["main"].__globals__
+    delays_s = {"quick": [100, 60], "close": [105, 50], "far": [150]}
+    for name, own in delays_s.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "run.json").write_text(json.dumps({"config": {"episodes": 2}}))
+        rows = [{"step": step, "validation_delay": s} for step, s in enumerate(own, 1)]
+        (tmp_path / name / "metrics.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    lengthened = []
+    script.update(
+        CANDIDATES={"rival": delays_s},
+        TRIAL_ITERATIONS=1,
+        trial=lambda out, _network, _rival, candidate, _seed: out / candidate,
+        lengthen=lambda run: lengthened.append(run.name) or run,
+    )
+    assert script["tune"](tmp_path, None, "rival") == "close"
+    assert lengthened == ["quick", "close"]
